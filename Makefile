@@ -1,0 +1,59 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PROTOS := $(wildcard proto/rescheduler/v1/*.proto)
+NOORDOOST := rescheduler/examples/noordoost
+
+# Writes the Python code of the API below the folder given.
+generate = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
+	--python_out=$(1) --mypy_out=quiet:$(1) $(PROTOS) && \
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
+	--grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1) proto/rescheduler/v1/service.proto
+
+.PHONY: install dev demo test lint proto noordoost bench clean
+
+install: .venv/.installed
+dev: .venv/.dev
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(PIP) -e .
+	@touch $@
+
+.venv/.dev: .venv/.installed
+	$(PIP) -e '.[dev]'
+	@touch $@
+
+demo: install
+	$(BIN)/rescheduler demo
+
+test: dev
+	$(BIN)/pytest -q
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/buf lint proto
+	@rm -rf build/generated && mkdir -p build/generated
+	@$(call generate,build/generated)
+	diff -r -x __pycache__ -x __init__.py build/generated/rescheduler/v1 rescheduler/v1
+
+proto: dev
+	$(call generate,.)
+
+# The tables come out the same every time. The stored plan is replaced only by a better one.
+noordoost: install
+	rm -rf build/noordoost
+	$(BIN)/python -m rescheduler.synthetic build/noordoost
+	-cp $(NOORDOOST)/plan.json build/noordoost/
+	$(BIN)/rescheduler plan build/noordoost --time-limit 300
+	mkdir -p $(NOORDOOST) && cp build/noordoost/* $(NOORDOOST)/
+
+bench: install
+	$(BIN)/python benchmarks/blockage.py
+
+clean:
+	rm -rf .venv build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

@@ -1,0 +1,1 @@
+"""Real-time rolling stock rescheduling. The public Python surface is `rescheduler.api`."""

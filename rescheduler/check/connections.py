@@ -1,0 +1,203 @@
+"""What happens at the platform: order of units, coupling rules, turn times and free tracks."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from rescheduler.railway.clock import clock
+from rescheduler.railway.network import End, Side, Station
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
+from rescheduler.railway.violation import Rule, Violation
+
+Fault = tuple[Rule, str]
+_OTHER = {Side.A: Side.B, Side.B: Side.A}
+
+
+def standing(units: Sequence[str], head: Side) -> list[str]:
+    """From head first to the order from the A end, and back."""
+    return list(units if head is Side.A else reversed(units))
+
+
+def head_on_arrival(trip: Trip) -> Side:
+    return _OTHER[trip.arrival_side]
+
+
+def check_connections(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips = scenario.timetable.trips
+    for connection in plan.connections:
+        station = scenario.network.stations[scenario.timetable.station_of(connection)]
+        arrivals = [trips[name] for name in connection.arrivals]
+        departures = [trips[name] for name in connection.departures]
+        faults = list(_as_published(scenario, plan, connection, station))
+        if {t.destination for t in arrivals} | {t.origin for t in departures} != {station.code}:
+            faults.append((Rule.CONNECTION, "its trips do not meet at one station"))
+        elif arrivals and departures:
+            published = scenario.timetable.after.get(arrivals[0].id)
+            in_portions = published if published and len(published.trips) == 3 else None
+            faults += _Handover(
+                plan, connection, station, arrivals, departures, in_portions
+            ).faults()
+        for rule, fault in faults:
+            names = " to ".join(
+                "+".join(t.train for t in side) for side in (arrivals, departures) if side
+            )
+            time = arrivals[0].arrival if arrivals else departures[0].departure
+            message = f"{connection.kind} {names} at {station.code} {clock(time)}: {fault}"
+            yield Violation(rule, message, station.code, time, connection.trips)
+
+
+def _as_published(
+    scenario: Scenario, plan: Plan, connection: Connection, station: Station
+) -> Iterator[Fault]:
+    """Trains with passengers aboard go on as published, as far as they run."""
+    timetable = scenario.timetable
+    published = [timetable.after.get(name) for name in connection.arrivals]
+    published += [timetable.before.get(name) for name in connection.departures]
+    promised = {
+        (tuple(filter(plan.units, c.arrivals)), tuple(filter(plan.units, c.departures)))
+        for c in published
+        if c and c.carries_passengers
+    }
+    promised = {pair for pair in promised if all(pair)}
+    joined = (connection.arrivals, connection.departures)
+    if promised - {joined}:
+        yield Rule.CONNECTION, "it breaks up a train that runs on in the timetable"
+    elif connection.carries_passengers and not promised:
+        yield Rule.CONNECTION, "the timetable has no such train; a turnaround is meant"
+    if not connection.carries_passengers and not station.turn:
+        yield Rule.CONNECTION, "trains cannot begin, end or turn here"
+    announced = connection.trips in plan.announced.turnarounds
+    if connection.kind is not ConnectionKind.TURNAROUND:
+        if connection.pooled:
+            yield Rule.CONNECTION, "only a turnaround can be pooled"
+    elif not (connection.pooled or announced or connection in published):
+        yield Rule.CONNECTION, "it is neither in the timetable nor marked as pooled"
+
+
+class _Handover:
+    """Stock passing from arriving to departing trains."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        connection: Connection,
+        station: Station,
+        arrivals: list[Trip],
+        departures: list[Trip],
+        in_portions: Connection | None,
+    ) -> None:
+        self._plan, self._connection, self._station = plan, connection, station
+        self._arrivals, self._departures = arrivals, departures
+        self._in_portions = in_portions if connection.carries_passengers else None
+
+    def faults(self) -> Iterator[Fault]:
+        came, went = self._on_the_track()
+        stay = [unit for unit in came if unit in went]
+        if not stay:
+            yield Rule.CONNECTION, "no unit passes through it; a finisher and a starter are meant"
+            return
+        off, on = _loose_ends(came, stay), _loose_ends(went, stay)
+        if off is None or on is None:
+            yield Rule.UNIT_ORDER, f"{' '.join(came)} from the A end cannot become {' '.join(went)}"
+            return
+        station, arrival, departure = self._station, self._arrivals[0], self._departures[0]
+        if self._in_portions:
+            yield from self._portions(off, on)
+        else:
+            if off:
+                head, bans = head_on_arrival(arrival), station.no_uncoupling
+                if any(arrival.arrival in ban for ban in bans) or not _allows(
+                    station.uncouple, off, head
+                ):
+                    yield Rule.UNCOUPLING, "units may not be uncoupled at that end or at this hour"
+            if on:
+                head, bans = departure.departure_side, station.no_coupling
+                if any(departure.departure in ban for ban in bans) or not _allows(
+                    station.couple, on, head
+                ):
+                    yield Rule.COUPLING, "units may not be coupled at that end or at this hour"
+            announced = self._connection.trips in self._plan.announced.turnarounds
+            if off and on and not (self._connection.pooled or announced):
+                yield Rule.COUPLING, "only a pooled turnaround can both uncouple and couple"
+
+        needed = station.min_turn if self._connection.kind is ConnectionKind.TURNAROUND else 0
+        needed += 0 if self._in_portions else station.coupling_time * (bool(off) + bool(on))
+        dwell = min(t.departure for t in self._departures) - max(t.arrival for t in self._arrivals)
+        if dwell < needed:
+            yield Rule.TURN_TIME, f"it has {dwell / 60:g} minutes and needs {needed / 60:g}"
+
+    def _on_the_track(self) -> tuple[list[str], list[str]]:
+        """The units that came in and those that went out, from the A end."""
+        units = self._plan.units
+        came = [standing(units(t.id), head_on_arrival(t)) for t in self._arrivals]
+        went = [standing(units(t.id), t.departure_side) for t in self._departures]
+        # The first portion is at the head of the whole train.
+        if self._departures[0].departure_side is Side.B:
+            came.reverse()
+        if head_on_arrival(self._arrivals[0]) is Side.B:
+            went.reverse()
+        return [u for part in came for u in part], [u for part in went for u in part]
+
+    def _portions(self, off: set[Side], on: set[Side]) -> Iterator[Fault]:
+        """At a split or combine, only the place of a portion that does not run is shunted."""
+        assert self._in_portions
+        splits = self._in_portions.kind is ConnectionKind.SPLIT
+        portions = self._in_portions.departures if splits else self._in_portions.arrivals
+        head = head_on_arrival(self._arrivals[0]) if splits else self._departures[0].departure_side
+        places = zip(portions, (head, _OTHER[head]), strict=True)
+        vacant = {side for trip, side in places if not self._plan.units(trip)}
+        if off - (vacant if splits else set()):
+            yield (
+                Rule.UNCOUPLING,
+                "no further units can be uncoupled where a train splits or combines",
+            )
+        if on - (set() if splits else vacant):
+            yield Rule.COUPLING, "no further units can be coupled where a train splits or combines"
+
+
+def _loose_ends(train: list[str], stay: list[str]) -> set[Side] | None:
+    """The ends at which a train has more than `stay`. None unless that is one unbroken part."""
+    first = train.index(stay[0])
+    if train[first : first + len(stay)] != stay:
+        return None
+    beyond = {Side.A: first, Side.B: len(train) - first - len(stay)}
+    return {side for side, units in beyond.items() if units}
+
+
+def _allows(rule: End, sides: set[Side], head: Side) -> bool:
+    allowed = {
+        End.NONE: [],
+        End.FRONT: [head],
+        End.REAR: [_OTHER[head]],
+        End.A: [Side.A],
+        End.B: [Side.B],
+        End.BOTH: [Side.A, Side.B],
+    }[rule]
+    return len(sides) == 1 and sides.issubset(allowed)
+
+
+def check_platforms(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips = scenario.timetable.trips
+    stays: dict[str, list[tuple[Trip, Trip]]] = defaultdict(list)
+    for connection in plan.connections:
+        if connection.kind is ConnectionKind.TURNAROUND:
+            arrival, departure = (trips[name] for name in connection.trips)
+            stays[arrival.destination].append((arrival, departure))
+    for code, turning in stays.items():
+        tracks = scenario.network.stations[code].pool_tracks
+        present: list[tuple[Trip, Trip]] = []
+        for arrival, departure in (
+            sorted(turning, key=lambda pair: pair[0].arrival) if tracks else ()
+        ):
+            present = [pair for pair in present if pair[1].departure > arrival.arrival]
+            present.append((arrival, departure))
+            if len(present) > tracks:
+                yield Violation(
+                    Rule.PLATFORM_CAPACITY,
+                    f"{len(present)} trains stand turning at {code} at {clock(arrival.arrival)}, "
+                    f"on {tracks} tracks",
+                    code,
+                    arrival.arrival,
+                    tuple(trip.id for trip, _ in present),
+                )

@@ -1,0 +1,45 @@
+"""The past is frozen, and so is what leaves within the notice time."""
+
+from collections.abc import Iterator
+
+from rescheduler.railway.clock import clock
+from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import Rule, Violation
+
+
+def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
+    """Without the previous plan, the day is held to the reference until its first disruption."""
+    if plan.now is None:
+        return
+    now = plan.now
+    if previous is None:
+        previous = scenario.reference
+        now = min([now, *(b.known_at for b in plan.disruptions if b.known_at is not None)])
+    if previous is None:
+        return
+
+    for unit, station in previous.starts.items():
+        if plan.starts[unit] != station:
+            message = f"unit {unit} began the day at {station}, not {plan.starts[unit]}"
+            yield Violation(Rule.PAST_CHANGED, message, station, units=(unit,))
+
+    # Notice does not bind a train whose units a blockage has kept away.
+    stranded: set[str] = set()
+    for trip in scenario.timetable.in_order:
+        if trip.departure >= now + scenario.rules.notice:
+            break
+        was = previous.units(trip.id)
+        if trip.departure >= now and (trip.id in plan.blocked or stranded.intersection(was)):
+            stranded.update(was)
+        elif plan.units(trip.id) != was:
+            state = "had left" if trip.departure < now else "was within the notice time"
+            message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
+            yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
+
+    def begun(moves: tuple[Move, ...]) -> set[tuple[int, str, str, str, tuple[str, ...]]]:
+        return {(m.time, m.station, m.kind, m.trip, m.units) for m in moves if m.time < now}
+
+    for time, station, kind, name, units in sorted(begun(previous.moves) ^ begun(plan.moves)):
+        message = f"the {kind} move at {station} {clock(time)} is in the past, and cannot change"
+        yield Violation(Rule.PAST_CHANGED, message, station, time, (name,), units)

@@ -1,0 +1,51 @@
+"""Whether a plan speaks of this scenario, and of all of it. The other checks rely on that."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import Rule, Violation
+
+
+def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips, units = scenario.timetable.trips, scenario.fleet.units
+    named_trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
+    named_trips.update(trip for connection in plan.connections for trip in connection.trips)
+    named_trips.update(plan.announced.compositions, *plan.announced.turnarounds)
+    named_units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
+    stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
+    stations.update(code for b in plan.disruptions for code in (b.from_station, b.to_station))
+    unknown = [
+        f'the scenario has no {noun} "{name}"'
+        for noun, names in (
+            ("trip", named_trips - trips.keys()),
+            ("unit", named_units - units.keys()),
+            ("station", stations - scenario.network.stations.keys()),
+        )
+        for name in sorted(names)
+    ]
+    for blockage in plan.disruptions if not unknown else ():
+        try:
+            blockage.located(scenario.network)
+        except InputError as error:
+            unknown.append(f"blockage {blockage}: {error}")
+    if unknown:
+        yield from (Violation(Rule.UNKNOWN_REFERENCE, message) for message in unknown)
+        return
+
+    for unit in units:
+        if unit not in plan.starts:
+            yield Violation(Rule.INCOMPLETE, f"unit {unit} begins the day nowhere", units=(unit,))
+    arrivals = Counter(trip for connection in plan.connections for trip in connection.arrivals)
+    departures = Counter(trip for connection in plan.connections for trip in connection.departures)
+    for trip in trips.values():
+        ends = 1 if plan.units(trip.id) else 0
+        if (trip.id in plan.formations) == (trip.id in plan.blocked):
+            fault = "must either have a formation or be blocked"
+        elif (departures[trip.id], arrivals[trip.id]) != (ends, ends):
+            fault = "needs one connection at each end" if ends else "has a connection but no units"
+        else:
+            continue
+        yield Violation(Rule.INCOMPLETE, f"{trip} {fault}", trip.origin, trip.departure, (trip.id,))

@@ -1,0 +1,157 @@
+"""Every yard visit has its moves, each in its window and clear of all other movements."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+
+from rescheduler.check.connections import head_on_arrival, standing
+from rescheduler.railway.clock import clock
+from rescheduler.railway.network import Movement, Side
+from rescheduler.railway.plan import Move, MoveKind, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+from rescheduler.railway.violation import Rule, Violation
+
+
+def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
+    """The units of a running trip that go to the yard after it, or come from there before it."""
+    others = plan.after[trip].departures if arriving else plan.before[trip].arrivals
+    return tuple(u for u in plan.units(trip) if not any(u in plan.units(other) for other in others))
+
+
+def check_shunting(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    if mismatches := list(_match(scenario, plan)):
+        yield from mismatches
+        return
+    for move in plan.moves:
+        earliest, latest = _window(scenario, plan, move)
+        if not earliest <= move.time <= latest:
+            fault = f"is outside its window, {clock(earliest)} to {clock(latest)}"
+            yield _violation(scenario, Rule.MOVE_WINDOW, move, fault)
+    yield from _order(scenario, plan)
+    yield from _headways(scenario, plan)
+
+
+def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violation:
+    train = scenario.timetable.trips[move.trip].train
+    message = f"the {move.kind} move for {train} at {move.station} {clock(move.time)} {fault}"
+    return Violation(rule, message, move.station, move.time, (move.trip,), move.units)
+
+
+def _on_arrival(move: Move) -> bool:
+    return move.kind in (MoveKind.UNCOUPLE, MoveKind.FINISHER)
+
+
+def _match(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips = scenario.timetable.trips
+    moved: dict[tuple[str, bool], list[str]] = defaultdict(list)
+    returned: dict[str, list[str]] = defaultdict(list)
+    for move in plan.moves:
+        trip = trips[move.trip]
+        if move.station != (trip.destination if _on_arrival(move) else trip.origin):
+            yield _violation(scenario, Rule.MOVE_MISMATCH, move, "is not where its train is")
+        if not move.units:
+            yield _violation(scenario, Rule.MOVE_MISMATCH, move, "moves no units")
+        if move.kind is MoveKind.RETURN:
+            returned[move.trip] += move.units
+        else:
+            moved[move.trip, _on_arrival(move)] += move.units
+    for trip in trips.values():
+        runs = bool(plan.units(trip.id))
+        for arriving in (False, True):
+            needed = [] if arriving else returned.get(trip.id, [])
+            needed = [*needed, *(yard_units(plan, trip.id, arriving) if runs else ())]
+            actual = moved.get((trip.id, arriving), [])
+            if sorted(needed) != sorted(actual):
+                yield Violation(
+                    Rule.MOVE_MISMATCH,
+                    f"{trip} needs {' '.join(needed) or 'nothing'} moved "
+                    f"{'to' if arriving else 'from'} the yard, not {' '.join(actual) or 'nothing'}",
+                    trip.destination if arriving else trip.origin,
+                    trip.arrival if arriving else trip.departure,
+                    (trip.id,),
+                    tuple(sorted({*needed, *actual})),
+                )
+
+
+def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
+    timetable, station = scenario.timetable, scenario.network.stations[move.station]
+    trip = timetable.trips[move.trip]
+    if not plan.units(trip.id):
+        # Fetched before the trip was blocked, or being taken back.
+        if move.kind is not MoveKind.RETURN or plan.now is None:
+            return trip.departure - station.platform_wait, trip.departure
+        earliest = trip.departure - station.platform_wait
+        return earliest, max(plan.now + station.move_time, trip.departure) + station.platform_wait
+
+    def at_end(head: Side, side: Side) -> bool:
+        """Whether the moved units stand at that end of a train that has a track to itself."""
+        published = (timetable.after if _on_arrival(move) else timetable.before).get(trip.id)
+        alone = not published or len(published.trips) < 3
+        return (
+            alone and standing(plan.units(trip.id), head)[0 if side is Side.A else -1] in move.units
+        )
+
+    if _on_arrival(move):
+        latest = max(trip.arrival, plan.now or 0) + station.platform_wait
+        for onward in (timetable.trips[name] for name in plan.after[trip.id].departures):
+            if at_end(head_on_arrival(trip), onward.departure_side):
+                latest = min(latest, onward.departure - station.move_time)
+        return trip.arrival + station.coupling_time, latest
+    earliest = trip.departure - station.platform_wait
+    for feeder in (timetable.trips[name] for name in plan.before[trip.id].arrivals):
+        behind = at_end(trip.departure_side, feeder.arrival_side)
+        earliest = max(earliest, feeder.arrival if behind else feeder.departure)
+    return earliest, trip.departure - station.coupling_time - station.move_time
+
+
+def _order(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    """Each unit is fetched from the yard and taken back by turns, one move at a time."""
+    moves: dict[str, list[Move]] = defaultdict(list)
+    for move in sorted(plan.moves, key=lambda move: move.time):
+        for unit in move.units:
+            moves[unit].append(move)
+    reported: set[Move] = set()
+    for unit, own in moves.items():
+        for first, then in pairwise(own):
+            arrives = first.time + scenario.network.stations[first.station].move_time
+            clash = first.kind.from_yard == then.kind.from_yard or then.time < arrives
+            if clash and then not in reported:
+                reported.add(then)
+                fault = f"cannot follow the {first.kind} move of unit {unit} at {clock(first.time)}"
+                yield _violation(scenario, Rule.MOVE_ORDER, then, fault)
+
+
+def _headways(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    network, trips = scenario.network, scenario.timetable.trips
+    busy = {move.station for move in plan.moves}
+    uses: dict[str, list[tuple[int, frozenset[str], Trip | Move]]] = defaultdict(list)
+    for trip in trips.values():
+        for here, there in pairwise(trip.calls) if plan.units(trip.id) else ():
+            if here.station in busy:
+                route = network.elements(here.station, Movement.DEPART, there.station)
+                uses[here.station].append((here.departure, route, trip))
+            if there.station in busy:
+                route = network.elements(there.station, Movement.ARRIVE, here.station)
+                uses[there.station].append((there.arrival, route, trip))
+    for move in plan.moves:
+        line = trips[move.trip].calls[-2 if _on_arrival(move) else 1].station
+        way = Movement.FROM_YARD if move.kind.from_yard else Movement.TO_YARD
+        uses[move.station].append((move.time, network.elements(move.station, way, line), move))
+
+    for code, used in uses.items():
+        used.sort(key=lambda use: use[0])
+        headway, times = network.stations[code].headway, [use[0] for use in used]
+        for k, (time, route, mover) in enumerate(used):
+            if not isinstance(mover, Move):
+                continue
+            for j in range(
+                bisect_right(times, time - headway), bisect_right(times, time + headway - 1)
+            ):
+                when, other_route, other = used[j]
+                shared = route & other_route
+                if shared and (isinstance(other, Trip) or j < k):
+                    what = f"train {other.train}" if isinstance(other, Trip) else "another move"
+                    fault = f"is too close to {what} at {clock(when)} on {min(shared)}"
+                    yield _violation(scenario, Rule.HEADWAY, mover, fault)

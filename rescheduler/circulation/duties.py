@@ -1,0 +1,242 @@
+"""Unit duties: which unit takes each place in a circulation.
+
+From one yard visit to the next a unit's path is fixed by the circulation; call that a piece.
+The only choice is which unit leaves the yard for each piece.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from rescheduler import highs
+from rescheduler.circulation.problem import DAWN, Circulation, Problem, Stabled
+from rescheduler.highs import Program, Stop
+from rescheduler.railway.timetable import Connection, Trip, reverses
+
+
+@dataclass(eq=False)
+class _Piece:
+    type: str
+    trips: list[Trip] = field(default_factory=list)
+    unit: str | None = None
+
+    @property
+    def ids(self) -> list[str]:
+        return [trip.id for trip in self.trips]
+
+
+@dataclass(frozen=True)
+class Duties:
+    starts: Mapping[str, str]
+    formations: Mapping[str, tuple[str, ...]]
+    """Of the whole day, the past included."""
+
+
+def assign_units(problem: Problem, circulation: Circulation) -> Duties:
+    """Keep as many duties whole as is possible, and the others as near to what they were."""
+    plan = problem.in_force
+    starts = plan.starts if plan else _place_units(problem, circulation)
+    places, pieces = _trace(problem, circulation)
+    stabled = dict(problem.stabled) if plan else {u: Stabled(s, DAWN) for u, s in starts.items()}
+    # What each unit was still to run.
+    was: dict[str, list[str]] = defaultdict(list)
+    for trip in problem.scenario.timetable.in_order:
+        if plan and trip.id not in problem.past.formations:
+            for unit in plan.units(trip.id):
+                was[unit].append(trip.id)
+    for piece in pieces:
+        if piece.unit:
+            stabled[piece.unit] = _after(problem, piece)
+    if plan:
+        for unit, kept in _keep_whole(problem, pieces, stabled, was).items():
+            for piece in kept:
+                piece.unit = unit
+            del stabled[unit]
+    _fill(problem, [piece for piece in pieces if piece.unit is None], stabled, was)
+
+    formations = dict(problem.past.formations)
+    for trip in problem.open_trips:
+        formations[trip.id] = tuple(piece.unit or "" for piece in places[trip.id])
+    return Duties(starts, formations)
+
+
+def _place_units(problem: Problem, circulation: Circulation) -> dict[str, str]:
+    room = Counter(circulation.starts)
+    starts = {}
+    units = problem.scenario.fleet.units.values()
+    for unit in units:
+        if unit.station and room[unit.station, unit.type]:
+            starts[unit.id] = unit.station
+            room[unit.station, unit.type] -= 1
+    for unit in units:
+        if unit.id not in starts:
+            yard = next(yard for yard, left in room.items() if left and yard[1] == unit.type)
+            starts[unit.id] = yard[0]
+            room[yard] -= 1
+    return {unit.id: starts[unit.id] for unit in units}
+
+
+def _trace(
+    problem: Problem, circulation: Circulation
+) -> tuple[dict[str, list[_Piece]], list[_Piece]]:
+    """The piece in each place of each trip, head first, and all pieces in order of time."""
+    fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips
+    places: dict[str, list[_Piece]] = {}
+    pieces: list[_Piece] = []
+    for trip in problem.under_way:
+        units = problem.past.formations[trip.id]
+        places[trip.id] = [_Piece(fleet.units[unit].type, [trip], unit) for unit in units]
+        gone = problem.past.uncoupled.get(trip.id, ())
+        pieces += [piece for piece in places[trip.id] if piece.unit not in gone]
+
+    def handed_over(connection: Connection, departure: Trip) -> Iterator[_Piece]:
+        for arrival in connection.arrivals:
+            left = circulation.uncoupled.get(arrival, 0)
+            train = places[arrival][left:] if left >= 0 else places[arrival][:left]
+            if len(connection.departures) == 2:
+                front = len(circulation.compositions[connection.departures[0]])
+                train = train[:front] if departure.id == connection.departures[0] else train[front:]
+            yield from train[::-1] if reverses(trips[arrival], departure) else train
+
+    before = {trip: c for c in circulation.connections for trip in c.departures}
+    for trip in problem.open_trips:
+        types = circulation.compositions[trip.id]
+        train = list(handed_over(before[trip.id], trip)) if types else []
+        at_rear = circulation.coupled.get(trip.id, 0) < 0
+        added = types[len(train) :] if at_rear else types[: len(types) - len(train)]
+        fresh = [_Piece(name) for name in added]
+        pieces += fresh
+        places[trip.id] = train + fresh if at_rear else fresh + train
+        for piece in places[trip.id]:
+            piece.trips.append(trip)
+    return places, pieces
+
+
+def _after(problem: Problem, piece: _Piece) -> Stabled:
+    return Stabled(piece.trips[-1].destination, problem.reusable(piece.trips[-1]))
+
+
+def _keep_whole(
+    problem: Problem,
+    pieces: list[_Piece],
+    stabled: Mapping[str, Stabled],
+    was: Mapping[str, list[str]],
+) -> dict[str, list[_Piece]]:
+    """The most units that can keep their duty, each with its pieces.
+
+    A unit that keeps its duty is lost to the rest, together with its pieces. The rest can be
+    served exactly if no yard then runs out, and no piece goes to two units.
+    """
+    fleet = problem.scenario.fleet
+    begun = {piece.unit: piece.ids[1:] for piece in pieces if piece.unit}
+    alike: dict[tuple[str, ...], list[_Piece]] = defaultdict(list)
+    beginning: dict[tuple[str, str], list[tuple[str, ...]]] = defaultdict(list)
+    for piece in pieces:
+        if piece.unit is None:
+            key = (piece.type, *piece.ids)
+            if not alike[key]:
+                beginning[piece.type, piece.trips[0].id].append(key)
+            alike[key].append(piece)
+
+    def ways(name: str, place: Stabled, rest: list[str]) -> Iterator[list[tuple[str, ...]]]:
+        """Each way to run exactly these trips in whole pieces."""
+        if not rest:
+            yield []
+        for key in beginning.get((name, rest[0]), ()) if rest else ():
+            piece = alike[key][0]
+            first = piece.trips[0]
+            there = first.origin == place.station and first.departure >= place.ready
+            if there and piece.ids == rest[: len(piece.trips)]:
+                for more in ways(name, _after(problem, piece), rest[len(piece.trips) :]):
+                    yield [key, *more]
+
+    candidates = [
+        (unit, keys)
+        for unit, place in stabled.items()
+        if (done := begun.get(unit, [])) == was.get(unit, [])[: len(done)]
+        for keys in ways(fleet.units[unit].type, place, was.get(unit, [])[len(done) :])
+    ]
+    accounts: dict[object, int] = defaultdict(lambda: len(accounts))
+    entries: list[tuple[int, int, int, int]] = []
+
+    def stay(name: str, place: Stabled, amount: int, candidate: int) -> None:
+        entries.append((accounts[place.station, name, "yard"], place.ready, amount, candidate))
+
+    def run(piece: _Piece, amount: int, candidate: int) -> None:
+        first = piece.trips[0]
+        stay(piece.type, Stabled(first.origin, first.departure), -amount, candidate)
+        stay(piece.type, _after(problem, piece), amount, candidate)
+
+    for unit, place in stabled.items():
+        stay(fleet.units[unit].type, place, 1, -1)
+        entries.append((accounts[unit], DAWN, 1, -1))
+    for key, group in alike.items():
+        run(group[0], len(group), -1)
+        entries.append((accounts["piece", key], DAWN, len(group), -1))
+    for k, (unit, keys) in enumerate(candidates):
+        stay(fleet.units[unit].type, stabled[unit], -1, k)
+        entries.append((accounts[unit], DAWN, -1, k))
+        for key in keys:
+            run(alike[key][0], -1, k)
+            entries.append((accounts["piece", key], DAWN, -1, k))
+    chosen = _most_that_fit(entries, len(candidates))
+    return {candidates[k][0]: [alike[key].pop() for key in candidates[k][1]] for k in chosen}
+
+
+def _most_that_fit(entries: list[tuple[int, int, int, int]], candidates: int) -> list[int]:
+    """The largest set of candidates under which no account ever falls below zero.
+
+    An entry is (account, time, amount, candidate), and one of candidate -1 always holds.
+    """
+    if not candidates:
+        return []
+    account, time, amount, candidate = np.array(entries, dtype=np.int64).T
+    moments, row = np.unique((account << 32) + time - DAWN, return_inverse=True)
+    change = np.zeros((len(moments), candidates + 1))
+    np.add.at(change, (row, candidate), amount)
+    totals = change.cumsum(axis=0)
+    opens = np.diff(moments >> 32, prepend=-1) != 0
+    levels = totals - (totals - change)[opens][opens.cumsum() - 1]
+    need, given = -levels[:, :-1], levels[:, -1]
+    tight = need.clip(min=0).sum(axis=1) > given
+    if not tight.any():
+        return list(range(candidates))
+    program = Program(
+        cost=-np.ones(candidates),
+        matrix=sparse.csc_array(need[tight]),
+        row_lower=np.full(tight.sum(), -np.inf),
+        row_upper=given[tight],
+        lower=np.zeros(candidates),
+        upper=np.ones(candidates),
+        integer=np.ones(candidates, dtype=bool),
+    )
+    values = highs.solve(program, Stop()).values
+    assert values is not None, "keeping no duty at all is always possible"
+    return [k for k in range(candidates) if values[k] > 0.5]
+
+
+def _fill(
+    problem: Problem,
+    pieces: list[_Piece],
+    stabled: dict[str, Stabled],
+    was: Mapping[str, list[str]],
+) -> None:
+    """Give each piece, in order of time, the unit at hand that was to run most of it."""
+    fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips
+    by_type: dict[str, list[str]] = defaultdict(list)
+    for unit in stabled:
+        by_type[fleet.units[unit].type].append(unit)
+    for piece in pieces:
+        first, ids = piece.trips[0], set(piece.ids)
+        ranked = []
+        for unit in by_type[piece.type]:
+            place, own = stabled[unit], was.get(unit, [])
+            if place.station == first.origin and place.ready <= first.departure:
+                # Spare a unit that has work of its own to come, and reuse before waking another.
+                to_come = sum(trips[trip].departure > first.departure for trip in own)
+                ranked.append((len(ids.intersection(own)), -to_come, place.ready, unit))
+        piece.unit = max(ranked)[-1]
+        stabled[piece.unit] = _after(problem, piece)

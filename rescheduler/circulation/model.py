@@ -1,0 +1,173 @@
+"""The composition model in arrays, which both methods solve.
+
+A node is a composition on a trip: X in the paper. An option joins nodes to each other, to a yard
+or to a pool. A solution is the array of the options chosen.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from rescheduler.circulation.compositions import EMPTY, Catalogue
+from rescheduler.circulation.ledger import incidence
+from rescheduler.circulation.options import Way, list_options
+from rescheduler.circulation.prices import Prices
+from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.stocks import Stocks
+from rescheduler.circulation.transitions import ABSENT, Field
+from rescheduler.highs import Floats, Ints, Mask
+from rescheduler.railway.plan import Plan
+
+ARRIVING = (Field.ARRIVES, Field.ARRIVES_2)
+DEPARTING = (Field.DEPARTS, Field.DEPARTS_2)
+
+TripEnd = tuple[str, bool]
+"""A trip, and whether its arrival is meant rather than its departure."""
+
+
+class Model:
+    def __init__(self, problem: Problem) -> None:
+        scenario = problem.scenario
+        self.problem = problem
+        self.catalogue = catalogue = Catalogue(scenario.fleet, scenario.rules)
+        prices = Prices(problem, catalogue)
+
+        self.trips = trips = problem.under_way + problem.open_trips
+        self.position = {trip.id: k for k, trip in enumerate(trips)}
+        self.first_open = len(problem.under_way)
+        plan = problem.in_force
+        self.in_force = np.array([prices.number(plan, t.id) if plan else EMPTY for t in trips])
+        """The composition of each trip in the plan in force."""
+        allowed: list[tuple[int, ...]] = [(k,) for k in self.in_force[: self.first_open].tolist()]
+        allowed += [catalogue.allowed(trip) for trip in problem.open_trips]
+
+        self.node_trip = np.repeat(np.arange(len(trips)), [len(numbers) for numbers in allowed])
+        self.node_composition = np.array([k for ks in allowed for k in ks], dtype=np.int64)
+        nodes = len(self.node_trip)
+        # The extra row and column are those that ABSENT picks.
+        self.node = np.full((len(trips) + 1, len(catalogue) + 1), ABSENT)
+        self.node[self.node_trip, self.node_composition] = np.arange(nodes)
+        self.is_open = self.node_trip >= self.first_open
+        running = prices.running(trips)
+        running[: self.first_open] = 0
+        self.node_cost: Floats = running[self.node_trip, self.node_composition]
+
+        self.options = options = list_options(problem, catalogue, trips, allowed)
+        self.option_cost = prices.options(options, trips)
+        self.option_nodes = self.node[options.trips, options.table[:, :4]]
+        self.leaves = self._touches(ARRIVING)
+        self.enters = self._touches(DEPARTING)
+        self.settled_cost = prices.settled()
+
+        stocks = Stocks(problem, catalogue, trips, options)
+        self.yards = stocks.yards
+        self.inventory = stocks.inventory()
+        self.pool = stocks.pool()
+        self.platforms = stocks.platforms()
+        units = scenario.fleet.units.values()
+        self.fleet = np.array([sum(u.type == name for u in units) for name in catalogue.types])
+        self.wished_start = stocks.by_yard(Counter((u.station, u.type) for u in units if u.station))
+        reference = scenario.reference if plan else None
+        self.wished_end = stocks.by_yard(self._evening(reference) if reference else Counter())
+
+    @property
+    def plans_afresh(self) -> bool:
+        return self.problem.in_force is None
+
+    @property
+    def of_type(self) -> sparse.csc_array:
+        """Sums the accounts of the inventory by unit type."""
+        yards = np.arange(len(self.yards))
+        return incidence(yards % len(self.fleet), yards, (len(self.fleet), len(yards)))
+
+    @property
+    def of_trip(self) -> sparse.csc_array:
+        """Sums nodes by trip."""
+        nodes = np.arange(len(self.node_trip))
+        return incidence(self.node_trip, nodes, (len(self.trips), len(nodes)))
+
+    def _touches(self, slots: Iterable[Field]) -> sparse.csc_array:
+        nodes = self.option_nodes[:, list(slots)]
+        option, slot = np.nonzero(nodes != ABSENT)
+        return incidence(nodes[option, slot], option, (len(self.node_trip), len(self.options)))
+
+    def _evening(self, plan: Plan) -> Counter[tuple[str, str]]:
+        scenario = self.problem.scenario
+        where = dict(plan.starts)
+        for trip in scenario.timetable.in_order:
+            where.update(dict.fromkeys(plan.units(trip.id), trip.destination))
+        return Counter((code, scenario.fleet.units[unit].type) for unit, code in where.items())
+
+    def keep_together(self) -> sparse.csc_array:
+        """Rows `<= 0`: a running train goes to the yard only if what follows is cancelled."""
+        pairs = [
+            (self.position[a], self.position[d])
+            for link in self.problem.links.connections
+            if link.carries_passengers
+            for a in link.arrivals
+            for d in link.departures
+            if a in self.position and d in self.position
+        ]
+        arrivals, departures = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        options, shape = self.options, (len(self.trips), len(self.options))
+        ends = np.flatnonzero((options.way == Way.FINISH) & (options[Field.ARRIVES] != EMPTY))
+        gaps = np.flatnonzero((options.way == Way.START) & (options[Field.DEPARTS] == EMPTY))
+        finishes = incidence(options.trips[ends, Field.ARRIVES], ends, shape).tocsr()
+        cancels = incidence(options.trips[gaps, Field.DEPARTS], gaps, shape).tocsr()
+        return sparse.csc_array(finishes[arrivals] - cancels[departures])
+
+    def shunts_at(self, ends: Iterable[TripEnd]) -> Floats:
+        """For each option, at how many of these trip ends it shunts."""
+        options, count = self.options, np.zeros(len(self.options))
+        for trip, arriving in ends:
+            slot, yard = (
+                (Field.ARRIVES, Field.TO_YARD) if arriving else (Field.DEPARTS, Field.FROM_YARD)
+            )
+            if trip in self.position:
+                count += (options.trips[:, slot] == self.position[trip]) & (options[yard] != EMPTY)
+        return count
+
+    def options_within(self, nodes: Mask) -> Mask:
+        """The options that touch no other nodes than these."""
+        a, b, c, d = np.append(nodes, True)[self.option_nodes.T]
+        within: Mask = a & b & c & d
+        return within
+
+    def nodes(self, chosen: Ints) -> Ints:
+        """The node of each trip in a solution."""
+        nodes = self.option_nodes[chosen][:, list(ARRIVING)]
+        return np.sort(nodes[nodes != ABSENT])
+
+    def compositions(self, chosen: Ints) -> Ints:
+        compositions: Ints = self.node_composition[self.nodes(chosen)]
+        return compositions
+
+    def morning(self, chosen: Ints) -> Floats:
+        """The fewest units that each account must be given in the morning to carry a solution."""
+        lowest = np.zeros(len(self.yards))
+        np.minimum.at(lowest, self.inventory.account, self.inventory.levels(chosen))
+        return -lowest
+
+    def idle(self, morning: Floats) -> Floats:
+        """Where the other units stand: where one was wished for, or else in the largest yard."""
+        needed = morning.reshape(-1, len(self.fleet))
+        spare = self.fleet - needed.sum(axis=0)
+        wanted = (self.wished_start.reshape(needed.shape) - needed).clip(min=0)
+        idle = np.diff(np.minimum(wanted.cumsum(axis=0), spare), axis=0, prepend=0)
+        idle[needed.argmax(axis=0), np.arange(len(spare))] += spare - idle.sum(axis=0)
+        flat: Floats = idle.ravel()
+        return flat
+
+    def cost(self, chosen: Ints) -> float:
+        costs = self.problem.scenario.costs
+        total = self.settled_cost + self.node_cost[self.nodes(chosen)].sum()
+        total += self.option_cost[chosen].sum()
+        evening = self.inventory.levels(chosen)[self.inventory.closes]
+        total += costs.end_deviation * (self.wished_end - evening).clip(min=0).sum()
+        if self.plans_afresh:
+            morning = self.morning(chosen)
+            moved = (self.wished_start - morning - self.idle(morning)).clip(min=0)
+            total += costs.unit_used * morning.sum() + costs.start_deviation * moved.sum()
+        return float(total)

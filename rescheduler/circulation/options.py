@@ -1,0 +1,196 @@
+"""Everything that can happen at the ends of the trips: the variables Z, Y and W of the paper."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from rescheduler.circulation.compositions import EMPTY, Catalogue
+from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.transitions import ABSENT, Allowed, Ends, Field, Transitions
+from rescheduler.highs import Ints
+from rescheduler.railway.network import End, Side
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
+
+
+class Way(IntEnum):
+    LINK = 0
+    """By a connection on offer."""
+    FINISH = 1
+    """The whole train goes to the yard. With the empty composition, nothing arrives."""
+    START = 2
+    TO_POOL = 3
+    FROM_POOL = 4
+
+
+@dataclass(frozen=True)
+class Options:
+    """One row for each option. Trips are positions in the model's list of trips."""
+
+    table: Ints
+    """The fields of its transition."""
+    way: Ints
+    trips: Ints
+    """Up to two arriving, then up to two departing trips, as in the table's first fields."""
+    link: Ints
+    """Its position among the problem's connections, or ABSENT."""
+
+    def __len__(self) -> int:
+        return len(self.way)
+
+    def __getitem__(self, field: Field) -> Ints:
+        return self.table[:, field]
+
+
+def list_options(
+    problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], allowed: Sequence[Allowed]
+) -> Options:
+    """`allowed` gives the compositions of each of `trips`."""
+    rules = _StationRules(problem, Transitions(catalogue), trips, allowed)
+    position = {trip.id: k for k, trip in enumerate(trips)}
+    groups: list[tuple[Ints, tuple[int, ...]]] = []
+
+    def add(table: Ints, way: Way, slots: Sequence[str], link: int = ABSENT) -> None:
+        groups.append((table, (way, link, *(position.get(trip, ABSENT) for trip in slots))))
+
+    for k, link in enumerate(problem.links.connections):
+        slots = (*link.arrivals, "")[:2] + (*link.departures, "")[:2]
+        add(rules.link(link), Way.LINK, slots, k)
+    for trip in trips:
+        add(rules.finish(trip), Way.FINISH, (trip.id, "", "", ""))
+        if trip.id in problem.links.to_pool:
+            add(rules.to_pool(trip), Way.TO_POOL, (trip.id, "", "", ""))
+    for trip in problem.open_trips:
+        add(rules.start(trip), Way.START, ("", "", trip.id, ""))
+        if trip.id in problem.links.from_pool:
+            add(rules.from_pool(trip), Way.FROM_POOL, ("", "", trip.id, ""))
+
+    heads = np.array([head for _, head in groups], dtype=np.int64).reshape(-1, 6)
+    heads = np.repeat(heads, [len(table) for table, _ in groups], axis=0)
+    tables = [np.zeros((0, len(Field)), dtype=np.int64), *(table for table, _ in groups)]
+    return Options(
+        table=np.asfortranarray(np.concatenate(tables)),
+        way=heads[:, 0].copy(),
+        link=heads[:, 1].copy(),
+        trips=np.asfortranarray(heads[:, 2:]),
+    )
+
+
+def _ends(rule: End, front: Side) -> Ends:
+    """The ends of a train that a station's rule allows, given the side that its front is at."""
+    match rule:
+        case End.NONE:
+            return Ends.NEITHER
+        case End.BOTH:
+            return Ends.FRONT | Ends.REAR
+        case End.A | End.B:
+            return Ends.FRONT if rule.value == front.value else Ends.REAR
+    return Ends.FRONT if rule is End.FRONT else Ends.REAR
+
+
+class _StationRules:
+    """Picks the transitions that a station's rules and the time at hand leave to each trip end."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        transitions: Transitions,
+        trips: Sequence[Trip],
+        allowed: Sequence[Allowed],
+    ) -> None:
+        self._problem = problem
+        self._transitions = transitions
+        self._stations = problem.scenario.network.stations
+        self._trips = problem.scenario.timetable.trips
+        self._allowed = {trip.id: numbers for trip, numbers in zip(trips, allowed, strict=True)}
+
+    def link(self, link: Connection) -> Ints:
+        arrivals = [self._trips[trip] for trip in link.arrivals]
+        departures = [self._trips[trip] for trip in link.departures]
+        flips = tuple(reverses(a, d) for a in arrivals for d in departures)
+        allowed = [self._allowed.get(trip, (EMPTY,)) for trip in link.trips]
+        if link.kind is ConnectionKind.SPLIT:
+            table = self._transitions.split(allowed[0], (allowed[1], allowed[2]), flips)
+        elif link.kind is ConnectionKind.COMBINE:
+            on_its_way = max(self._problem.now, *(trip.departure for trip in arrivals))
+            may_couple = self._can_fetch(departures[0], on_its_way)
+            return self._transitions.combine(
+                (allowed[0], allowed[1]), allowed[2], flips, may_couple
+            )
+        else:
+            table = self._onward(link, arrivals[0], departures[0], flips[0])
+        return self._as_committed(table, arrivals[0])
+
+    def _onward(self, link: Connection, arrival: Trip, departure: Trip, flips: bool) -> Ints:
+        station, now = self._stations[arrival.destination], self._problem.now
+        turns = link.kind is ConnectionKind.TURNAROUND
+        spare = departure.departure - arrival.arrival - turns * station.min_turn
+        uncouple = couple = Ends.NEITHER
+        if spare >= station.coupling_time:
+            uncouple = self._uncouple(arrival)
+            if self._can_fetch(departure, max(now, arrival.departure)):
+                couple = self._couple(departure)
+            # Units at the end that the train leaves by, or came in by, must move while it stands.
+            in_the_way = Ends.REAR if flips else Ends.FRONT
+            last_moment = departure.departure - station.move_time
+            if arrival.arrival + station.coupling_time > last_moment:
+                uncouple &= ~in_the_way
+                couple &= ~(Ends.FRONT if flips else Ends.REAR)
+            elif now > last_moment and arrival.id not in self._problem.past.uncoupled:
+                uncouple &= ~in_the_way
+        both = (arrival.id, departure.id) in self._problem.announced.turnarounds
+        return self._transitions.onward(
+            self._allowed[arrival.id],
+            self._allowed[departure.id],
+            flips,
+            uncouple,
+            couple,
+            both and spare >= 2 * station.coupling_time,
+        )
+
+    def finish(self, trip: Trip) -> Ints:
+        allowed = self._allowed[trip.id]
+        if not self._stations[trip.destination].turn:
+            allowed = tuple(number for number in allowed if number == EMPTY)
+        return self._transitions.finish(allowed)
+
+    def start(self, trip: Trip) -> Ints:
+        possible = self._stations[trip.origin].turn and self._can_fetch(trip, self._problem.now)
+        return self._transitions.start(self._allowed[trip.id] if possible else (EMPTY,))
+
+    def to_pool(self, trip: Trip) -> Ints:
+        allowed = self._allowed[trip.id]
+        table = self._transitions.to_pool(allowed, trip.arrival_side, self._uncouple(trip))
+        return self._as_committed(table, trip)
+
+    def from_pool(self, trip: Trip) -> Ints:
+        couple = self._couple(trip) if self._can_fetch(trip, self._problem.now) else Ends.NEITHER
+        return self._transitions.from_pool(self._allowed[trip.id], trip.departure_side, couple)
+
+    def _uncouple(self, trip: Trip) -> Ends:
+        station = self._stations[trip.destination]
+        if trip.id in self._problem.past.uncoupled:
+            return Ends.FRONT | Ends.REAR
+        if any(trip.arrival in ban for ban in station.no_uncoupling):
+            return Ends.NEITHER
+        return _ends(station.uncouple, Side.B if trip.arrival_side is Side.A else Side.A)
+
+    def _couple(self, trip: Trip) -> Ends:
+        station = self._stations[trip.origin]
+        if any(trip.departure in ban for ban in station.no_coupling):
+            return Ends.NEITHER
+        return _ends(station.couple, trip.departure_side)
+
+    def _can_fetch(self, trip: Trip, not_before: int) -> bool:
+        station = self._stations[trip.origin]
+        return not_before + station.move_time + station.coupling_time <= trip.departure
+
+    def _as_committed(self, table: Ints, arrival: Trip) -> Ints:
+        """Keep only the transitions that agree with an uncoupling that is already under way."""
+        past = self._problem.past
+        if gone := past.uncoupled.get(arrival.id):
+            size = len(gone) if past.formations[arrival.id][0] in gone else -len(gone)
+            agreeing: Ints = table[table[:, Field.UNCOUPLED] == size]
+            return agreeing
+        return table

@@ -1,0 +1,111 @@
+"""The three ledgers of the model: inventory (3.7), pool (3.28) and platforms (3.30)."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from rescheduler.circulation.compositions import Catalogue
+from rescheduler.circulation.ledger import Entries, Ledger
+from rescheduler.circulation.options import Options, Way
+from rescheduler.circulation.problem import DAWN, Problem
+from rescheduler.circulation.transitions import Field
+from rescheduler.highs import Floats, Ints
+from rescheduler.railway.timetable import ConnectionKind, Trip
+
+
+class Stocks:
+    def __init__(
+        self, problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], options: Options
+    ) -> None:
+        self._problem, self._catalogue = problem, catalogue
+        self._trips, self._options = trips, options
+        scenario = problem.scenario
+        used = {code for t in scenario.timetable.in_order for code in (t.origin, t.destination)}
+        used.update(unit.station for unit in scenario.fleet.units.values() if unit.station)
+        used.update(problem.in_force.starts.values() if problem.in_force else ())
+        self._stations = [scenario.network.stations[code] for code in sorted(used)]
+        self._position = {station.code: k for k, station in enumerate(self._stations)}
+        self.yards = [(s.code, name) for s in self._stations for name in catalogue.types]
+        """The station and unit type of each account of the inventory."""
+        self._yard = {key: k for k, key in enumerate(self.yards)}
+        self._origin = _ints([self._position[trip.origin] for trip in trips])
+        self._destination = _ints([self._position[trip.destination] for trip in trips])
+        self._departure = _ints([trip.departure for trip in trips])
+        self._arrival = _ints([trip.arrival for trip in trips])
+        self._from = options.trips[:, Field.ARRIVES]
+        self._to = options.trips[:, Field.DEPARTS]
+
+    def by_yard(self, units: Counter[tuple[str, str]]) -> Floats:
+        return np.array([units[key] for key in self.yards], dtype=np.float64)
+
+    def inventory(self) -> Ledger:
+        problem, options, fleet = self._problem, self._options, self._problem.scenario.fleet
+        entries = Entries()
+        entries.add(np.arange(len(self.yards)), DAWN, 0)
+        reusable = _ints([problem.reusable(trip) for trip in self._trips])
+        for field, trip, station, time, sign in (
+            (Field.TO_YARD, self._from, self._destination, reusable, 1),
+            (Field.FROM_YARD, self._to, self._origin, self._departure, -1),
+        ):
+            shunts = np.flatnonzero(options[field])
+            counts = self._catalogue.counts[options[field][shunts]]
+            row, kind = np.nonzero(counts)
+            at = trip[shunts[row]]
+            account = station[at] * counts.shape[1] + kind
+            entries.add(account, time[at], sign * counts[row, kind], shunts[row])
+        given = [
+            (self._yard[place.station, fleet.units[unit].type], place.ready, 1)
+            for unit, place in problem.stabled.items()
+        ]
+        # Every option of such a train hands in these units again, and they are counted above.
+        for trip_id, units in problem.past.uncoupled.items():
+            arrival = problem.scenario.timetable.trips[trip_id]
+            given += [
+                (self._yard[arrival.destination, name], problem.reusable(arrival), -1)
+                for name in fleet.composition(units)
+            ]
+        entries.add(*_ints(given).reshape(-1, 3).T)
+        return entries.ledger(len(options))
+
+    def pool(self) -> Ledger:
+        """An account for each station and standing composition."""
+        options, problem = self._options, self._problem
+        entries = Entries()
+        for way, trip, station, moment, shunted, amount in (
+            (Way.TO_POOL, self._from, self._destination, problem.turned_by, Field.UNCOUPLED, 1),
+            (Way.FROM_POOL, self._to, self._origin, problem.needed_by, Field.COUPLED, -1),
+        ):
+            chosen = np.flatnonzero(options.way == way)
+            times = _ints([(moment(t, False), moment(t, True)) for t in self._trips]).reshape(-1, 2)
+            time = times[trip[chosen], np.sign(np.abs(options[shunted][chosen]))]
+            account = station[trip[chosen]] * len(self._catalogue) + options[Field.STANDING][chosen]
+            entries.add(account, time, amount, chosen)
+        return entries.ledger(len(options))
+
+    def platforms(self) -> Ledger:
+        """Free tracks for turning trains, with an account for each station that limits them."""
+        options, problem = self._options, self._problem
+        tracks = _ints([station.pool_tracks for station in self._stations])
+        entries = Entries()
+        entries.add(np.flatnonzero(tracks), DAWN, tracks[tracks > 0])
+        kinds = [link.kind for link in problem.links.connections]
+        turns = np.array([*(kind is ConnectionKind.TURNAROUND for kind in kinds), False])
+        for way, trip, station, time, amount in (
+            (Way.TO_POOL, self._from, self._destination, self._arrival, -1),
+            (Way.FROM_POOL, self._to, self._origin, self._departure, 1),
+        ):
+            chosen = np.flatnonzero((options.way == way) | turns[options.link])
+            chosen = chosen[tracks[station[trip[chosen]]] > 0]
+            entries.add(station[trip[chosen]], time[trip[chosen]], amount, chosen)
+        trips = problem.scenario.timetable.trips
+        for connection in problem.past.connections:
+            if connection.kind is ConnectionKind.TURNAROUND:
+                arrival, departure = (trips[trip] for trip in connection.trips)
+                if tracks[at := self._position[arrival.destination]]:
+                    entries.add(at, (arrival.arrival, departure.departure), (-1, 1))
+        return entries.ledger(len(options))
+
+
+def _ints(values: Sequence[object]) -> Ints:
+    return np.array(values, dtype=np.int64)

@@ -1,0 +1,115 @@
+"""TAM with flexible turnarounds, whole, as in Leijte (2012): the oracle and the baseline.
+
+The equation numbers are the paper's. Starters and finishers are connections there, and so are
+among the Z here. `Ledger.step` turns a level into its change since the event before, which keeps
+(3.7), (3.28) and (3.30) linear in size.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.binary_operators import multiply
+from scipy import sparse
+
+from rescheduler import highs
+from rescheduler.circulation.board import Board
+from rescheduler.circulation.ledger import incidence
+from rescheduler.circulation.model import Model
+from rescheduler.circulation.options import Way
+from rescheduler.highs import Floats, Program
+
+
+def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variable]:
+    """The model, and the variable that holds Z, Y and W."""
+    costs = model.problem.scenario.costs
+    inventory, pool, platforms = model.inventory, model.pool, model.platforms
+    way = model.options.way
+
+    X = cp.Variable(len(model.node_trip), boolean=True)  # (3.11)
+    options = cp.Variable(len(way), boolean=True)  # (3.14), (3.32), (3.33)
+    is_Y, is_W = way == Way.TO_POOL, way == Way.FROM_POOL
+    Z, Y, W = (multiply(kind, options) for kind in (~(is_Y | is_W), is_Y, is_W))
+    I = cp.Variable(len(inventory), nonneg=True)  # (3.12)
+    I_end = I[np.flatnonzero(inventory.closes)]  # (3.8), (3.29)
+    missing = cp.Variable(len(model.yards), nonneg=True)
+
+    C = (-inventory.change).maximum(0) @ (Z + W)  # (3.5), (3.26)
+    U = inventory.change.maximum(0) @ (Z + Y)  # (3.6), (3.27)
+    cost = model.node_cost @ X + option_cost @ options + costs.end_deviation * missing.sum()
+    opened = np.flatnonzero(model.is_open)
+    constraints = [
+        model.of_trip @ X == 1,  # (3.2)
+        model.leaves @ (Z + Y) == X,  # (3.3), (3.24)
+        X[opened] == model.enters[opened] @ (Z + W),  # (3.4), (3.25)
+        model.keep_together() @ Z <= 0,
+    ]
+
+    if model.plans_afresh:
+        I_start = cp.Variable(len(model.yards), nonneg=True)  # (3.13)
+        idle = cp.Variable(len(model.yards), nonneg=True)
+        moved = cp.Variable(len(model.yards), nonneg=True)
+        yards = np.arange(len(model.yards))
+        first = incidence(np.flatnonzero(inventory.opens), yards, (len(inventory), len(yards)))
+        cost += costs.unit_used * I_start.sum() + costs.start_deviation * moved.sum()
+        constraints += [
+            inventory.step @ I == first @ I_start + U - C,  # (3.7)
+            model.of_type @ (I_start + idle) == model.fleet,
+            I_start + idle + moved >= model.wished_start,  # (3.9), priced
+            I_end + missing >= I_start,  # (3.10), priced
+        ]
+    else:
+        constraints += [
+            inventory.step @ I == inventory.given + U - C,  # (3.7), (3.9)
+            I_end + missing >= model.wished_end,  # (3.10), priced
+        ]
+
+    if len(pool):
+        P = cp.Variable(len(pool), nonneg=True)  # (3.31)
+        constraints += [
+            pool.step @ P == pool.change @ (Y + W),  # (3.28)
+            P[np.flatnonzero(pool.closes)] == 0,  # A train that nothing takes is a finisher.
+        ]
+    if len(platforms):
+        free = cp.Variable(len(platforms), nonneg=True)
+        constraints.append(
+            platforms.step @ free == platforms.given + platforms.change @ (Z + Y + W)  # (3.30)
+        )
+    return cp.Problem(cp.Minimize(cost), constraints), options  # (3.1)
+
+
+def solve_whole(board: Board) -> None:
+    """Hand cvxpy's matrices to HiGHS directly, so that each incumbent is seen as it is found."""
+    model = board.model
+    while not board.stop.due:
+        penalties = board.penalties
+        problem, options = formulate(model, model.option_cost + penalties)
+        program, columns = _compile(problem, options, model.settled_cost)
+        highs.solve(
+            program,
+            board.stop,
+            gap=board.gap,
+            on_solution=lambda values: board.offer(np.flatnonzero(values[columns] > 0.5)),  # noqa: B023
+            on_bound=lambda bound: board.prove(bound, penalties),  # noqa: B023
+        )
+        board.rest(penalties)
+
+
+def _compile(problem: cp.Problem, options: cp.Variable, offset: float) -> tuple[Program, slice]:
+    data: dict[str, Any] = problem.get_problem_data(cp.HIGHS)[0]
+    size, limits = len(data["c"]), data["b"]
+    integer = np.zeros(size, dtype=bool)
+    integer[data["bool_vars_idx"]] = True
+    lower, upper = data["lower_bounds"], data["upper_bounds"]
+    first = data[cp.settings.PARAM_PROB].var_id_to_col[options.id]
+    program = Program(
+        cost=data["c"],
+        matrix=sparse.csc_array(data["A"]),
+        row_lower=np.where(np.arange(len(limits)) < data["dims"].zero, limits, -np.inf),
+        row_upper=limits,
+        lower=np.where(integer, 0.0, -np.inf if lower is None else lower),
+        upper=np.where(integer, 1.0, np.inf if upper is None else upper),
+        integer=integer,
+        offset=offset,
+    )
+    return program, slice(first, first + options.size)

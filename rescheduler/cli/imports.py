@@ -1,0 +1,76 @@
+"""Commands that turn the timetables of others into scenario folders."""
+
+from pathlib import Path
+
+import click
+
+from rescheduler.cli.conventions import finish, json_option
+from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.network_tables import words
+from rescheduler.formats.settings import parse_date
+from rescheduler.formats.storage import require_writable, write_files
+from rescheduler.railway.clock import ServiceDay
+
+NOTES_FILE = "import-notes.txt"
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.group(name="import")
+def import_() -> None:
+    """Make a scenario from a published timetable."""
+
+
+@import_.command()
+@click.argument("file", type=_PATH)
+@click.option("--date", required=True, metavar="YYYY-MM-DD", help="The service day to take.")
+@click.option("--series", default="", metavar="500,600", help="Only these series.  [default: all]")
+@click.option("--timezone", default="Europe/Amsterdam", show_default=True, help="Of the railway.")
+@click.option("--times-in", metavar="ZONE", help="Of times that name none.  [default: --timezone]")
+@click.option("--stations", type=_PATH, help="Station names and coordinates.")
+@click.option("--distances", type=_PATH, help="A matrix of distances between stations.")
+@click.option(
+    "--turn-at", default="", metavar="NKK,PT", help="More stations where trains can turn."
+)
+@click.option("--out", required=True, type=_PATH, metavar="DIR", help="A new or empty folder.")
+@json_option
+def services(
+    file: Path,
+    date: str,
+    series: str,
+    timezone: str,
+    times_in: str | None,
+    stations: Path | None,
+    distances: Path | None,
+    turn_at: str,
+    out: Path,
+    as_json: bool,
+) -> None:
+    """Import a day of the Rijden de Treinen train archive."""
+    from rescheduler.importing.build import build_scenario
+    from rescheduler.importing.geography import read_geography
+    from rescheduler.importing.services import read_services
+
+    require_writable(out, empty=True)
+    day = ServiceDay(parse_date(date), timezone)
+    geography = read_geography(stations, distances)
+    source = read_services(file, day, times_in)
+    imported = build_scenario(source, day, geography, words(series), words(turn_at))
+    scenario, timetable = imported.scenario, imported.scenario.timetable
+    record = {
+        "services": imported.services,
+        "trains": len({trip.train for trip in timetable.in_order}),
+        "trips": len(timetable.trips),
+        "stations": len(scenario.network.stations),
+        "units": len(scenario.fleet.units),
+    }
+    text = "\n".join(
+        [
+            f"Imported {', '.join(f'{count} {noun}' for noun, count in record.items())}.",
+            *("", "Assumed:", *(f"- {note}" for note in imported.assumed)),
+            *("", "Dropped:", *(f"- {note}" for note in imported.dropped or ["nothing"])),
+        ]
+    )
+    write_files(out, dump_scenario(scenario) | {NOTES_FILE: f"{text}\n".encode()})
+    notes = {"assumed": imported.assumed, "dropped": imported.dropped}
+    finish(as_json, record | notes, f"{text}\n\nNext: rescheduler plan {out}")

@@ -1,0 +1,23 @@
+"""The entry of the `rescheduler` command."""
+
+import click
+
+from rescheduler.cli import imports, offline, online
+from rescheduler.cli.conventions import Commands
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="rescheduler")
+def main() -> None:
+    """Real-time rolling stock rescheduling.
+
+    SCENARIO is a folder or the bundled name noordoost. Exit codes: 0 done, 1 the plan has
+    violations or the run failed, 2 bad input.
+    """
+
+
+for command in (
+    *(offline.solve, offline.plan, offline.check, imports.import_),
+    *(online.demo, online.serve, online.report, online.status, online.load, online.watch),
+):
+    main.add_command(command)

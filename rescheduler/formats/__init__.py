@@ -1,0 +1,1 @@
+"""Scenario folders, plan files and the formats of others."""

@@ -1,0 +1,132 @@
+"""scenario.toml: the day, the rules and the costs."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from datetime import date
+from typing import Any
+
+import tomli_w
+
+from rescheduler.formats.table import Faults, decode
+from rescheduler.railway.clock import MINUTE, ServiceDay
+from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
+from rescheduler.railway.errors import InputError, unknown
+from rescheduler.railway.scenario import Rules, Scenario
+
+SETTINGS_FILE = "scenario.toml"
+FORMAT = 1
+
+_IN_MINUTES = ("notice", "pool_margin")
+
+
+@dataclass(frozen=True)
+class Settings:
+    name: str
+    day: ServiceDay
+    rules: Rules
+    costs: Costs
+    synthetic: tuple[str, ...]
+
+
+def require_format(found: object, newest: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"it must state its format, as format = {newest}")
+    if found > newest:
+        raise InputError(f"format {found} is newer than this release reads ({newest}); upgrade it")
+
+
+def read_toml(name: str, data: bytes) -> dict[str, Any]:
+    text = decode(name, data)
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def require_keys(table: object, known: Iterable[str], noun: str) -> dict[str, Any]:
+    """A misspelt key would otherwise leave its default in force without a word."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"the {noun}s must be a table")
+    known = list(known)
+    if strange := [key for key in table if key not in known]:
+        raise InputError(*(str(unknown(noun, key, known)) for key in strange))
+    return dict(table)
+
+
+def parse_date(value: object) -> date:
+    try:
+        day = value if type(value) is date else date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise InputError(f'"{value}" is not a date; write YYYY-MM-DD') from None
+    if not 1900 <= day.year <= 2200:
+        raise InputError(f"the date {day} is not between 1900 and 2200")
+    return day
+
+
+def parse_settings(data: bytes) -> Settings:
+    content = read_toml(SETTINGS_FILE, data)
+    faults = Faults()
+    with faults.at(SETTINGS_FILE):
+        require_format(content.get("format"), FORMAT)
+    faults.stop_if_any()
+    with faults.at(SETTINGS_FILE):
+        keys = ("format", "name", "date", "timezone", "synthetic", "rules", "costs")
+        require_keys(content, keys, "setting")
+        if missing := [key for key in ("name", "date", "timezone") if key not in content]:
+            raise InputError(f"it lacks {', '.join(missing)}")
+        day = ServiceDay(parse_date(content["date"]), str(content["timezone"]))
+        if not isinstance(synthetic := content.get("synthetic", []), list):
+            raise InputError('synthetic must be a list, such as ["demand"]')
+    with faults.at(SETTINGS_FILE):
+        rules = _rules(content.get("rules", {}))
+    with faults.at(SETTINGS_FILE):
+        costs = _costs(content.get("costs", {}))
+    faults.stop_if_any()
+    return Settings(str(content["name"]), day, rules, costs, tuple(map(str, synthetic)))
+
+
+def _rules(table: object) -> Rules:
+    values = require_keys(table, (rule.name for rule in fields(Rules)), "rule")
+    for name in _IN_MINUTES:
+        if name in values:
+            if type(values[name]) not in (int, float) or not 0 <= values[name] <= 24 * 60:
+                raise InputError(
+                    f"rule {name} must be from 0 to 1440 minutes, not {values[name]!r}"
+                )
+            values[name] = round(values[name] * MINUTE)
+    return Rules(**values)
+
+
+def _costs(table: object) -> Costs:
+    values = require_keys(table, ("shunting_preset", *(c.name for c in fields(Costs))), "cost")
+    preset = str(values.pop("shunting_preset", "standard"))
+    if preset not in SHUNTING_PRESETS:
+        raise InputError(
+            f'shunting_preset must be one of {", ".join(SHUNTING_PRESETS)}, not "{preset}"'
+        )
+    return Costs(**(SHUNTING_PRESETS[preset] | values))
+
+
+def dump_settings(scenario: Scenario) -> bytes:
+    rules = asdict(scenario.rules)
+    for name in _IN_MINUTES:
+        rules[name] = rules[name] / MINUTE if rules[name] % MINUTE else rules[name] // MINUTE
+    # Costs of the preset are left to it, so that changing the preset has its effect.
+    default = asdict(Costs())
+    costs = {
+        name: value
+        for name, value in asdict(scenario.costs).items()
+        if name not in SHUNTING_PRESETS["high"] or value != default[name]
+    }
+    return tomli_w.dumps(
+        {
+            "format": FORMAT,
+            "name": scenario.name,
+            "date": scenario.day.date,
+            "timezone": scenario.day.zone,
+            "synthetic": scenario.synthetic,
+            "rules": rules,
+            "costs": {"shunting_preset": "standard"} | costs,
+        }
+    ).encode()

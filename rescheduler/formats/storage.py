@@ -1,0 +1,38 @@
+"""Writes files so that a failure leaves what was there."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from rescheduler.railway.errors import InputError
+
+
+def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """All are written out in full before any takes the place of an older one."""
+    staged = {folder / f".{name}.{os.getpid()}.part": folder / name for name in files}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for part, data in zip(staged, files.values(), strict=True):
+            with part.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+        for part, path in staged.items():
+            part.replace(path)
+    except OSError as error:
+        for part in staged:
+            with suppress(OSError):
+                part.unlink()
+        raise InputError(f"{folder}: cannot be written to: {error.strerror}") from None
+
+
+def require_writable(folder: Path, *, empty: bool = False) -> None:
+    """Refuse a place that cannot take a result, before the work to make it is done."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{folder}: cannot be written to: {nearest} is not a folder")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{folder}: cannot be written to: permission denied")
+    if empty and nearest == folder and any(folder.iterdir()):
+        raise InputError(f"{folder} is not empty; choose a new folder, so that nothing is lost")

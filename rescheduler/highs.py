@@ -1,0 +1,208 @@
+"""The boundary with HiGHS: the only module that touches highspy."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+_STATUS = highspy.HighsModelStatus
+_PROBING = 1 << 15
+_LEAN = {
+    "presolve_rule_off": _PROBING,
+    "mip_pool_soft_limit": 1,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`."""
+
+    cost: Floats
+    matrix: sparse.csc_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Mask
+    offset: float = 0.0
+
+    def restricted(self, columns: Ints) -> tuple["Program", Mask]:
+        """The program with all other columns at zero, and the rows that this leaves in play."""
+        matrix = self.matrix[:, columns]
+        rows = (self.row_lower > 0) | (self.row_upper < 0)
+        rows[matrix.indices] = True
+        renumbered = np.cumsum(rows) - 1
+        program = replace(
+            self,
+            cost=self.cost[columns],
+            matrix=sparse.csc_array(
+                (matrix.data, renumbered[matrix.indices], matrix.indptr),
+                shape=(int(rows.sum()), len(columns)),
+            ),
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            integer=self.integer[columns],
+        )
+        return program, rows
+
+
+class ProgramBuilder:
+    """Collects a small program variable by variable and row by row."""
+
+    def __init__(self) -> None:
+        self._columns: list[tuple[float, float, float, bool]] = []
+        self._limits: list[tuple[float, float]] = []
+        self._terms: list[tuple[int, int, float]] = []
+
+    def variable(self, lower: float, upper: float, cost: float = 0, integer: bool = False) -> int:
+        self._columns.append((cost, lower, upper, integer))
+        return len(self._columns) - 1
+
+    def row(self, terms: Mapping[int, float], lower: float, upper: float) -> None:
+        self._terms += [(len(self._limits), column, value) for column, value in terms.items()]
+        self._limits.append((lower, upper))
+
+    def program(self) -> Program:
+        cost, lower, upper, integer = np.array(self._columns, dtype=np.float64).T.copy()
+        row_lower, row_upper = np.array(self._limits, dtype=np.float64).T.copy()
+        rows, columns, values = zip(*self._terms, strict=True)
+        matrix = sparse.csc_array((values, (rows, columns)), shape=(len(row_lower), len(cost)))
+        return Program(cost, matrix, row_lower, row_upper, lower, upper, integer > 0)
+
+
+@dataclass(frozen=True)
+class Stop:
+    """When to give up. HiGHS notices late, so a hard deadline has to be kept outside it."""
+
+    deadline: float = float("inf")
+    """On the `time.monotonic` clock."""
+    interrupted: Callable[[], bool] | None = None
+
+    def within(self, seconds: float) -> "Stop":
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+
+    @property
+    def left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    @property
+    def due(self) -> bool:
+        return not self.left or bool(self.interrupted and self.interrupted())
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """The optimum of a linear relaxation."""
+
+    cost: float
+    values: Floats
+    duals: Floats
+
+
+@dataclass(frozen=True)
+class Solved:
+    values: Floats | None
+    bound: float
+
+
+def relax(program: Program, stop: Stop, *, interior: bool = False) -> Relaxed | None:
+    """Solve the linear relaxation. None if it has no solution, or that was not found in time."""
+    solver = _load(replace(program, integer=np.zeros_like(program.integer)), stop)
+    solver.setOptionValue("solver", "ipx" if interior else "simplex")
+    solver.run()
+    if solver.getModelStatus() != _STATUS.kOptimal:
+        return None
+    solution = solver.getSolution()
+    return Relaxed(
+        solver.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
+    )
+
+
+def solve(
+    program: Program,
+    stop: Stop,
+    *,
+    gap: float = 0.0,
+    absolute_gap: float = 1e-6,
+    start: Floats | None = None,
+    lean: bool = False,
+    on_solution: Callable[[Floats], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+) -> Solved:
+    """Solve by branch and bound, reporting each better solution and bound as it is found.
+
+    `lean` leaves out the work that pays only in a long search.
+    """
+    solver = _load(program, stop)
+    for option, value in _LEAN.items() if lean else ():
+        solver.setOptionValue(option, value)
+    solver.setOptionValue("mip_rel_gap", gap)
+    solver.setOptionValue("mip_abs_gap", absolute_gap)
+    if start is not None:
+        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if on_solution:
+        solver.cbMipImprovingSolution += lambda e: on_solution(np.array(e.data_out.mip_solution))
+    if on_bound:
+        solver.cbMipInterrupt += lambda e: on_bound(e.data_out.mip_dual_bound)
+    solver.run()
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status == _STATUS.kInfeasible:
+        return Solved(None, float("inf"))
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    values = np.array(solver.getSolution().col_value) if found else None
+    if values is not None and on_solution:
+        on_solution(values)
+    if on_bound:
+        on_bound(info.mip_dual_bound)
+    return Solved(values, info.mip_dual_bound)
+
+
+def _load(program: Program, stop: Stop) -> Any:
+    solver: Any = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    # The search runs several solvers side by side, one to a core.
+    solver.setOptionValue("threads", 1)
+    solver.setOptionValue("time_limit", stop.left)
+    matrix = program.matrix
+    solver.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        program.lower,
+        program.upper,
+        program.row_lower,
+        program.row_upper,
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
+        matrix.data.astype(np.float64),
+        program.integer.astype(np.int32),
+    )
+    if stop.interrupted:
+
+        def poll(event: Any) -> None:
+            if stop.due:
+                event.interrupt()
+
+        solver.cbMipInterrupt += poll
+        solver.cbIpmInterrupt += poll
+    return solver

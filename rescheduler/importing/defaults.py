@@ -1,0 +1,79 @@
+"""What a timetable does not say, and an import therefore assumes: stock, demand, station rules."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import ceil
+
+from rescheduler.railway.network import End, Network, Station
+from rescheduler.railway.timetable import ConnectionKind, Timetable
+from rescheduler.synthetic.stock import UNIT_TYPES
+
+PLATFORM_LENGTH = 340
+POOL_TRACKS = 4
+TURNING_TRAINS = 6
+"""A station can turn trains if this many begin or end there in the whole timetable."""
+RESERVE = 0.1
+
+
+@dataclass(frozen=True)
+class Stock:
+    """The stock of one class of service."""
+
+    mix: Mapping[str, float]
+    """The share of each unit type."""
+    passengers: int
+    """On a train at midday."""
+
+    @property
+    def families(self) -> frozenset[str]:
+        return frozenset(UNIT_TYPES[name].family for name in self.mix)
+
+
+LONG_DISTANCE = Stock({"ICM-3": 0.25, "ICM-4": 0.2, "VIRM-4": 0.3, "VIRM-6": 0.25}, 330)
+LOCAL = Stock({"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+
+
+def station_rules(code: str, name: str, turn: bool, terminus: bool) -> Station:
+    if not turn:
+        return Station(code, name)
+    couple, uncouple = (End.FRONT, End.REAR) if terminus else (End.NONE, End.NONE)
+    return Station(
+        code, name, True, couple, uncouple, platform_length=PLATFORM_LENGTH, pool_tracks=POOL_TRACKS
+    )
+
+
+def tracks_in_use(timetable: Timetable) -> Counter[str]:
+    """The most trains that stand turning at each station at once."""
+    events = []
+    for connection in timetable.connections:
+        if connection.kind is ConnectionKind.TURNAROUND:
+            a, d = (timetable.trips[trip] for trip in connection.trips)
+            events += [(a.arrival, 1, a.destination), (d.departure, -1, d.origin)]
+    return _peaks(events)
+
+
+def fleet_size(network: Network, timetable: Timetable, stock: Stock) -> dict[str, int]:
+    """Enough to seat everyone if trains could change their length at every stop, and a reserve."""
+    kinds = [(UNIT_TYPES[name], share) for name, share in stock.mix.items()]
+    seats = sum(share * (kind.seats_first + kind.seats_second) for kind, share in kinds)
+    events = []
+    for trip in timetable.in_order:
+        if trip.families == stock.families:
+            units = max(1, ceil((trip.demand_first + trip.demand_second) / seats))
+            wait = 0 if trip.id in timetable.after else network.stations[trip.destination].min_reuse
+            events += [
+                (trip.departure, units, trip.origin),
+                (trip.arrival + wait, -units, trip.destination),
+            ]
+    needed = _peaks(events).total() * (1 + RESERVE)
+    return {kind.name: ceil(needed * share) for kind, share in kinds if needed}
+
+
+def _peaks(events: list[tuple[int, int, str]]) -> Counter[str]:
+    level: dict[str, int] = defaultdict(int)
+    peaks = Counter[str]()
+    for _, change, code in sorted(events):
+        level[code] += change
+        peaks[code] = max(peaks[code], level[code])
+    return peaks

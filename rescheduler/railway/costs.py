@@ -1,0 +1,65 @@
+"""What a plan is charged for. The defaults are tables 23 to 25 of Leijte (2012)."""
+
+from dataclasses import dataclass, fields
+
+from rescheduler.railway.errors import InputError
+
+LARGEST_COST = 1e9
+
+
+@dataclass(frozen=True)
+class Costs:
+    # Table 23.
+    carriage_km: float = 0.1
+    seat_shortage_km: float = 0.5
+    empty_seat_km: float = 0.001
+    shunting: float = 10
+    start_deviation: float = 500
+    end_deviation: float = 500
+    unit_used: float = 0
+    changed_composition: float = 0
+    shorter_composition: float = 1
+    longer_composition: float = 0
+    extra_conductor: float = 10
+    other_family: float = 0
+    cancelled_trip: float = 1_000_000
+    # Table 24, standard preset.
+    new_shunting: float = 100
+    changed_shunting: float = 50
+    dropped_shunting: float = 1
+    changed_shunting_type: float = 1
+    changed_starter: float = 0
+    changed_finisher: float = 0
+    # Table 25.
+    to_pool: float = 10
+    to_pool_shunting: float = 10
+    from_pool: float = 10
+    from_pool_shunting: float = 10
+    # Not in the paper.
+    blocked_trip: float = 0
+    broken_turnaround: float = 100
+    undone_change: float = 10
+
+    def __post_init__(self) -> None:
+        for cost in fields(self):
+            value = getattr(self, cost.name)
+            if type(value) not in (int, float) or not 0 <= value <= LARGEST_COST:
+                raise InputError(
+                    f"cost {cost.name} must be a number from 0 to {LARGEST_COST:.0f}, not {value!r}"
+                )
+
+
+_TABLE_24 = (
+    "new_shunting",
+    "changed_shunting",
+    "dropped_shunting",
+    "changed_shunting_type",
+    "changed_starter",
+    "changed_finisher",
+)
+
+SHUNTING_PRESETS: dict[str, dict[str, float]] = {
+    "standard": {},
+    "high": dict(zip(_TABLE_24, (200, 100, 0, 100, 100, 100), strict=True)),
+    "low": dict(zip(_TABLE_24, (0, 0, 100, 0, 0, 0), strict=True)),
+}

@@ -1,0 +1,32 @@
+"""The errors that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+MOST_FAULTS_SHOWN = 30
+
+
+class InputError(ValueError):
+    """Input that cannot be used. Each fault names its place and cause."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        lines = list(self.faults[:MOST_FAULTS_SHOWN])
+        if len(self.faults) > MOST_FAULTS_SHOWN:
+            lines.append(f"and {len(self.faults) - MOST_FAULTS_SHOWN} more faults")
+        return "\n".join(lines)
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the work could not be done."""
+
+
+def unknown(noun: str, text: str, known: Iterable[str]) -> InputError:
+    """An error for a name that does not exist, with the nearest one that does."""
+    names = {name.casefold(): name for name in known}
+    near = get_close_matches(text.casefold(), names, n=1)
+    hint = f"; did you mean {names[near[0]]}?" if near else ""
+    return InputError(f'unknown {noun} "{text}"{hint}')

@@ -1,0 +1,39 @@
+"""Units and their types."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+Composition = tuple[str, ...]
+"""Unit types in order: head first when moving, from the track's A end when standing."""
+
+
+@dataclass(frozen=True)
+class UnitType:
+    """Only types of one family can be coupled to each other."""
+
+    name: str
+    family: str
+    carriages: int
+    length: float
+    seats_first: int
+    seats_second: int
+
+
+@dataclass(frozen=True)
+class Unit:
+    id: str
+    type: str
+    station: str | None = None
+    """Where it stands in the morning. None leaves that to the planning."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    types: Mapping[str, UnitType]
+    units: Mapping[str, Unit]
+
+    def composition(self, units: Iterable[str]) -> Composition:
+        return tuple([self.units[unit].type for unit in units])
+
+    def type_of(self, unit: str) -> UnitType:
+        return self.types[self.units[unit].type]

@@ -1,0 +1,88 @@
+"""A plan: which units run each trip, how they connect, and when they are shunted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+
+from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.fleet import Composition
+from rescheduler.railway.timetable import Connection, Timetable
+
+
+class MoveKind(StrEnum):
+    COUPLE = "couple"
+    UNCOUPLE = "uncouple"
+    STARTER = "starter"
+    FINISHER = "finisher"
+    RETURN = "return"
+    """Units already fetched for a trip that was then blocked go back to the yard."""
+
+    @property
+    def from_yard(self) -> bool:
+        return self in (MoveKind.COUPLE, MoveKind.STARTER)
+
+
+@dataclass(frozen=True, slots=True)
+class Move:
+    """Units going between platform and yard. It is on time from `earliest` to `latest`."""
+
+    kind: MoveKind
+    station: str
+    trip: str
+    units: tuple[str, ...]
+    time: int
+    earliest: int
+    latest: int
+
+    @property
+    def key(self) -> tuple[str, MoveKind]:
+        """What makes it the same move in another plan."""
+        return self.trip, self.kind
+
+
+@dataclass(frozen=True)
+class Announced:
+    """The changes that had been made known when a plan was made. Undoing them has a price."""
+
+    compositions: Mapping[str, Composition] = field(default_factory=dict)
+    turnarounds: frozenset[tuple[str, str]] = frozenset()
+
+
+@dataclass(frozen=True)
+class Plan:
+    starts: Mapping[str, str]
+    """The station where each unit begins the day."""
+    formations: Mapping[str, tuple[str, ...]]
+    """The units of each trip that is not blocked, head first. None at all is a cancellation."""
+    connections: tuple[Connection, ...]
+    """One at each end of every trip that runs, starters and finishers included."""
+    moves: tuple[Move, ...]
+    blocked: frozenset[str] = frozenset()
+    disruptions: tuple[Blockage, ...] = ()
+    now: int | None = None
+    """The moment from which this plan revises the day. None for a plan of the whole day."""
+    announced: Announced = field(default_factory=Announced)
+
+    @cached_property
+    def after(self) -> Mapping[str, Connection]:
+        return {trip: c for c in self.connections for trip in c.arrivals}
+
+    @cached_property
+    def before(self) -> Mapping[str, Connection]:
+        return {trip: c for c in self.connections for trip in c.departures}
+
+    @property
+    def cancelled(self) -> list[str]:
+        return [trip for trip, units in self.formations.items() if not units]
+
+    def units(self, trip: str) -> tuple[str, ...]:
+        return self.formations.get(trip, ())
+
+    def duties(self, timetable: Timetable) -> dict[str, list[str]]:
+        """The trips of each unit, in order."""
+        duties: dict[str, list[str]] = {unit: [] for unit in self.starts}
+        for trip in timetable.in_order:
+            for unit in self.units(trip.id):
+                duties[unit].append(trip.id)
+        return duties

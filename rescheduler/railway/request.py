@@ -1,0 +1,42 @@
+"""How a solve is to be done."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rescheduler.railway.errors import InputError
+
+LONGEST_TIME_LIMIT = 24 * 3600
+
+
+class Turning(StrEnum):
+    FLEXIBLE = "flexible"
+    FIXED = "fixed"
+
+
+class Method(StrEnum):
+    FAST = "fast"
+    TEXTBOOK = "textbook"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions:
+    time_limit: float = 10.0
+    """Seconds from the request to the checked answer."""
+    gap: float = 0.001
+    """Stop early once the plan is proved to be within this fraction of the optimum."""
+    turning: Turning = Turning.FLEXIBLE
+    method: Method = Method.FAST
+
+    def __post_init__(self) -> None:
+        if not 0 < self.time_limit <= LONGEST_TIME_LIMIT:
+            raise InputError(
+                f"the time limit must be above 0 and at most {LONGEST_TIME_LIMIT} seconds, "
+                f"not {self.time_limit:g}"
+            )
+        if not 0 <= self.gap < 1:
+            raise InputError(f"the gap must be a fraction from 0 to below 1, not {self.gap:g}")
+        for name, kind in (("turning", Turning), ("method", Method)):
+            value = getattr(self, name)
+            if value not in list(kind):
+                raise InputError(f'{name} must be {" or ".join(kind)}, not "{value}"')
+            object.__setattr__(self, name, kind(value))

@@ -1,0 +1,47 @@
+"""A scenario: one railway on one day, with its reference plan."""
+
+from dataclasses import dataclass, field, fields
+
+from rescheduler.railway.clock import MINUTE, ServiceDay
+from rescheduler.railway.costs import Costs
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.fleet import Fleet
+from rescheduler.railway.network import Network
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Rules that hold on the whole railway. Durations are in seconds."""
+
+    max_carriages: int = 15
+    max_units: int = 5
+    carriages_per_conductor: int = 6
+    notice: int = 5 * MINUTE
+    """A trip that leaves this soon keeps its units."""
+    pool_margin: int = 30 * MINUTE
+    """A pool is open from this long before the first cut train until this long after the last."""
+
+    def __post_init__(self) -> None:
+        for rule in fields(self):
+            least = 0 if rule.name in ("notice", "pool_margin") else 1
+            value = getattr(self, rule.name)
+            if type(value) is not int or value < least:
+                raise InputError(
+                    f"rule {rule.name} must be a whole number of at least {least}, not {value!r}"
+                )
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    day: ServiceDay
+    network: Network
+    fleet: Fleet
+    timetable: Timetable
+    rules: Rules = field(default_factory=Rules)
+    costs: Costs = field(default_factory=Costs)
+    synthetic: tuple[str, ...] = ()
+    """The parts that are invented, to be said wherever results are shown."""
+    reference: Plan | None = None

@@ -1,0 +1,189 @@
+"""Trips, and the connections that hand stock from one to the next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+from rescheduler.railway.clock import clock
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.network import Network, Side
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A train at a station: stopping, or passing through."""
+
+    station: str
+    arrival: int
+    departure: int
+    stops: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    """A stretch of a train's run on which its composition cannot change."""
+
+    id: str
+    train: str
+    series: str
+    origin: str
+    departure: int
+    departure_side: Side
+    destination: str
+    arrival: int
+    arrival_side: Side
+    calls: tuple[Call, ...]
+    """Every station on the way, both ends and passing points included."""
+    km: float
+    max_length: float | None
+    """The shortest platform that it stops at."""
+    demand_first: int
+    demand_second: int
+    families: frozenset[str]
+    """The families that may run it. Empty allows all."""
+
+    def __str__(self) -> str:
+        return f"{self.train} ({self.origin} {clock(self.departure)} to {self.destination})"
+
+
+def route_trip(
+    network: Network,
+    trip_id: str,
+    train: str,
+    series: str,
+    listed: Sequence[Call],
+    demand: tuple[int, int] = (0, 0),
+    families: frozenset[str] = frozenset(),
+) -> Trip:
+    """Lay a trip along the network, timing the stations that it passes by their distance."""
+    calls = [listed[0]]
+    for here, there in pairwise(listed):
+        if here.station == there.station:
+            raise InputError(f"train {train} runs from {here.station} to {here.station} itself")
+        if there.arrival < here.departure:
+            raise InputError(
+                f"train {train} arrives at {there.station} ({clock(there.arrival)}) "
+                f"before it leaves {here.station} ({clock(here.departure)})"
+            )
+        if there.departure < there.arrival:
+            raise InputError(
+                f"train {train} leaves {there.station} ({clock(there.departure)}) "
+                f"before it arrives there ({clock(there.arrival)})"
+            )
+        path = network.path(here.station, there.station)
+        distances = list(accumulate(network.km(*section) for section in pairwise(path)))
+        for station, km in zip(path[1:-1], distances, strict=False):
+            moment = here.departure + round((there.arrival - here.departure) * km / distances[-1])
+            calls.append(Call(station, moment, moment, stops=False))
+        calls.append(there)
+    first, last = calls[0], calls[-1]
+    if last.arrival == first.departure:
+        raise InputError(f"train {train} takes no time from {first.station} to {last.station}")
+    for before, call, after in zip(calls, calls[1:], calls[2:], strict=False):
+        sides = {network.side(call.station, other.station) for other in (before, after)}
+        if call.stops and len(sides) == 1:
+            raise InputError(
+                f"train {train} reverses at {call.station}; end the trip there and begin another"
+            )
+    platforms = [network.stations[c.station].platform_length for c in calls if c.stops]
+    return Trip(
+        id=trip_id,
+        train=train,
+        series=series,
+        origin=first.station,
+        departure=first.departure,
+        departure_side=network.side(first.station, calls[1].station),
+        destination=last.station,
+        arrival=last.arrival,
+        arrival_side=network.side(last.station, calls[-2].station),
+        calls=tuple(calls),
+        km=sum(network.km(a.station, b.station) for a, b in pairwise(calls)),
+        max_length=min((length for length in platforms if length is not None), default=None),
+        demand_first=demand[0],
+        demand_second=demand[1],
+        families=families,
+    )
+
+
+def reverses(arrival: Trip, departure: Trip) -> bool:
+    """Whether stock leaves by the side it came in, so that its last unit becomes its first."""
+    return arrival.arrival_side is departure.departure_side
+
+
+class ConnectionKind(StrEnum):
+    THROUGH = "through"
+    TURNAROUND = "turnaround"
+    SPLIT = "split"
+    COMBINE = "combine"
+    STARTER = "starter"
+    FINISHER = "finisher"
+
+
+SHAPES = {
+    ConnectionKind.THROUGH: (1, 1),
+    ConnectionKind.TURNAROUND: (1, 1),
+    ConnectionKind.SPLIT: (1, 2),
+    ConnectionKind.COMBINE: (2, 1),
+    ConnectionKind.STARTER: (0, 1),
+    ConnectionKind.FINISHER: (1, 0),
+}
+"""How many arrivals and departures each kind of connection has."""
+
+
+@dataclass(frozen=True, slots=True)
+class Connection:
+    """Stock passing from arriving to departing trips at one station.
+
+    The first departure of a split takes the front of the arriving train. The first arrival of a
+    combine becomes the front of the departing train.
+    """
+
+    kind: ConnectionKind
+    arrivals: tuple[str, ...]
+    departures: tuple[str, ...]
+    pooled: bool = False
+    """A turnaround made for a disruption, which pays the pool costs."""
+
+    def __post_init__(self) -> None:
+        arrivals, departures = SHAPES[self.kind]
+        if (len(self.arrivals), len(self.departures)) != (arrivals, departures):
+            raise InputError(
+                f"a {self.kind} connection has {arrivals} arriving and {departures} departing "
+                f"trips, not {len(self.arrivals)} and {len(self.departures)}"
+            )
+
+    @property
+    def carries_passengers(self) -> bool:
+        return self.kind in (ConnectionKind.THROUGH, ConnectionKind.SPLIT, ConnectionKind.COMBINE)
+
+    @property
+    def trips(self) -> tuple[str, ...]:
+        return self.arrivals + self.departures
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """The day as published. A trip end without a connection is a starter or a finisher."""
+
+    trips: Mapping[str, Trip]
+    connections: tuple[Connection, ...]
+
+    @cached_property
+    def in_order(self) -> tuple[Trip, ...]:
+        """Trips by departure, so that each comes after those it takes stock from."""
+        return tuple(sorted(self.trips.values(), key=lambda trip: (trip.departure, trip.id)))
+
+    @cached_property
+    def after(self) -> Mapping[str, Connection]:
+        return {trip: c for c in self.connections for trip in c.arrivals}
+
+    @cached_property
+    def before(self) -> Mapping[str, Connection]:
+        return {trip: c for c in self.connections for trip in c.departures}
+
+    def station_of(self, connection: Connection) -> str:
+        if connection.arrivals:
+            return self.trips[connection.arrivals[0]].destination
+        return self.trips[connection.departures[0]].origin

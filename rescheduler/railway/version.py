@@ -1,0 +1,39 @@
+"""What a server tells about the plan that it has in force."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from rescheduler.railway.clock import ServiceDay
+from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.proposal import Change, Verdict
+
+
+class Clock(StrEnum):
+    SIMULATED = "simulated"
+    WALL = "wall"
+
+
+@dataclass(frozen=True)
+class PlanVersion:
+    version: int
+    digest: str
+    scenario: str
+    day: ServiceDay
+    synthetic: tuple[str, ...]
+    now: int | None
+    disruptions: tuple[Blockage, ...]
+    verdict: Verdict
+
+
+@dataclass(frozen=True)
+class PlanUpdate:
+    in_force: PlanVersion
+    changes: tuple[Change, ...]
+
+
+@dataclass(frozen=True)
+class ServerStatus:
+    in_force: PlanVersion | None
+    """None until a scenario is loaded."""
+    clock: Clock
+    solving: bool

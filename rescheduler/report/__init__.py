@@ -1,0 +1,1 @@
+"""Plans in the words and figures of a dispatcher."""

@@ -1,0 +1,41 @@
+"""A server of one's own, on loopback, for as long as it is needed."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rescheduler.railway.errors import InputError, RunError
+from rescheduler.railway.version import Clock
+
+LISTENING = "listening on "
+
+
+@contextmanager
+def local_server(
+    scenario: str | Path | None = None, *, clock: Clock = Clock.SIMULATED
+) -> Iterator[str]:
+    """Start `rescheduler serve` on a free port, and yield its address."""
+    command = [sys.executable, "-m", "rescheduler", "serve", "--listen", "127.0.0.1:0"]
+    command += ["--clock", clock, *(["--", str(scenario)] if scenario else [])]
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as server,
+    ):
+        try:
+            assert server.stdout
+            line = server.stdout.readline()
+            if not line.startswith(LISTENING):
+                code = server.wait()
+                log.seek(0)
+                cause = log.read().partition("error: ")[2].strip() or "the server did not start"
+                raise InputError(cause) if code == 2 else RunError(cause)
+            yield line.removeprefix(LISTENING).strip()
+        finally:
+            server.terminate()
+            try:
+                server.wait(10)
+            except subprocess.TimeoutExpired:
+                server.kill()

@@ -1,0 +1,1 @@
+"""The moves between platform and yard, and their times."""

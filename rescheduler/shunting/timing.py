@@ -1,0 +1,209 @@
+"""Timing shunting moves: model (1)-(7) of Van den Broek and Lentink.
+
+Fixed train movements leave each move some free periods in its window. Moves whose windows cannot
+meet do not affect each other, so the model falls apart into small clusters, most of which need no
+solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait as long as it takes.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from rescheduler import highs
+from rescheduler.highs import ProgramBuilder, Stop
+
+Period = tuple[int, int]
+"""The first and the last possible time."""
+
+CLUSTER_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Task:
+    earliest: int
+    latest: int
+    preferred: int
+    planned: bool
+    """Whether `preferred` is its time in the plan in force, so that any other is a change."""
+    elements: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Precedence:
+    first: int
+    then: int
+    gap: int
+
+
+def time_moves(
+    tasks: Sequence[Task],
+    fixed: Mapping[str, Sequence[int]],
+    headway: int,
+    precedences: Sequence[Precedence] = (),
+) -> list[int]:
+    """A time for each task: fewest after their window first, then least change from the plan.
+
+    `fixed` gives the sorted times at which trains use each element.
+    """
+    times: dict[int, int] = {}
+    free = [tuple(_free(task.earliest, task.latest, task, fixed, headway)) for task in tasks]
+    reach = max([headway, *(rule.gap for rule in precedences)])
+    for cluster in _clusters(tasks, reach):
+        local = {task: k for k, task in enumerate(cluster)}
+        rules = tuple(
+            Precedence(local[rule.first], local[rule.then], rule.gap)
+            for rule in precedences
+            if rule.first in local and rule.then in local
+        )
+        members = tuple(tasks[k] for k in cluster)
+        solved = _Cluster(members, tuple(free[k] for k in cluster), headway, rules).times()
+        times.update({k: t for k, t in zip(cluster, solved, strict=True) if t is not None})
+    for k, task in enumerate(tasks):
+        if k not in times:
+            taken = {element: list(fixed.get(element, ())) for element in task.elements}
+            for other, time in times.items():
+                for element in task.elements & tasks[other].elements:
+                    taken[element].append(time)
+            taken = {element: sorted(moments) for element, moments in taken.items()}
+            after = [
+                times[r.first] + r.gap for r in precedences if r.then == k and r.first in times
+            ]
+            late = max(task.earliest, task.latest + 1, *after)
+            times[k] = next(_free(late, 2**40, task, taken, headway))[0]
+    return [times[k] for k in range(len(tasks))]
+
+
+def _free(
+    first: int, last: int, task: Task, taken: Mapping[str, Sequence[int]], headway: int
+) -> Iterator[Period]:
+    near: list[int] = []
+    for element in task.elements if headway else ():
+        moments = taken.get(element, ())
+        near += moments[
+            bisect_left(moments, first - headway) : bisect_left(moments, last + headway)
+        ]
+    for moment in sorted(near):
+        if first <= moment - headway:
+            yield first, min(last, moment - headway)
+        first = max(first, moment + headway)
+    if first <= last:
+        yield first, last
+
+
+def _clusters(tasks: Sequence[Task], reach: int) -> Iterator[list[int]]:
+    cluster: list[int] = []
+    until = 0
+    for k in sorted(range(len(tasks)), key=lambda k: tasks[k].earliest):
+        if cluster and tasks[k].earliest >= until:
+            yield cluster
+            cluster = []
+        until = max(until, tasks[k].latest + reach) if cluster else tasks[k].latest + reach
+        cluster.append(k)
+    if cluster:
+        yield cluster
+
+
+@dataclass(frozen=True)
+class _Cluster:
+    tasks: tuple[Task, ...]
+    free: tuple[tuple[Period, ...], ...]
+    headway: int
+    rules: tuple[Precedence, ...]
+
+    # Successive proposals of one solve share most of their clusters.
+    @lru_cache(maxsize=4096)  # noqa: B019
+    def times(self) -> tuple[int | None, ...]:
+        """None for a task that cannot be on time."""
+        count = len(self.tasks)
+        alone = [self._nearest(k, [None] * count) for k in range(count)]
+        times: list[int | None] = [None] * count
+        for k in sorted(
+            range(count), key=lambda k: (not self.tasks[k].planned, self.tasks[k].latest)
+        ):
+            times[k] = self._nearest(k, times)
+        # Nothing beats placing all that could be placed alone, the planned ones as they would be.
+        if all(
+            mine == best or (mine is not None and not task.planned)
+            for task, mine, best in zip(self.tasks, times, alone, strict=True)
+        ):
+            return tuple(times)
+        times = self._optimum() or times
+        for k, task in enumerate(self.tasks):
+            if not task.planned:
+                times[k] = self._nearest(k, times)
+        return tuple(times)
+
+    def _nearest(self, k: int, times: Sequence[int | None]) -> int | None:
+        """The time nearest to the preferred one that suits all other tasks with a time."""
+        task = self.tasks[k]
+        lowest, highest = task.earliest, task.latest
+        for rule in self.rules:
+            if rule.then == k and (time := times[rule.first]) is not None:
+                lowest = max(lowest, time + rule.gap)
+            if rule.first == k and (time := times[rule.then]) is not None:
+                highest = min(highest, time - rule.gap)
+        others = sorted(
+            time
+            for j, time in enumerate(times)
+            if j != k and time is not None and task.elements & self.tasks[j].elements
+        )
+        taken = dict.fromkeys(task.elements, others)
+        candidates = [
+            min(max(task.preferred, first), last)
+            for start, end in self.free[k]
+            for first, last in _free(
+                max(start, lowest), min(end, highest), task, taken, self.headway
+            )
+            if first <= last
+        ]
+        return min(candidates, key=lambda time: abs(time - task.preferred), default=None)
+
+    def _optimum(self) -> list[int | None] | None:
+        tasks, count = self.tasks, len(self.tasks)
+        origin = min(task.earliest for task in tasks)
+        r = [task.earliest - origin for task in tasks]
+        d = [max(task.earliest, task.latest) - origin for task in tasks]
+        p = [task.preferred - origin for task in tasks]
+        worst = [
+            task.planned * max(abs(p[j] - r[j]), abs(d[j] - p[j])) for j, task in enumerate(tasks)
+        ]
+        model = ProgramBuilder()
+        y = [model.variable(r[j], d[j], integer=True) for j in range(count)]  # (1), (2), (6)
+        u = [model.variable(0, 1, cost=sum(worst) + 1, integer=True) for _ in tasks]  # (7)
+        for j, task in enumerate(tasks):
+            # (3) against the fixed movements: an on-time move lies in one of its free periods.
+            periods = [(model.variable(0, 1, integer=True), *period) for period in self.free[j]]
+            model.row({u[j]: 1} | {z: 1 for z, _, _ in periods}, 1, 1)
+            model.row({y[j]: 1, u[j]: -r[j]} | {z: origin - a for z, a, _ in periods}, 0, np.inf)
+            model.row({y[j]: 1, u[j]: -d[j]} | {z: origin - b for z, _, b in periods}, -np.inf, 0)
+            if task.planned:
+                change = model.variable(0, np.inf, cost=1)
+                model.row({change: 1, y[j]: -1}, -p[j], np.inf)
+                model.row({change: 1, y[j]: 1}, p[j], np.inf)
+
+        def before(j: int, k: int, gap: int, unless: dict[int, float], base: int = 0) -> None:
+            """(3), with the least M that frees y[j] + gap <= y[k] when `base + unless` is 1."""
+            big = d[j] + gap - r[k]
+            if big > 0:
+                switches = unless | {u[j]: 1, u[k]: 1}
+                terms = {variable: -big * sign for variable, sign in switches.items()}
+                model.row({y[j]: 1, y[k]: -1} | terms, -np.inf, big * base - gap)
+
+        for rule in self.rules:
+            before(rule.first, rule.then, rule.gap, {})
+        for j in range(count):
+            for k in range(j):
+                meet = d[j] + self.headway > r[k] and d[k] + self.headway > r[j]
+                if meet and tasks[j].elements & tasks[k].elements:
+                    x = model.variable(0, 1, integer=True)  # (4), (5)
+                    before(j, k, self.headway, {x: -1}, base=1)
+                    before(k, j, self.headway, {x: 1})
+        values = highs.solve(
+            model.program(), Stop().within(CLUSTER_SECONDS), absolute_gap=0.5
+        ).values
+        if values is None:
+            return None
+        return [None if values[u[j]] > 0.5 else origin + round(values[y[j]]) for j in range(count)]

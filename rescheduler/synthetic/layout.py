@@ -1,0 +1,37 @@
+"""Synthetic station layouts: which movements share switches and crossings."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from rescheduler.railway.network import Movement, Network, Side
+from rescheduler.railway.timetable import Trip
+
+
+def with_layouts(network: Network, trips: Iterable[Trip]) -> Network:
+    """Give every turning station one yard, behind a single lead track on its quieter side.
+
+    Each line has an inbound and an outbound track through the throat. A move to the yard crosses
+    the inbound track of its train's line, and a move from the yard the outbound one. On the yard's
+    side, the line nearest to the lead also has its outbound track crossed by every move.
+    """
+    lines = Counter[tuple[str, str]]()
+    for trip in trips:
+        for here, there in zip(trip.calls, trip.calls[1:], strict=False):
+            lines.update([(here.station, there.station), (there.station, here.station)])
+    routes: dict[tuple[str, Movement, str], frozenset[str]] = {}
+    for code, station in network.stations.items():
+        own = sorted((count, line) for (at, line), count in lines.items() if at == code)
+        if not station.turn or not own:
+            continue
+        traffic = {s: sum(n for n, line in own if network.side(code, line) is s) for s in Side}
+        yard_side = min((s for s in Side if traffic[s]), key=traffic.__getitem__)
+        nearest = next(line for _, line in own if network.side(code, line) is yard_side)
+        lead = {"lead", f"out_{nearest}".casefold()}
+        for _, line in own:
+            inbound, outbound = f"in_{line}".casefold(), f"out_{line}".casefold()
+            routes[code, Movement.ARRIVE, line] = frozenset({inbound})
+            routes[code, Movement.DEPART, line] = frozenset({outbound})
+            routes[code, Movement.TO_YARD, line] = frozenset({inbound, *lead})
+            routes[code, Movement.FROM_YARD, line] = frozenset({outbound, *lead})
+    return replace(network, routes=routes)

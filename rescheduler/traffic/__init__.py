@@ -1,0 +1,1 @@
+"""What disruptions and the passing of time do to the timetable."""

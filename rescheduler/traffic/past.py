@@ -1,0 +1,100 @@
+"""What can no longer change: the part of the plan in force that every new plan begins with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Connection, ConnectionKind
+
+
+@dataclass(frozen=True)
+class Past:
+    formations: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Trips whose units are settled, cancelled ones included, in order of departure."""
+    connections: tuple[Connection, ...] = ()
+    moves: tuple[Move, ...] = ()
+    """Moves that have begun."""
+    uncoupled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Units that are already committed to leaving a train whose next trip is still open."""
+
+    @property
+    def closed_arrivals(self) -> set[str]:
+        return {trip for connection in self.connections for trip in connection.arrivals}
+
+
+def freeze(scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int) -> Past:
+    begun = tuple(move for move in plan.moves if move.time < now)
+    formations = _settled_trips(scenario, plan, blocked, now, begun)
+    last_trip = {unit: trip for trip, units in formations.items() for unit in units}
+    left = {move.trip for move in begun if move.kind in (MoveKind.UNCOUPLE, MoveKind.FINISHER)}
+    connections: list[Connection] = []
+    uncoupled: dict[str, tuple[str, ...]] = {}
+    for connection in plan.connections:
+        departures = tuple(trip for trip in connection.departures if trip in formations)
+        if departures == connection.departures != ():
+            connections.append(connection)
+        elif departures:
+            # One portion of a split train is on its way, and the other is blocked.
+            connections.append(Connection(ConnectionKind.THROUGH, connection.arrivals, departures))
+        elif connection.arrivals and (trip := connection.arrivals[0]) in formations:
+            onward = {unit for other in connection.departures for unit in plan.units(other)}
+            leaving = tuple(unit for unit in plan.units(trip) if unit not in onward)
+            if trip in left or any(last_trip[unit] != trip for unit in leaving):
+                if onward:
+                    uncoupled[trip] = leaving
+                else:
+                    connections.append(connection)
+
+    # Once stock has been shunted around a cancelled part of a train, that part stays cancelled.
+    timetable = scenario.timetable
+    touched = [timetable.after.get(trip) for c in connections for trip in c.arrivals]
+    touched += [timetable.before.get(trip) for c in connections for trip in c.departures]
+    touched += [timetable.after.get(trip) for trip in uncoupled]
+    for published in touched:
+        if published and published.carries_passengers:
+            for trip in published.trips:
+                if trip not in blocked and not plan.units(trip):
+                    formations[trip] = ()
+    return Past(formations, tuple(connections), begun, uncoupled)
+
+
+def _settled_trips(
+    scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int, begun: tuple[Move, ...]
+) -> dict[str, tuple[str, ...]]:
+    """Trips that have left, or are about to with units that the blockages leave alone."""
+    fetched = {move.trip for move in begun if move.kind.from_yard}
+    settled: dict[str, tuple[str, ...]] = {}
+    free_units: set[str] = set()
+    for trip in scenario.timetable.in_order:
+        units = plan.units(trip.id)
+        siblings = plan.before[trip.id].departures if units else ()
+        due = (
+            trip.departure < now + scenario.rules.notice
+            or trip.id in fetched
+            or any(sibling in settled for sibling in siblings)
+        )
+        if due and trip.id not in blocked and free_units.isdisjoint(units):
+            settled[trip.id] = units
+        else:
+            free_units.update(units)
+    return settled
+
+
+def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
+    """Where the plan in force departs from the reference, for trips that have yet to leave."""
+    reference, fleet, trips = scenario.reference or plan, scenario.fleet, scenario.timetable.trips
+    return Announced(
+        compositions={
+            trip: composition
+            for trip, units in plan.formations.items()
+            if trips[trip].departure >= now
+            if (composition := fleet.composition(units)) != fleet.composition(reference.units(trip))
+        },
+        # Those that are over stay listed: it is what marks them as agreed.
+        turnarounds=frozenset(
+            (c.arrivals[0], c.departures[0])
+            for c in plan.connections
+            if c.pooled or c.trips in plan.announced.turnarounds
+        ),
+    )
