@@ -6,7 +6,7 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
 """
 
 import time
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from rescheduler.check.verdict import check
@@ -21,7 +21,7 @@ from rescheduler.railway.errors import RunError
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import MoveKind, Plan
 from rescheduler.railway.proposal import Proposal, Status
-from rescheduler.railway.request import SolveOptions
+from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
 from rescheduler.report.changes import blocked_trains, count_shunting, describe_changes
 from rescheduler.shunting.replan import Shunter
@@ -42,23 +42,31 @@ def recover(
 ) -> Iterator[Proposal]:
     """Revise the plan in force. The last proposal is final, and repeats the best."""
     started = time.monotonic() if started is None else started
+    problem = state_problem(scenario, in_force, incident, options.turning)
+    return _propose(problem, options, started, interrupted)
+
+
+def state_problem(
+    scenario: Scenario, in_force: Plan, incident: Incident, turning: Turning
+) -> Problem:
+    """The reference plan, what has already happened, and all disruptions in force."""
     cuts = cut_trains(scenario, incident.disruptions)
-    problem = Problem(
+    return Problem(
         scenario,
-        options.turning,
+        turning,
         in_force,
         incident.now,
         incident.disruptions,
         cuts.blocked,
+        cuts.running_on,
         past=freeze(scenario, in_force, cuts.blocked, incident.now),
         announced=announced_changes(scenario, in_force, incident.now),
     )
-    return _propose(problem, options, started, interrupted, cuts.running_on)
 
 
 def plan_day(scenario: Scenario, options: SolveOptions) -> Iterator[Proposal]:
     """Plan the whole day afresh, to serve as the reference."""
-    return _propose(Problem(scenario), options, time.monotonic(), None, frozenset())
+    return _propose(Problem(scenario), options, time.monotonic(), None)
 
 
 def _propose(
@@ -66,7 +74,6 @@ def _propose(
     options: SolveOptions,
     started: float,
     interrupted: Callable[[], bool] | None,
-    running_on: Set[str],
 ) -> Iterator[Proposal]:
     scenario, before = problem.scenario, problem.in_force
     deadline = started + options.time_limit - min(MARGIN, options.time_limit / 10)
@@ -80,14 +87,16 @@ def _propose(
             began = time.monotonic()
             if best and began + slowest > deadline:
                 break
-            plan = shunter.replan(_with_units(problem, decode(board.model, chosen)))
+            plan = shunter.replan(with_units(problem, decode(board.model, chosen)))
             verdict = check(scenario, plan, before)
             board.avoid(_ends_that_do_not_fit(plan))
             if verdict.cost is None:
                 raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
             score = verdict.cost + board.conflict_price * len(verdict.violations)
             if score < best_score:
-                changes = describe_changes(scenario, before, plan, running_on) if before else ()
+                changes = (
+                    describe_changes(scenario, before, plan, problem.running_on) if before else ()
+                )
                 seconds = time.monotonic() - started
                 best_score, best = (
                     score,
@@ -123,12 +132,12 @@ def _propose(
     )
 
 
-def _with_units(problem: Problem, circulation: Circulation) -> Plan:
+def with_units(problem: Problem, circulation: Circulation) -> Plan:
     duties = assign_units(problem, circulation)
     return Plan(
         starts=duties.starts,
         formations=duties.formations,
-        connections=problem.past.connections + circulation.connections,
+        connections=duties.connections,
         moves=(),
         blocked=problem.blocked,
         disruptions=problem.disruptions,

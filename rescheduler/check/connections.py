@@ -93,7 +93,7 @@ class _Handover:
 
     def faults(self) -> Iterator[Fault]:
         came, went = self._on_the_track()
-        stay = [unit for unit in came if unit in went]
+        stay = [unit for unit in came if unit in self._plan.staying(self._connection)]
         if not stay:
             yield Rule.CONNECTION, "no unit passes through it; a finisher and a starter are meant"
             return

@@ -1,4 +1,4 @@
-"""The past is frozen, and so is what leaves within the notice time."""
+"""The past is frozen, and so is what leaves within the notice time or has had its units fetched."""
 
 from collections.abc import Iterator
 
@@ -25,15 +25,15 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             yield Violation(Rule.PAST_CHANGED, message, station, units=(unit,))
 
     # Notice does not bind a train whose units a blockage has kept away.
+    fetched = {move.trip for move in previous.moves if move.kind.from_yard and move.time < now}
     stranded: set[str] = set()
     for trip in scenario.timetable.in_order:
-        if trip.departure >= now + scenario.rules.notice:
-            break
         was = previous.units(trip.id)
-        if trip.departure >= now and (trip.id in plan.blocked or stranded.intersection(was)):
+        due = trip.departure < now + scenario.rules.notice or trip.id in fetched
+        if trip.departure >= now and (not due or trip.id in plan.blocked or stranded & set(was)):
             stranded.update(was)
         elif plan.units(trip.id) != was:
-            state = "had left" if trip.departure < now else "was within the notice time"
+            state = "had left" if trip.departure < now else "was about to leave"
             message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
 

@@ -16,8 +16,7 @@ from rescheduler.railway.violation import Rule, Violation
 
 def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
     """The units of a running trip that go to the yard after it, or come from there before it."""
-    others = plan.after[trip].departures if arriving else plan.before[trip].arrivals
-    return tuple(u for u in plan.units(trip) if not any(u in plan.units(other) for other in others))
+    return plan.shunted((plan.after if arriving else plan.before)[trip], trip)
 
 
 def check_shunting(scenario: Scenario, plan: Plan) -> Iterator[Violation]:

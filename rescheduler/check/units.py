@@ -53,10 +53,10 @@ def _step(
     station = last.destination if last else plan.starts[unit]
     if station != trip.origin:
         return Rule.UNIT_NOT_THERE, f"it is at {station}"
-    feeders = plan.before[trip.id].arrivals
-    if last and last.id in feeders:
-        return None
-    if any(unit in plan.units(feeder) for feeder in feeders):
+    feed = plan.before[trip.id]
+    if unit in plan.staying(feed):
+        if last and last.id in feed.arrivals:
+            return None
         return Rule.UNIT_NOT_THERE, f"it should stand waiting for it, but runs {last} meanwhile"
     if last and trip.departure < (
         ready := last.arrival + scenario.network.stations[station].min_reuse

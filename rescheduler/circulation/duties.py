@@ -6,7 +6,7 @@ The only choice is which unit leaves the yard for each piece.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +33,7 @@ class Duties:
     starts: Mapping[str, str]
     formations: Mapping[str, tuple[str, ...]]
     """Of the whole day, the past included."""
+    connections: tuple[Connection, ...]
 
 
 def assign_units(problem: Problem, circulation: Circulation) -> Duties:
@@ -60,7 +61,13 @@ def assign_units(problem: Problem, circulation: Circulation) -> Duties:
     formations = dict(problem.past.formations)
     for trip in problem.open_trips:
         formations[trip.id] = tuple(piece.unit or "" for piece in places[trip.id])
-    return Duties(starts, formations)
+    connections = list(problem.past.connections)
+    for c in circulation.connections:
+        came = {piece.unit: piece for trip in c.arrivals for piece in places[trip]}
+        went = [piece for trip in c.departures for piece in places[trip]]
+        back = tuple(p.unit for p in went if p.unit and came.get(p.unit, p) is not p)
+        connections.append(replace(c, via_yard=back) if back else c)
+    return Duties(starts, formations, tuple(connections))
 
 
 def _place_units(problem: Problem, circulation: Circulation) -> dict[str, str]:

@@ -101,7 +101,7 @@ class Model:
         return Counter((code, scenario.fleet.units[unit].type) for unit, code in where.items())
 
     def keep_together(self) -> sparse.csc_array:
-        """Rows `<= 0`: a running train goes to the yard only if what follows is cancelled."""
+        """Rows `<= 0`: a running train goes to yard or pool only if what follows is cancelled."""
         pairs = [
             (self.position[a], self.position[d])
             for link in self.problem.links.connections
@@ -112,7 +112,7 @@ class Model:
         ]
         arrivals, departures = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
         options, shape = self.options, (len(self.trips), len(self.options))
-        ends = np.flatnonzero((options.way == Way.FINISH) & (options[Field.ARRIVES] != EMPTY))
+        ends = np.flatnonzero((options.way != Way.LINK) & (options[Field.ARRIVES] > EMPTY))
         gaps = np.flatnonzero((options.way == Way.START) & (options[Field.DEPARTS] == EMPTY))
         finishes = incidence(options.trips[ends, Field.ARRIVES], ends, shape).tocsr()
         cancels = incidence(options.trips[gaps, Field.DEPARTS], gaps, shape).tocsr()

@@ -85,7 +85,9 @@ class Prices:
     def settled(self) -> float:
         """What is counted although no longer open: trips about to leave, trains still standing."""
         problem, trips = self._problem, self._problem.scenario.timetable.trips
-        formations, now = problem.past.formations, problem.now
+        formations, now, plan = problem.past.formations, problem.now, problem.in_force
+        if plan is None:
+            return 0.0
         coming = [trips[trip] for trip in formations if trips[trip].departure >= now]
         numbers = [self._number(formations[trip.id]) for trip in coming]
         total = float(self.running(coming)[np.arange(len(coming)), numbers].sum())
@@ -94,17 +96,15 @@ class Prices:
         for connection in problem.past.connections:
             leaving = [trip for trip in connection.departures if trips[trip].departure >= now]
             for trip in leaving:
-                total += self._settled_end(connection, trip, arriving=False)
-            onward = {unit for trip in connection.departures for unit in formations[trip]}
+                total += self._settled_end(plan, connection, trip, arriving=False)
             for trip in connection.arrivals:
-                waits = any(u not in onward and (trip, u) not in gone for u in formations[trip])
+                waits = any((trip, unit) not in gone for unit in plan.shunted(connection, trip))
                 if leaving or waits or trips[trip].arrival >= now:
-                    total += self._settled_end(connection, trip, arriving=True)
+                    total += self._settled_end(plan, connection, trip, arriving=True)
         return total
 
-    def _settled_end(self, connection: Connection, trip: str, arriving: bool) -> float:
-        assert self._problem.in_force
-        block, whole = self._activity(self._problem.in_force, connection, trip, arriving)
+    def _settled_end(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> float:
+        block, whole = self._activity(plan, connection, trip, arriving)
         pool = connection.pooled * self._pool(arriving, np.array(block != EMPTY))
         return float(self._end(trip, arriving)[int(whole), block] + pool)
 
@@ -116,8 +116,7 @@ class Prices:
 
     def _activity(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> Activity:
         others = connection.departures if arriving else connection.arrivals
-        shared = {unit for other in others for unit in plan.units(other)}
-        return self._number([unit for unit in plan.units(trip) if unit not in shared]), not others
+        return self._number(plan.shunted(connection, trip)), not others
 
     def _end(self, trip: str, arriving: bool) -> Floats:
         was: Activity | None = None

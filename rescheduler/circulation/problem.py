@@ -37,6 +37,7 @@ class Problem:
     now: int = DAWN
     disruptions: tuple[Blockage, ...] = ()
     blocked: frozenset[str] = frozenset()
+    running_on: frozenset[str] = frozenset()
     past: Past = field(default_factory=Past)
     announced: Announced = field(default_factory=Announced)
 

@@ -42,7 +42,7 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
         model.of_trip @ X == 1,  # (3.2)
         model.leaves @ (Z + Y) == X,  # (3.3), (3.24)
         X[opened] == model.enters[opened] @ (Z + W),  # (3.4), (3.25)
-        model.keep_together() @ Z <= 0,
+        model.keep_together() @ (Z + Y) <= 0,
     ]
 
     if model.plans_afresh:

@@ -39,6 +39,7 @@ class _Connection(msgspec.Struct, omit_defaults=True):
     arrivals: tuple[str, ...] = ()
     departures: tuple[str, ...] = ()
     pooled: bool = False
+    via_yard: tuple[str, ...] = ()
 
 
 class _Move(msgspec.Struct):
@@ -76,7 +77,7 @@ def dump_plan(plan: Plan) -> bytes:
         starts=dict(sorted(plan.starts.items())),
         formations=dict(sorted(plan.formations.items())),
         connections=[
-            _Connection(c.kind, c.arrivals, c.departures, c.pooled)
+            _Connection(c.kind, c.arrivals, c.departures, c.pooled, c.via_yard)
             for c in sorted(plan.connections, key=lambda c: (c.arrivals, c.departures))
         ],
         moves=[
@@ -113,7 +114,8 @@ def parse_plan(name: str, data: bytes) -> Plan:
             starts=stored.starts,
             formations=stored.formations,
             connections=tuple(
-                Connection(c.kind, c.arrivals, c.departures, c.pooled) for c in stored.connections
+                Connection(c.kind, c.arrivals, c.departures, c.pooled, c.via_yard)
+                for c in stored.connections
             ),
             moves=tuple(
                 Move(m.kind, m.station, m.trip, m.units, m.time, m.earliest, m.latest)

@@ -79,6 +79,17 @@ class Plan:
     def units(self, trip: str) -> tuple[str, ...]:
         return self.formations.get(trip, ())
 
+    def staying(self, connection: Connection) -> set[str]:
+        """The units that pass through a connection at the platform."""
+        came = {unit for trip in connection.arrivals for unit in self.units(trip)}
+        went = {unit for trip in connection.departures for unit in self.units(trip)}
+        return (came & went).difference(connection.via_yard)
+
+    def shunted(self, connection: Connection, trip: str) -> tuple[str, ...]:
+        """The units of one of its trips that go to the yard there, or come from it."""
+        staying = self.staying(connection)
+        return tuple(unit for unit in self.units(trip) if unit not in staying)
+
     def duties(self, timetable: Timetable) -> dict[str, list[str]]:
         """The trips of each unit, in order."""
         duties: dict[str, list[str]] = {unit: [] for unit in self.starts}

@@ -145,6 +145,8 @@ class Connection:
     departures: tuple[str, ...]
     pooled: bool = False
     """A turnaround made for a disruption, which pays the pool costs."""
+    via_yard: tuple[str, ...] = ()
+    """Units that are uncoupled and coupled again, and so are in both trains without staying."""
 
     def __post_init__(self) -> None:
         arrivals, departures = SHAPES[self.kind]

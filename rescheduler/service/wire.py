@@ -200,6 +200,7 @@ class Wire:
                     arrivals=c.arrivals,
                     departures=c.departures,
                     pooled=c.pooled,
+                    via_yard=c.via_yard,
                     reversing=_reversing(c, timetable) if timetable else None,
                 )
                 for c in plan.connections
@@ -243,6 +244,7 @@ class Wire:
                     tuple(c.arrivals),
                     tuple(c.departures),
                     c.pooled,
+                    tuple(c.via_yard),
                 )
                 for c in message.connections
             ),

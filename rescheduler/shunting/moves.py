@@ -29,9 +29,7 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
     trips = scenario.timetable.trips
     arrivals = [trips[trip] for trip in connection.arrivals]
     departures = [trips[trip] for trip in connection.departures]
-    arrived = {unit for trip in arrivals for unit in plan.units(trip.id)}
-    leaving = {unit for trip in departures for unit in plan.units(trip.id)}
-    if arrived == leaving:
+    if all(not plan.shunted(connection, trip) for trip in connection.trips):
         return
     station = scenario.network.stations[scenario.timetable.station_of(connection)]
     published = scenario.timetable.after.get(arrivals[0].id) if arrivals else None
@@ -42,7 +40,7 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
         return shares_track and (plan.units(trip.id)[0] in units) == front_is
 
     for trip in arrivals:
-        if units := tuple(unit for unit in plan.units(trip.id) if unit not in leaving):
+        if units := plan.shunted(connection, trip.id):
             earliest = _from_now(plan, trip.arrival + station.coupling_time)
             latest = _from_now(plan, trip.arrival) + station.platform_wait
             if departures and in_the_way(trip, units, not reverses(trip, departures[0])):
@@ -50,7 +48,7 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
             kind = MoveKind.UNCOUPLE if departures else MoveKind.FINISHER
             yield Move(kind, station.code, trip.id, units, earliest, earliest, latest)
     for trip in departures:
-        if units := tuple(unit for unit in plan.units(trip.id) if unit not in arrived):
+        if units := plan.shunted(connection, trip.id):
             # Units are not fetched for a train that is not yet on its way.
             earliest = max(
                 [trip.departure - station.platform_wait, *(a.departure for a in arrivals)]

@@ -181,8 +181,8 @@ class _Cluster:
             model.row({y[j]: 1, u[j]: -d[j]} | {z: origin - b for z, _, b in periods}, -np.inf, 0)
             if task.planned:
                 change = model.variable(0, np.inf, cost=1)
-                model.row({change: 1, y[j]: -1}, -p[j], np.inf)
-                model.row({change: 1, y[j]: 1}, p[j], np.inf)
+                model.row({change: 1, y[j]: -1, u[j]: worst[j]}, -p[j], np.inf)
+                model.row({change: 1, y[j]: 1, u[j]: worst[j]}, p[j], np.inf)
 
         def before(j: int, k: int, gap: int, unless: dict[int, float], base: int = 0) -> None:
             """(3), with the least M that frees y[j] + gap <= y[k] when `base + unless` is 1."""

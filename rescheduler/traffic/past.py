@@ -38,10 +38,9 @@ def freeze(scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int) ->
             # One portion of a split train is on its way, and the other is blocked.
             connections.append(Connection(ConnectionKind.THROUGH, connection.arrivals, departures))
         elif connection.arrivals and (trip := connection.arrivals[0]) in formations:
-            onward = {unit for other in connection.departures for unit in plan.units(other)}
-            leaving = tuple(unit for unit in plan.units(trip) if unit not in onward)
+            leaving = plan.shunted(connection, trip)
             if trip in left or any(last_trip[unit] != trip for unit in leaving):
-                if onward:
+                if connection.departures:
                     uncoupled[trip] = leaving
                 else:
                     connections.append(connection)

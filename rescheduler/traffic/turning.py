@@ -14,6 +14,7 @@ class Links:
     connections: tuple[Connection, ...]
     """A split or combine keeps its shape when one of its branches does not run."""
     to_pool: frozenset[str] = frozenset()
+    """A train that runs on with passengers uses the pool only if its other part is cancelled."""
     from_pool: frozenset[str] = frozenset()
 
 
@@ -26,14 +27,16 @@ def relink(
 ) -> Links:
     """Join the trip ends that are still open.
 
-    Announced turnarounds come first, then the timetable's connections. Ends that lost their
-    connection are joined by the standard measure, and pools add further choices around them.
+    Trains that run on come first, then announced turnarounds, then those of the timetable. Ends
+    that lost their connection are joined by the standard measure, and pools add further choices.
     """
     timetable = scenario.timetable
     free_in, free_out = set(arriving), set(departing)
-    kept = [Connection(ConnectionKind.TURNAROUND, (a,), (d,)) for a, d in sorted(announced)]
+    agreed = [Connection(ConnectionKind.TURNAROUND, (a,), (d,)) for a, d in sorted(announced)]
+    running_on = [c for c in timetable.connections if c.carries_passengers]
+    others = [c for c in timetable.connections if not c.carries_passengers]
     connections = []
-    for connection in (*kept, *timetable.connections):
+    for connection in (*running_on, *agreed, *others):
         if free_in.intersection(connection.arrivals) and free_out.intersection(
             connection.departures
         ):
@@ -72,14 +75,11 @@ def relink(
         for code, times in moments.items()
         if stations[code].pool_tracks
     }
-    running_on = [c for c in connections if c.carries_passengers]
-    ending = arriving - {trip for c in running_on for trip in c.arrivals}
-    beginning = departing - {trip for c in running_on for trip in c.departures}
     trips = timetable.trips
     return Links(
         tuple(connections),
-        frozenset(t for t in ending if trips[t].arrival in hours.get(trips[t].destination, ())),
-        frozenset(t for t in beginning if trips[t].departure in hours.get(trips[t].origin, ())),
+        frozenset(t for t in arriving if trips[t].arrival in hours.get(trips[t].destination, ())),
+        frozenset(t for t in departing if trips[t].departure in hours.get(trips[t].origin, ())),
     )
 
 

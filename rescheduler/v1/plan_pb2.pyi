@@ -203,6 +203,7 @@ class Connection(_message.Message):
     DEPARTURES_FIELD_NUMBER: _builtins.int
     POOLED_FIELD_NUMBER: _builtins.int
     REVERSING_FIELD_NUMBER: _builtins.int
+    VIA_YARD_FIELD_NUMBER: _builtins.int
     kind: Global___ConnectionKind.ValueType
     pooled: _builtins.bool
     """A turnaround made for a disruption, which pays the pool costs."""
@@ -216,6 +217,10 @@ class Connection(_message.Message):
         connection, or the portions of a split or combine. Ignored in a plan that is sent in.
         """
 
+    @_builtins.property
+    def via_yard(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Units that are uncoupled and coupled again, and so are in both trains without staying."""
+
     def __init__(
         self,
         *,
@@ -224,10 +229,11 @@ class Connection(_message.Message):
         departures: _abc.Iterable[_builtins.str] | None = ...,
         pooled: _builtins.bool = ...,
         reversing: _abc.Iterable[_builtins.str] | None = ...,
+        via_yard: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "departures", b"departures", "kind", b"kind", "pooled", b"pooled", "reversing", b"reversing"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrivals", b"arrivals", "departures", b"departures", "kind", b"kind", "pooled", b"pooled", "reversing", b"reversing", "via_yard", b"via_yard"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

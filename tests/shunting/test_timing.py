@@ -1,0 +1,63 @@
+import random
+from itertools import combinations, product
+
+import pytest
+
+from rescheduler.shunting.timing import Precedence, Task, time_moves
+
+LEAD = frozenset({"lead"})
+
+
+def test_a_planned_move_makes_way_for_one_that_has_no_other_time():
+    planned, new = Task(0, 600, 120, True, LEAD), Task(100, 130, 100, False, LEAD)
+    # The train at 0 keeps both from before 120. The new move takes 120, the planned one 240.
+    assert time_moves([planned, new], {"lead": [0]}, 120) == [240, 120]
+
+
+def test_a_move_that_does_not_fit_gets_the_first_free_time_after_its_window():
+    assert time_moves([Task(0, 100, 0, False, LEAD)], {"lead": [50, 200]}, 120) == [320]
+
+
+def test_moves_on_other_elements_do_not_interfere():
+    tasks = [Task(0, 0, 0, True, LEAD), Task(0, 0, 0, True, frozenset({"other"}))]
+    assert time_moves(tasks, {"third": [0]}, 120) == [0, 0]
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_timing_equals_enumeration(seed):
+    rng = random.Random(seed)
+    headway = rng.randint(1, 3)
+    tasks = []
+    for _ in range(rng.randint(2, 5)):
+        earliest = rng.randint(0, 8)
+        elements = frozenset(rng.sample("xyz", rng.randint(1, 2)))
+        window = earliest, earliest + rng.randint(0, 4)
+        tasks.append(Task(*window, rng.randint(0, 12), rng.random() < 0.6, elements))
+    fixed = {element: sorted(rng.sample(range(14), rng.randint(0, 2))) for element in "xyz"}
+    rules = [Precedence(0, 1, 2)] * (tasks[0].earliest <= tasks[1].earliest and rng.random() < 0.5)
+
+    def clear(times):
+        on = [(task, t) for task, t in zip(tasks, times, strict=True) if t is not None]
+        return all(
+            abs(t - u) >= headway for task, t in on for e in task.elements for u in fixed[e]
+        ) and all(
+            abs(t - u) >= headway
+            for (a, t), (b, u) in combinations(on, 2)
+            if a.elements & b.elements
+        )
+
+    def ordered(times):
+        return not rules or None in times[:2] or times[0] + 2 <= times[1]
+
+    def score(times):
+        pairs = zip(tasks, times, strict=True)
+        change = sum(abs(t - task.preferred) for task, t in pairs if task.planned and t is not None)
+        return times.count(None), change
+
+    choices = [[None, *range(task.earliest, task.latest + 1)] for task in tasks]
+    optimum = min(score(times) for times in product(*choices) if clear(times) and ordered(times))
+    times = time_moves(tasks, fixed, headway, rules)
+    on_time = [t if t <= task.latest else None for task, t in zip(tasks, times, strict=True)]
+    assert clear(times) and ordered(on_time)
+    assert all(t >= task.earliest for task, t in zip(tasks, times, strict=True))
+    assert score(on_time) == optimum
