@@ -89,7 +89,7 @@ def _propose(
                 break
             plan = shunter.replan(with_units(problem, decode(board.model, chosen)))
             verdict = check(scenario, plan, before)
-            board.avoid(_ends_that_do_not_fit(plan))
+            board.avoid(_moves_that_do_not_fit(plan))
             if verdict.cost is None:
                 raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
             score = verdict.cost + board.conflict_price * len(verdict.violations)
@@ -146,9 +146,8 @@ def with_units(problem: Problem, circulation: Circulation) -> Plan:
     )
 
 
-def _ends_that_do_not_fit(plan: Plan) -> list[tuple[str, bool]]:
-    late = [m for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN]
-    return [(move.trip, not move.kind.from_yard) for move in late]
+def _moves_that_do_not_fit(plan: Plan) -> set[tuple[str, MoveKind]]:
+    return {m.key for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN}
 
 
 def _bound(board: Board, cost: float) -> float | None:

@@ -38,24 +38,20 @@ def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violat
     return Violation(rule, message, move.station, move.time, (move.trip,), move.units)
 
 
-def _on_arrival(move: Move) -> bool:
-    return move.kind in (MoveKind.UNCOUPLE, MoveKind.FINISHER)
-
-
 def _match(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     trips = scenario.timetable.trips
     moved: dict[tuple[str, bool], list[str]] = defaultdict(list)
     returned: dict[str, list[str]] = defaultdict(list)
     for move in plan.moves:
         trip = trips[move.trip]
-        if move.station != (trip.destination if _on_arrival(move) else trip.origin):
+        if move.station != (trip.destination if move.kind.on_arrival else trip.origin):
             yield _violation(scenario, Rule.MOVE_MISMATCH, move, "is not where its train is")
         if not move.units:
             yield _violation(scenario, Rule.MOVE_MISMATCH, move, "moves no units")
         if move.kind is MoveKind.RETURN:
             returned[move.trip] += move.units
         else:
-            moved[move.trip, _on_arrival(move)] += move.units
+            moved[move.trip, move.kind.on_arrival] += move.units
     for trip in trips.values():
         runs = bool(plan.units(trip.id))
         for arriving in (False, True):
@@ -86,13 +82,13 @@ def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
 
     def at_end(head: Side, side: Side) -> bool:
         """Whether the moved units stand at that end of a train that has a track to itself."""
-        published = (timetable.after if _on_arrival(move) else timetable.before).get(trip.id)
+        published = (timetable.after if move.kind.on_arrival else timetable.before).get(trip.id)
         alone = not published or len(published.trips) < 3
         return (
             alone and standing(plan.units(trip.id), head)[0 if side is Side.A else -1] in move.units
         )
 
-    if _on_arrival(move):
+    if move.kind.on_arrival:
         latest = max(trip.arrival, plan.now or 0) + station.platform_wait
         for onward in (timetable.trips[name] for name in plan.after[trip.id].departures):
             if at_end(head_on_arrival(trip), onward.departure_side):
@@ -135,7 +131,7 @@ def _headways(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
                 route = network.elements(there.station, Movement.ARRIVE, here.station)
                 uses[there.station].append((there.arrival, route, trip))
     for move in plan.moves:
-        line = trips[move.trip].calls[-2 if _on_arrival(move) else 1].station
+        line = trips[move.trip].calls[-2 if move.kind.on_arrival else 1].station
         way = Movement.FROM_YARD if move.kind.from_yard else Movement.TO_YARD
         uses[move.station].append((move.time, network.elements(move.station, way, line), move))
 

@@ -1,12 +1,12 @@
 """Where the strands of a search post their solutions and bounds, and where the best is read."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Set
 
 import numpy as np
 
 from rescheduler.circulation.compositions import EMPTY
-from rescheduler.circulation.model import Model, TripEnd
+from rescheduler.circulation.model import Model, Shunt
 from rescheduler.highs import Floats, Ints, Stop
 
 TOLERANCE = 1e-4
@@ -28,7 +28,7 @@ class Board:
         self.penalties: Floats = np.zeros(len(model.options))
         """On options with shunting that did not fit. Replaced, never changed in place."""
         self._score_bound = -np.inf
-        self._avoided: set[TripEnd] = set()
+        self._avoided: set[Shunt] = set()
         self._solutions: list[tuple[float, Ints]] = []
         self._failure: BaseException | None = None
         self._closed = False
@@ -79,11 +79,11 @@ class Board:
                 self._score_bound = bound
                 self._changed.notify_all()
 
-    def avoid(self, ends: Iterable[TripEnd]) -> None:
-        """Steer the search away from shunting at these trip ends."""
+    def avoid(self, moves: Set[Shunt]) -> None:
+        """Steer the search away from these moves."""
         with self._changed:
-            shunts = self.model.shunts_at(set(ends) - self._avoided)
-            self._avoided.update(ends)
+            shunts = self.model.makes(moves - self._avoided)
+            self._avoided.update(moves)
             if shunts.any():
                 self.penalties = self.penalties + self.conflict_price * shunts
                 self.score = np.inf

@@ -12,8 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from rescheduler import highs
-from rescheduler.circulation.problem import DAWN, Circulation, Problem, Stabled
+from rescheduler.circulation.problem import Circulation, Problem, Stabled
 from rescheduler.highs import Program, Stop
+from rescheduler.railway.clock import DAWN
 from rescheduler.railway.timetable import Connection, Trip, reverses
 
 

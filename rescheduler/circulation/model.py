@@ -18,13 +18,13 @@ from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.stocks import Stocks
 from rescheduler.circulation.transitions import ABSENT, Field
 from rescheduler.highs import Floats, Ints, Mask
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import MoveKind, Plan
 
 ARRIVING = (Field.ARRIVES, Field.ARRIVES_2)
 DEPARTING = (Field.DEPARTS, Field.DEPARTS_2)
 
-TripEnd = tuple[str, bool]
-"""A trip, and whether its arrival is meant rather than its departure."""
+Shunt = tuple[str, MoveKind]
+"""A move as the model knows it: its trip and its kind."""
 
 
 class Model:
@@ -118,15 +118,22 @@ class Model:
         cancels = incidence(options.trips[gaps, Field.DEPARTS], gaps, shape).tocsr()
         return sparse.csc_array(finishes[arrivals] - cancels[departures])
 
-    def shunts_at(self, ends: Iterable[TripEnd]) -> Floats:
-        """For each option, at how many of these trip ends it shunts."""
+    def makes(self, shunts: Iterable[Shunt]) -> Floats:
+        """For each option, how many of these moves it makes."""
         options, count = self.options, np.zeros(len(self.options))
-        for trip, arriving in ends:
-            slot, yard = (
-                (Field.ARRIVES, Field.TO_YARD) if arriving else (Field.DEPARTS, Field.FROM_YARD)
-            )
+        for trip, kind in shunts:
+            slot, makes = {
+                MoveKind.UNCOUPLE: (Field.ARRIVES, options[Field.UNCOUPLED] != 0),
+                MoveKind.COUPLE: (Field.DEPARTS, options[Field.COUPLED] != 0),
+                MoveKind.FINISHER: (Field.ARRIVES, options.way == Way.FINISH),
+                MoveKind.STARTER: (Field.DEPARTS, options.way == Way.START),
+            }[kind]
             if trip in self.position:
-                count += (options.trips[:, slot] == self.position[trip]) & (options[yard] != EMPTY)
+                count += (
+                    makes
+                    & (options.trips[:, slot] == self.position[trip])
+                    & (options[slot] > EMPTY)
+                )
         return count
 
     def options_within(self, nodes: Mask) -> Mask:

@@ -12,6 +12,8 @@ from rescheduler.circulation.transitions import ABSENT, Allowed, Ends, Field, Tr
 from rescheduler.highs import Ints
 from rescheduler.railway.network import End, Side
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
+from rescheduler.shunting.gaps import gaps, move_elements, train_uses
+from rescheduler.shunting.windows import Period, from_yard_window, to_yard_window
 
 
 class Way(IntEnum):
@@ -103,6 +105,8 @@ class _StationRules:
         self._transitions = transitions
         self._stations = problem.scenario.network.stations
         self._trips = problem.scenario.timetable.trips
+        running = [self._trips[trip] for trip, units in problem.past.formations.items() if units]
+        self._uses = train_uses(problem.scenario.network, running + problem.open_trips)
         self._allowed = {trip.id: numbers for trip, numbers in zip(trips, allowed, strict=True)}
 
     def link(self, link: Connection) -> Ints:
@@ -128,17 +132,16 @@ class _StationRules:
         spare = departure.departure - arrival.arrival - turns * station.min_turn
         uncouple = couple = Ends.NEITHER
         if spare >= station.coupling_time:
-            uncouple = self._uncouple(arrival)
-            if self._can_fetch(departure, max(now, arrival.departure)):
-                couple = self._couple(departure)
-            # Units at the end that the train leaves by, or came in by, must move while it stands.
-            in_the_way = Ends.REAR if flips else Ends.FRONT
-            last_moment = departure.departure - station.move_time
-            if arrival.arrival + station.coupling_time > last_moment:
-                uncouple &= ~in_the_way
-                couple &= ~(Ends.FRONT if flips else Ends.REAR)
-            elif now > last_moment and arrival.id not in self._problem.past.uncoupled:
-                uncouple &= ~in_the_way
+            uncouple, couple = self._uncouple(arrival), self._couple(departure)
+            for end in uncouple if arrival.id not in self._problem.past.uncoupled else ():
+                window = to_yard_window(station, arrival, departure, end is Ends.FRONT, now)
+                if not self._has_room(arrival, True, window):
+                    uncouple &= ~end
+            for end in couple:
+                behind = (end is Ends.FRONT) == flips
+                window = from_yard_window(station, departure, [arrival], behind, now)
+                if not self._has_room(departure, False, window):
+                    couple &= ~end
         both = (arrival.id, departure.id) in self._problem.announced.turnarounds
         return self._transitions.onward(
             self._allowed[arrival.id],
@@ -181,6 +184,14 @@ class _StationRules:
         if any(trip.departure in ban for ban in station.no_coupling):
             return Ends.NEITHER
         return _ends(station.couple, trip.departure_side)
+
+    def _has_room(self, trip: Trip, arriving: bool, window: Period) -> bool:
+        """Whether the trains leave a gap for the move. Other moves are the shunting's concern."""
+        station = self._stations[trip.destination if arriving else trip.origin]
+        elements = move_elements(self._problem.scenario.network, trip, arriving, not arriving)
+        # Where a train cannot be stabled, an uncoupling may be its only way on.
+        uses = self._uses[station.code] if station.turn else {}
+        return any(gaps(window, elements, uses, station.headway))
 
     def _can_fetch(self, trip: Trip, not_before: int) -> bool:
         station = self._stations[trip.origin]

@@ -70,6 +70,7 @@ class Pricer:
         self._shift = np.zeros((trips + 1, width))
         self._ceiling = 10 * max(model.problem.scenario.costs.cancelled_trip, 1e4)
         self._linked = np.flatnonzero(options.way == Way.LINK)
+        self._linked_cells = self._cells[self._linked].T.copy()
         self._loose_in = np.flatnonzero((options.way == Way.FINISH) | (options.way == Way.TO_POOL))
         self._loose_out = np.flatnonzero(
             (options.way == Way.START) | (options.way == Way.FROM_POOL)
@@ -107,7 +108,9 @@ class Pricer:
             target = end * self._shift.shape[1] + self._model.options.table[options, slots[end]]
             share = np.array([end[3] for end in level])[:, None]
             batches.append(
-                _Batch(junctions, slots, trips, share, options, self._cells[options], target)
+                _Batch(
+                    junctions, slots, trips, share, options, self._cells[options].T.copy(), target
+                )
             )
         return batches
 
@@ -126,11 +129,16 @@ class Pricer:
                     self._shift[batch.trips] += sign * batch.share * margin
                     regret[batch.trips] = margin
         best = self._apart(np.arange(len(self._slots)), loose)
-        linked = cost[self._linked] + self._shift.reshape(-1)[self._cells[self._linked]] @ _SIGN
+        linked = cost[self._linked] + self._shifted(self._linked_cells)
         np.minimum.at(best, self._model.options.link[self._linked], linked)
         return Priced(
             float(best.sum()), regret[self._model.node_trip, self._model.node_composition]
         )
+
+    def _shifted(self, cells: Ints) -> Floats:
+        arrives, arrives_2, departs, departs_2 = self._shift.take(cells)
+        shifted: Floats = arrives + arrives_2 - departs - departs_2
+        return shifted
 
     def _ends(self, junctions: Ints, loose: Floats) -> Floats:
         """The cost of each composition at each end of these junctions, by way of yard or pool."""
@@ -160,6 +168,6 @@ class Pricer:
         idle = bound[row, sibling] + best[row, across] + best[row, across_2]
         margins: Floats = ends[row, slot] + runs[:, None]
         margins[:, EMPTY] = empty[row, slot] + np.minimum(runs, idle)
-        linked = cost[batch.options] + self._shift.reshape(-1)[batch.cells] @ _SIGN
+        linked = cost[batch.options] + self._shifted(batch.cells)
         np.minimum.at(margins.reshape(-1), batch.target, linked)
         return margins

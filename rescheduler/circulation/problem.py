@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from rescheduler.railway.clock import DAY_END
+from rescheduler.railway.clock import DAWN
 from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.fleet import Composition
 from rescheduler.railway.network import Station
@@ -14,9 +14,6 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.traffic.past import Past
 from rescheduler.traffic.turning import Links, relink
-
-DAWN = -DAY_END
-"""Earlier than anything that happens in a day."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +55,14 @@ class Problem:
     def links(self) -> Links:
         departing = {trip.id for trip in self.open_trips}
         arriving = departing | {trip.id for trip in self.under_way}
-        return relink(self.scenario, arriving, departing, self.announced.turnarounds, self.turning)
+        return relink(
+            self.scenario,
+            arriving,
+            departing,
+            self.blocked,
+            self.announced.turnarounds,
+            self.turning,
+        )
 
     @cached_property
     def stabled(self) -> dict[str, Stabled]:

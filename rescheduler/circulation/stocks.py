@@ -8,9 +8,10 @@ import numpy as np
 from rescheduler.circulation.compositions import Catalogue
 from rescheduler.circulation.ledger import Entries, Ledger
 from rescheduler.circulation.options import Options, Way
-from rescheduler.circulation.problem import DAWN, Problem
+from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.transitions import Field
 from rescheduler.highs import Floats, Ints
+from rescheduler.railway.clock import DAWN
 from rescheduler.railway.timetable import ConnectionKind, Trip
 
 

@@ -12,6 +12,8 @@ HOUR = 3600
 DAY = 24 * HOUR
 DAY_END = 2 * DAY
 """No time of a service day is this late."""
+DAWN = -DAY_END
+"""Earlier than anything that happens in a day."""
 
 _CLOCK = re.compile(r"(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d))?(?:\s*([ap])\.?m\.?)?", re.I)
 

@@ -22,6 +22,10 @@ class MoveKind(StrEnum):
     def from_yard(self) -> bool:
         return self in (MoveKind.COUPLE, MoveKind.STARTER)
 
+    @property
+    def on_arrival(self) -> bool:
+        return self in (MoveKind.UNCOUPLE, MoveKind.FINISHER)
+
 
 @dataclass(frozen=True, slots=True)
 class Move:

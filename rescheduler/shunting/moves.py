@@ -4,9 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from rescheduler.railway.clock import DAWN
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, Trip, reverses
+from rescheduler.railway.timetable import Connection, reverses
+from rescheduler.shunting.windows import from_yard_window, to_yard_window
 
 
 def needed_moves(scenario: Scenario, plan: Plan, begun: Sequence[Move]) -> list[Move]:
@@ -33,41 +35,32 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
         return
     station = scenario.network.stations[scenario.timetable.station_of(connection)]
     published = scenario.timetable.after.get(arrivals[0].id) if arrivals else None
-    # The portions of a train that splits or combines have a track end each.
-    shares_track = not (published and len(published.trips) == 3)
-
-    def in_the_way(trip: Trip, units: tuple[str, ...], front_is: bool) -> bool:
-        return shares_track and (plan.units(trip.id)[0] in units) == front_is
-
+    # The portions of a train that splits or combines have a track end each, and block nothing.
+    one_train = bool(arrivals and departures) and not (published and len(published.trips) == 3)
+    now = _now(plan)
     for trip in arrivals:
         if units := plan.shunted(connection, trip.id):
-            earliest = _from_now(plan, trip.arrival + station.coupling_time)
-            latest = _from_now(plan, trip.arrival) + station.platform_wait
-            if departures and in_the_way(trip, units, not reverses(trip, departures[0])):
-                latest = min(latest, departures[0].departure - station.move_time)
+            at_front = plan.units(trip.id)[0] in units
+            window = to_yard_window(
+                station, trip, departures[0] if one_train else None, at_front, now
+            )
             kind = MoveKind.UNCOUPLE if departures else MoveKind.FINISHER
-            yield Move(kind, station.code, trip.id, units, earliest, earliest, latest)
+            yield Move(kind, station.code, trip.id, units, window[0], *window)
     for trip in departures:
         if units := plan.shunted(connection, trip.id):
-            # Units are not fetched for a train that is not yet on its way.
-            earliest = max(
-                [trip.departure - station.platform_wait, *(a.departure for a in arrivals)]
-            )
-            if arrivals and in_the_way(trip, units, reverses(arrivals[0], trip)):
-                earliest = max(earliest, arrivals[0].arrival)
-            latest = trip.departure - station.coupling_time - station.move_time
+            at_front = plan.units(trip.id)[0] in units
+            behind = one_train and at_front == reverses(arrivals[0], trip)
+            window = from_yard_window(station, trip, arrivals, behind, now)
             kind = MoveKind.COUPLE if arrivals else MoveKind.STARTER
-            yield Move(
-                kind, station.code, trip.id, units, latest, _from_now(plan, earliest), latest
-            )
+            yield Move(kind, station.code, trip.id, units, window[1], *window)
 
 
 def _back(scenario: Scenario, plan: Plan, fetch: Move) -> Move:
     station = scenario.network.stations[fetch.station]
-    earliest = _from_now(plan, fetch.time + station.move_time)
+    earliest = max(_now(plan), fetch.time + station.move_time)
     latest = earliest + station.platform_wait
     return replace(fetch, kind=MoveKind.RETURN, time=earliest, earliest=earliest, latest=latest)
 
 
-def _from_now(plan: Plan, time: int) -> int:
-    return time if plan.now is None else max(time, plan.now)
+def _now(plan: Plan) -> int:
+    return DAWN if plan.now is None else plan.now

@@ -2,13 +2,13 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.shunting.gaps import move_elements, train_uses
 from rescheduler.shunting.moves import needed_moves
 from rescheduler.shunting.timing import Precedence, Task, time_moves
 
@@ -20,17 +20,14 @@ class Shunter:
         self._scenario = scenario
         self._begun = begun
         self._planned = {move.key: move.time for move in in_force.moves} if in_force else {}
-        self._trains = sorted(self._train_movements())
 
     def replan(self, plan: Plan) -> Plan:
         scenario = self._scenario
         waiting: dict[str, list[Move]] = defaultdict(list)
         for move in needed_moves(scenario, plan, self._begun):
             waiting[move.station].append(move)
-        fixed: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        for time, code, element, trip in self._trains:
-            if plan.units(trip):
-                fixed[code][element].append(time)
+        running = (trip for trip in scenario.timetable.in_order if plan.units(trip.id))
+        fixed = train_uses(scenario.network, running)
         for move in self._begun:
             for element in self._elements(move):
                 insort(fixed[move.station][element], move.time)
@@ -77,21 +74,7 @@ class Shunter:
         return moves, [Precedence(first, then, gap) for first, then in sorted(pairs)]
 
     def _elements(self, move: Move) -> frozenset[str]:
-        calls = self._scenario.timetable.trips[move.trip].calls
-        on_arrival = move.kind in (MoveKind.UNCOUPLE, MoveKind.FINISHER)
-        movement = Movement.FROM_YARD if move.kind.from_yard else Movement.TO_YARD
-        neighbour = calls[-2 if on_arrival else 1].station
-        return self._scenario.network.elements(move.station, movement, neighbour)
-
-    def _train_movements(self) -> Iterator[tuple[int, str, str, str]]:
-        """(time, station, element, trip) for every train that stops or passes."""
-        network = self._scenario.network
-        laid_out = {station for station, _, _ in network.routes}
-        for trip in self._scenario.timetable.in_order:
-            for here, there in pairwise(trip.calls):
-                if here.station in laid_out:
-                    for element in network.elements(here.station, Movement.DEPART, there.station):
-                        yield here.departure, here.station, element, trip.id
-                if there.station in laid_out:
-                    for element in network.elements(there.station, Movement.ARRIVE, here.station):
-                        yield there.arrival, there.station, element, trip.id
+        trip = self._scenario.timetable.trips[move.trip]
+        return move_elements(
+            self._scenario.network, trip, move.kind.on_arrival, move.kind.from_yard
+        )

@@ -5,8 +5,7 @@ meet do not affect each other, so the model falls apart into small clusters, mos
 solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait as long as it takes.
 """
 
-from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,9 +13,8 @@ import numpy as np
 
 from rescheduler import highs
 from rescheduler.highs import ProgramBuilder, Stop
-
-Period = tuple[int, int]
-"""The first and the last possible time."""
+from rescheduler.shunting.gaps import Uses, gaps
+from rescheduler.shunting.windows import Period
 
 CLUSTER_SECONDS = 2.0
 
@@ -40,16 +38,15 @@ class Precedence:
 
 def time_moves(
     tasks: Sequence[Task],
-    fixed: Mapping[str, Sequence[int]],
+    fixed: Uses,
     headway: int,
     precedences: Sequence[Precedence] = (),
 ) -> list[int]:
-    """A time for each task: fewest after their window first, then least change from the plan.
-
-    `fixed` gives the sorted times at which trains use each element.
-    """
+    """A time for each task: fewest after their window first, then least change from the plan."""
     times: dict[int, int] = {}
-    free = [tuple(_free(task.earliest, task.latest, task, fixed, headway)) for task in tasks]
+    free = [
+        tuple(gaps((task.earliest, task.latest), task.elements, fixed, headway)) for task in tasks
+    ]
     reach = max([headway, *(rule.gap for rule in precedences)])
     for cluster in _clusters(tasks, reach):
         local = {task: k for k, task in enumerate(cluster)}
@@ -72,25 +69,8 @@ def time_moves(
                 times[r.first] + r.gap for r in precedences if r.then == k and r.first in times
             ]
             late = max(task.earliest, task.latest + 1, *after)
-            times[k] = next(_free(late, 2**40, task, taken, headway))[0]
+            times[k] = next(gaps((late, 2**40), task.elements, taken, headway))[0]
     return [times[k] for k in range(len(tasks))]
-
-
-def _free(
-    first: int, last: int, task: Task, taken: Mapping[str, Sequence[int]], headway: int
-) -> Iterator[Period]:
-    near: list[int] = []
-    for element in task.elements if headway else ():
-        moments = taken.get(element, ())
-        near += moments[
-            bisect_left(moments, first - headway) : bisect_left(moments, last + headway)
-        ]
-    for moment in sorted(near):
-        if first <= moment - headway:
-            yield first, min(last, moment - headway)
-        first = max(first, moment + headway)
-    if first <= last:
-        yield first, last
 
 
 def _clusters(tasks: Sequence[Task], reach: int) -> Iterator[list[int]]:
@@ -154,10 +134,9 @@ class _Cluster:
         candidates = [
             min(max(task.preferred, first), last)
             for start, end in self.free[k]
-            for first, last in _free(
-                max(start, lowest), min(end, highest), task, taken, self.headway
+            for first, last in gaps(
+                (max(start, lowest), min(end, highest)), task.elements, taken, self.headway
             )
-            if first <= last
         ]
         return min(candidates, key=lambda time: abs(time - task.preferred), default=None)
 

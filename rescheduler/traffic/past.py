@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
+from rescheduler.railway.plan import Announced, Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind
 
@@ -27,7 +27,7 @@ def freeze(scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int) ->
     begun = tuple(move for move in plan.moves if move.time < now)
     formations = _settled_trips(scenario, plan, blocked, now, begun)
     last_trip = {unit: trip for trip, units in formations.items() for unit in units}
-    left = {move.trip for move in begun if move.kind in (MoveKind.UNCOUPLE, MoveKind.FINISHER)}
+    left = {move.trip for move in begun if move.kind.on_arrival}
     connections: list[Connection] = []
     uncoupled: dict[str, tuple[str, ...]] = {}
     for connection in plan.connections:

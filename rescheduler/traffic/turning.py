@@ -22,6 +22,7 @@ def relink(
     scenario: Scenario,
     arriving: Set[str],
     departing: Set[str],
+    blocked: Set[str],
     announced: Set[tuple[str, str]],
     turning: Turning,
 ) -> Links:
@@ -44,18 +45,18 @@ def relink(
             free_in.difference_update(connection.arrivals)
             free_out.difference_update(connection.departures)
 
-    stations = scenario.network.stations
+    stations, lost = scenario.network.stations, set(blocked).union(*announced)
     cut_in = [
         trip
         for trip in timetable.in_order
         if trip.id in free_in and stations[trip.destination].turn
-        if (published := timetable.after.get(trip.id)) and published.departures
+        if (published := timetable.after.get(trip.id)) and lost.intersection(published.departures)
     ]
     cut_out = [
         trip
         for trip in timetable.in_order
         if trip.id in free_out and stations[trip.origin].turn
-        if (published := timetable.before.get(trip.id)) and published.arrivals
+        if (published := timetable.before.get(trip.id)) and lost.intersection(published.arrivals)
     ]
     connections += standard_measure(scenario, cut_in, cut_out)
     if turning is Turning.FIXED:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from rescheduler import highs
+from rescheduler.check.verdict import check
 from rescheduler.circulation import fast
 from rescheduler.circulation.board import Board
 from rescheduler.circulation.compact import compact_program, complete
@@ -16,7 +17,6 @@ from rescheduler.circulation.model import Model
 from rescheduler.circulation.reach import usable_options
 from rescheduler.circulation.repair import repair
 from rescheduler.circulation.restriction import Restriction
-from rescheduler.check.verdict import check
 from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.recovery import plan_day, state_problem, with_units
 from rescheduler.shunting.replan import Shunter

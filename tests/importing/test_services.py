@@ -105,7 +105,7 @@ def test_the_real_timetable(real_data, with_geography):
             folder / "stations-2023-09.csv", folder / "tariff-distances-2022-01.csv"
         )
     source = read_services(folder / "services-2023-05-16.csv", DAY, "UTC")
-    series = "500 600 700 1600 1700 1800 2000 2800 5600 11600 11700".split()
+    series = ["500", "600", "700", "1600", "1700", "1800", "2000", "2800", "5600", "11600", "11700"]
     result = build_scenario(source, DAY, geography, series)
     assert result.services == 444
     # The first plan will do here: which trains are cut does not depend on it.
@@ -117,7 +117,20 @@ def test_the_real_timetable(real_data, with_geography):
         return [scenario.timetable.trips[trip] for trip in answer.plan.blocked]
 
     whole, middle = cut("AMF-ZL@16:00-19:00"), cut("NKK-PT@16:00-19:00")
-    intercities = "555 556 559 560 563 564 657 658 661 662 665 666".split()
+    intercities = [
+        "555",
+        "556",
+        "559",
+        "560",
+        "563",
+        "564",
+        "657",
+        "658",
+        "661",
+        "662",
+        "665",
+        "666",
+    ]
     assert sorted({t.train for t in whole if t.series in ("500", "600")}) == intercities
     assert {t.series for t in whole} == {"500", "600", "5600", "11600", "11700"}
     assert all({t.origin, t.destination} == {"AMF", "AMFS"} for t in whole if len(t.series) == 5)

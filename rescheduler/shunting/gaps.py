@@ -1,0 +1,53 @@
+"""The fixed train movements at each station, and the gaps that they leave for shunting."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from rescheduler.railway.network import Movement, Network
+from rescheduler.railway.timetable import Trip
+from rescheduler.shunting.windows import Period
+
+Uses = Mapping[str, Sequence[int]]
+"""The sorted times at which each element of a station is used."""
+
+
+def train_uses(network: Network, trips: Iterable[Trip]) -> dict[str, dict[str, list[int]]]:
+    """By station, for the trains that stop there or pass."""
+    uses: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    laid_out = {station for station, _, _ in network.routes}
+    for trip in trips:
+        for here, there in pairwise(trip.calls):
+            if here.station in laid_out:
+                for element in network.elements(here.station, Movement.DEPART, there.station):
+                    uses[here.station][element].append(here.departure)
+            if there.station in laid_out:
+                for element in network.elements(there.station, Movement.ARRIVE, here.station):
+                    uses[there.station][element].append(there.arrival)
+    for times in (times for station in uses.values() for times in station.values()):
+        times.sort()
+    return uses
+
+
+def move_elements(
+    network: Network, trip: Trip, on_arrival: bool, from_yard: bool
+) -> frozenset[str]:
+    here, neighbour = trip.calls[:-3:-1] if on_arrival else trip.calls[:2]
+    movement = Movement.FROM_YARD if from_yard else Movement.TO_YARD
+    return network.elements(here.station, movement, neighbour.station)
+
+
+def gaps(window: Period, elements: Iterable[str], uses: Uses, headway: int) -> Iterator[Period]:
+    """The parts of a window that are a headway clear of every use of these elements."""
+    first, last = window
+    near: list[int] = []
+    for element in elements if headway else ():
+        times = uses.get(element, ())
+        near += times[bisect_left(times, first - headway) : bisect_left(times, last + headway)]
+    for time in sorted(near):
+        if first <= min(last, time - headway):
+            yield first, min(last, time - headway)
+        first = max(first, time + headway)
+    if first <= last:
+        yield first, last

@@ -1,0 +1,28 @@
+"""When a move between platform and yard can be made."""
+
+from collections.abc import Sequence
+
+from rescheduler.railway.network import Station
+from rescheduler.railway.timetable import Trip, reverses
+
+Period = tuple[int, int]
+"""The first and the last possible time."""
+
+
+def to_yard_window(
+    station: Station, trip: Trip, onward: Trip | None, at_front: bool, now: int
+) -> Period:
+    """Units at the end by which the train goes `onward` must be gone before it can leave."""
+    latest = max(trip.arrival, now) + station.platform_wait
+    if onward and at_front != reverses(trip, onward):
+        latest = min(latest, onward.departure - station.move_time)
+    return max(trip.arrival + station.coupling_time, now), latest
+
+
+def from_yard_window(
+    station: Station, trip: Trip, feeders: Sequence[Trip], behind: bool, now: int
+) -> Period:
+    """Units are not fetched before the train is on its way, nor, to go `behind` it, before it is in."""
+    waits = [feeder.arrival if behind else feeder.departure for feeder in feeders]
+    earliest = max(now, trip.departure - station.platform_wait, *waits)
+    return earliest, trip.departure - station.coupling_time - station.move_time
