@@ -29,7 +29,7 @@ demo: install
 	$(BIN)/rescheduler demo
 
 test: dev
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: dev
 	$(BIN)/ruff check .

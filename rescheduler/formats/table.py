@@ -226,7 +226,7 @@ def _find_header(
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which reading takes off."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe; reading takes it off."""
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(header)

@@ -14,7 +14,7 @@ from rescheduler.railway.clock import MINUTE, ServiceDay
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.network import End, Network, Station
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Call, ConnectionKind, Timetable, Trip, route_trip
+from rescheduler.railway.timetable import Call, ConnectionKind, Timetable, Trip, natural, route_trip
 from rescheduler.synthetic.demand import peaked_demand
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.synthetic.stock import fleet_of
@@ -54,8 +54,15 @@ def build_scenario(
     trains = Trains(wanted)
     network = _network(source, lines, trains, source.station_names | geography.names, turn_at)
 
+    running = Counter[str]()
+    for leg, service in trains.owner.items():
+        if service.long_distance:
+            running[service.series] += leg.arrival - leg.departure
+    joined = {(a.series, b.series) for a, b in trains.joined() if a.long_distance}
+    long_distance = defaults.share_out(running, joined)
+
     def make_trip(name: str, service: Service, first: Leg, calls: list[Call]) -> Trip:
-        stock = defaults.LONG_DISTANCE if service.long_distance else defaults.LOCAL
+        stock = long_distance[service.series] if service.long_distance else defaults.LOCAL
         demand = peaked_demand(stock.passengers, (calls[0].departure + calls[-1].arrival) // 2)
         return route_trip(network, name, first.train, service.series, calls, demand, stock.families)
 
@@ -66,7 +73,7 @@ def build_scenario(
         stations[code] = replace(stations[code], pool_tracks=max(defaults.POOL_TRACKS, tracks + 1))
     counts = {
         name: count
-        for stock in (defaults.LONG_DISTANCE, defaults.LOCAL)
+        for stock in (*defaults.LONG_DISTANCE, defaults.LOCAL)
         for name, count in defaults.fleet_size(network, timetable, stock).items()
     }
     scenario = Scenario(
@@ -112,9 +119,10 @@ def _assumptions(
     kinds = Counter(connection.kind for connection in scenario.timetable.connections)
     lengths = Counter(known_by[frozenset((s.one, s.other))] for s in network.sections)
     stations = network.stations.values()
+    coupling = [station.code for station in stations if station.couple is not End.NONE]
     yield (
         "sections.csv: lines and station sides are inferred from all stopping trains in the file. "
-        f"Lengths: {', '.join(f'{n} {_LENGTHS[by]}' for by, n in sorted(lengths.items()))}."
+        "Lengths: " + ", ".join(f"{n} {_LENGTHS[by]}" for by, n in sorted(lengths.items())) + "."
     )
     yield (
         "stations.csv: trains can turn, and be stabled, where an imported train or at least "
@@ -122,8 +130,8 @@ def _assumptions(
         f"{' '.join(s.code for s in stations if s.turn)}. Add others with --turn-at."
     )
     yield (
-        "stations.csv: units are coupled at the front and uncoupled at the rear where an imported "
-        f"train begins or ends: {' '.join(s.code for s in stations if s.couple is not End.NONE)}."
+        "stations.csv: units are coupled at the front and uncoupled at the rear where an "
+        f"imported train begins or ends: {' '.join(coupling)}."
     )
     yield (
         f"stations.csv: turning takes {usual.min_turn // MINUTE} minutes and reuse from the yard "
@@ -131,19 +139,20 @@ def _assumptions(
         f"{defaults.PLATFORM_LENGTH} m and at least {defaults.POOL_TRACKS} pool tracks."
     )
     yield (
-        f"connections.csv: {kinds[ConnectionKind.TURNAROUND]} turnarounds, each onto the first free "
-        "train back within the hour, of its own series if there is one."
+        f"connections.csv: {kinds[ConnectionKind.TURNAROUND]} turnarounds, each onto the first "
+        "free train back within the hour, of its own series if there is one."
     )
     if portions := kinds[ConnectionKind.SPLIT] + kinds[ConnectionKind.COMBINE]:
         yield f"connections.csv: {portions} splits and combines, where services share legs."
     if renumbered := [s.legs[0].train for s in wanted if len({leg.train for leg in s.legs}) > 1]:
-        yield f"trips.csv: {len(renumbered)} services run on under another number: {some(renumbered)}."
-    yield (
-        f"trips.csv: synthetic demand of {defaults.LONG_DISTANCE.passengers} passengers on a "
-        f"long-distance train at midday and {defaults.LOCAL.passengers} on a local one, with two "
-        f"peaks. They are run by {' or '.join(sorted(defaults.LONG_DISTANCE.families))}, and by "
-        f"{' or '.join(sorted(defaults.LOCAL.families))}."
-    )
+        yield f"trips.csv: {len(renumbered)} services change number: {some(renumbered)}."
+    for stock in (*defaults.LONG_DISTANCE, defaults.LOCAL):
+        trips = scenario.timetable.in_order
+        if series := {trip.series for trip in trips if trip.families == stock.families}:
+            yield (
+                f"trips.csv: {stock.family} units and a synthetic {stock.passengers} passengers at "
+                f"midday, more in the peaks, for series {' '.join(sorted(series, key=natural))}."
+            )
     yield (
         f"units.csv: a synthetic fleet, sized to that demand with {defaults.RESERVE:.0%} in "
         f"reserve: {', '.join(f'{count} {name}' for name, count in counts.items())}."

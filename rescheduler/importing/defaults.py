@@ -1,9 +1,11 @@
 """What a timetable does not say, and an import therefore assumes: stock, demand, station rules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import ceil
+
+import networkx
 
 from rescheduler.railway.network import End, Network, Station
 from rescheduler.railway.timetable import ConnectionKind, Timetable
@@ -18,8 +20,9 @@ RESERVE = 0.1
 
 @dataclass(frozen=True)
 class Stock:
-    """The stock of one class of service."""
+    """A family of units, and the trains that it runs."""
 
+    family: str
     mix: Mapping[str, float]
     """The share of each unit type."""
     passengers: int
@@ -27,11 +30,35 @@ class Stock:
 
     @property
     def families(self) -> frozenset[str]:
-        return frozenset(UNIT_TYPES[name].family for name in self.mix)
+        return frozenset({self.family})
 
 
-LONG_DISTANCE = Stock({"ICM-3": 0.25, "ICM-4": 0.2, "VIRM-4": 0.3, "VIRM-6": 0.25}, 330)
-LOCAL = Stock({"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+LONG_DISTANCE = (
+    Stock("VIRM", {"VIRM-4": 0.55, "VIRM-6": 0.45}, 380),
+    Stock("ICM", {"ICM-3": 0.6, "ICM-4": 0.4}, 300),
+)
+LOCAL = Stock("SLT", {"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+
+
+def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -> dict[str, Stock]:
+    """Give each long-distance series one family, so that each gets about the same running time.
+
+    Series whose trains run on into each other get the same.
+    """
+    graph: networkx.Graph[str] = networkx.Graph()
+    graph.add_nodes_from(sorted(running))
+    graph.add_edges_from(joined)
+    groups = [
+        (sum(running[s] for s in group), sorted(group))
+        for group in networkx.connected_components(graph)
+    ]
+    work = [0.0] * len(LONG_DISTANCE)
+    stock = {}
+    for total, group in sorted(groups, reverse=True):
+        least = work.index(min(work))
+        work[least] += total
+        stock |= dict.fromkeys(group, LONG_DISTANCE[least])
+    return stock
 
 
 def station_rules(code: str, name: str, turn: bool, terminus: bool) -> Station:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from rescheduler.importing.source import Leg, Service
 from rescheduler.railway.network import Network
-from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Trip, reverses
+from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Trip, natural, reverses
 
 _KINDS = {
     (1, 1): ConnectionKind.THROUGH,
@@ -23,7 +23,7 @@ class Trains:
         self.owner: dict[Leg, Service] = {}
         self.repeated: list[Leg] = []
         # A train that is issued again gets a longer number, and the original should stay.
-        for service in sorted(services, key=lambda s: (len(s.legs[0].train), s.legs[0].train)):
+        for service in sorted(services, key=lambda s: natural(s.legs[0].train)):
             for leg in service.legs:
                 if self.owner.setdefault(leg, service) is not service:
                     self.repeated.append(leg)
@@ -52,6 +52,10 @@ class Trains:
         return {leg.origin for leg in self.owner if len(self._previous[leg]) != 1} | {
             leg.destination for leg in self.owner if len(self._next[leg]) != 1
         }
+
+    def joined(self) -> Iterator[tuple[Service, Service]]:
+        """The services on either side of each stop."""
+        return ((self.owner[a], self.owner[b]) for a, onward in self._next.items() for b in onward)
 
     def timetable(
         self, network: Network, make_trip: Callable[[str, Service, Leg, list[Call]], Trip]

@@ -107,6 +107,11 @@ def route_trip(
     )
 
 
+def natural(number: str) -> tuple[int, str]:
+    """Sorts train and series numbers as people do: 600 before 1600."""
+    return len(number), number
+
+
 def reverses(arrival: Trip, departure: Trip) -> bool:
     """Whether stock leaves by the side it came in, so that its last unit becomes its first."""
     return arrival.arrival_side is departure.departure_side

@@ -6,7 +6,7 @@ from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind, ShuntingCounts
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.railway.timetable import ConnectionKind, Trip, natural
 
 _MOVES = {
     MoveKind.COUPLE: "bring {units} to couple to {train}",
@@ -41,7 +41,7 @@ def count_shunting(before: Plan | None, after: Plan) -> ShuntingCounts:
 
 def blocked_trains(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
     trains = {scenario.timetable.trips[trip].train for trip in plan.blocked}
-    return tuple(sorted(trains, key=lambda train: (len(train), train)))
+    return tuple(sorted(trains, key=natural))
 
 
 def _trains(

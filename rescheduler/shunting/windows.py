@@ -22,7 +22,7 @@ def to_yard_window(
 def from_yard_window(
     station: Station, trip: Trip, feeders: Sequence[Trip], behind: bool, now: int
 ) -> Period:
-    """Units are not fetched before the train is on its way, nor, to go `behind` it, before it is in."""
+    """Units wait until the train is on its way or, if they go `behind` it, until it is in."""
     waits = [feeder.arrival if behind else feeder.departure for feeder in feeders]
     earliest = max(now, trip.departure - station.platform_wait, *waits)
     return earliest, trip.departure - station.coupling_time - station.move_time
