@@ -100,7 +100,7 @@ def _rules(table: object) -> Rules:
 
 def _costs(table: object) -> Costs:
     values = require_keys(table, ("shunting_preset", *(c.name for c in fields(Costs))), "cost")
-    preset = str(values.pop("shunting_preset", "standard"))
+    preset = str(values.pop("shunting_preset", "standard")).casefold()
     if preset not in SHUNTING_PRESETS:
         raise InputError(
             f'shunting_preset must be one of {", ".join(SHUNTING_PRESETS)}, not "{preset}"'

@@ -6,6 +6,7 @@ import gzip
 import io
 import math
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -60,19 +61,28 @@ def decode(name: str, data: bytes) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name}: this is a workbook or an archive; save the table as CSV")
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
+        encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
+        encoding = "utf-16"
     elif b"\0" in data[:4]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\0")
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{name}: this is not text in a known encoding; save it as UTF-8")
+        encoding = "cp1252" if _is_western(data) else "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line}: this is not text in a known encoding; save it as UTF-8"
+        ) from None
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
+
+
+def _is_western(data: bytes) -> bool:
+    """Whether its accents stand alone, as in Windows-1252, unlike UTF-8 or other alphabets."""
+    if data.isascii():
+        return False
+    return data.decode(errors="ignore").isascii() and not re.search(rb"[\x80-\xff]{4}", data)
 
 
 def _gunzip(name: str, data: bytes) -> bytes:
@@ -127,6 +137,10 @@ class Row:
         if not (text := self.get(column)):
             raise InputError(f"{column} is empty")
         return text
+
+    def label(self, column: str) -> str:
+        """A name that may be a number, which a spreadsheet then writes as 555.0."""
+        return re.sub(r"^(\d+)[.,]0+$", r"\1", self.text(column))
 
     @contextmanager
     def _cell(self, column: str) -> Iterator[str]:

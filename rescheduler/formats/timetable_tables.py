@@ -92,8 +92,8 @@ def _trip(row: Row, between: list[Call], network: Network, fleet: Fleet) -> Trip
     return route_trip(
         network,
         row.text("trip"),
-        row.text("train"),
-        row.text("series"),
+        row.label("train"),
+        row.label("series"),
         [Call(origin, departure, departure), *between, Call(destination, arrival, arrival)],
         (row.whole("demand_first", 0), row.whole("demand_second", 0)),
         families,

@@ -53,7 +53,7 @@ def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -
         for group in networkx.connected_components(graph)
     ]
     work = [0.0] * len(LONG_DISTANCE)
-    stock = {}
+    stock: dict[str, Stock] = {}
     for total, group in sorted(groups, reverse=True):
         least = work.index(min(work))
         work[least] += total

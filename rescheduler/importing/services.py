@@ -92,7 +92,7 @@ def read_services(path: Path, day: ServiceDay, times_in: str | None) -> Source:
             code = row.text("station_code").upper()
             source.station_names.setdefault(code, row.get("station_name") or code)
             times = seconds(row.get("arrival_time")), seconds(row.get("departure_time"))
-            train = re.sub(r"[.,]0+$", "", row.text("train_number"))
+            train = row.label("train_number")
             stops[row.text("service_id")].append(
                 _Stop(row.get("type").casefold(), train, code, *times)
             )

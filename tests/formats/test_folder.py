@@ -73,6 +73,12 @@ def test_tables_as_people_save_them(line, how):
     assert parse_scenario(saved) == parse_scenario(files)
 
 
+@pytest.mark.parametrize("name", ["Москва".encode("cp1251"), "Médiane".encode() + b"\xe9"])
+def test_an_encoding_is_not_guessed_where_it_is_unclear(files, name):
+    with pytest.raises(InputError, match=r"stations\.csv, line 5: .* save it as UTF-8"):
+        parse_scenario(files | {"stations.csv": files["stations.csv"].replace(b"Middle", name)})
+
+
 def test_text_cannot_become_a_formula(line):
     files = dump_scenario(with_station(line, "M", name="=1+1"))
     assert b",'=1+1," in files["stations.csv"]
