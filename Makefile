@@ -47,10 +47,9 @@ proto: dev
 # The tables come out the same every time. The stored plan is replaced only by a better one.
 noordoost: install
 	rm -rf build/noordoost
-	$(BIN)/python -m rescheduler.synthetic build/noordoost
-	-cp $(NOORDOOST)/plan.json build/noordoost/
+	$(BIN)/rescheduler example noordoost --out build/noordoost
 	$(BIN)/rescheduler plan build/noordoost --time-limit 300
-	mkdir -p $(NOORDOOST) && cp build/noordoost/* $(NOORDOOST)/
+	cp build/noordoost/* $(NOORDOOST)/
 
 bench: install
 	$(BIN)/python benchmarks/blockage.py

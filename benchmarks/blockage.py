@@ -39,7 +39,7 @@ def peak_megabytes() -> float | None:
 def measure(scenario: str, block: str, options: SolveOptions) -> Run:
     """Times are taken at the client, from sending the report to having read the proposal."""
     with local_server(scenario) as address, Client(address) as client:
-        blockage = client.blockage(block)
+        blockage = client.parse("block", block)
         started, arrivals = time.monotonic(), []
         for proposal in client.report([blockage], options=options):
             arrivals.append((time.monotonic() - started, proposal))

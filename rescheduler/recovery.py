@@ -6,7 +6,7 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
 """
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from rescheduler.check.verdict import check
@@ -14,22 +14,26 @@ from rescheduler.circulation.board import Board
 from rescheduler.circulation.decode import decode
 from rescheduler.circulation.duties import assign_units
 from rescheduler.circulation.model import Model
+from rescheduler.circulation.conflict import conflicting_pins
 from rescheduler.circulation.problem import Circulation, Problem
 from rescheduler.circulation.search import search
 from rescheduler.highs import Stop
-from rescheduler.railway.errors import RunError
+from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import MoveKind, Plan
-from rescheduler.railway.proposal import Proposal, Status
-from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.railway.proposal import Proposal, Status, Verdict
+from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
-from rescheduler.report.changes import blocked_trains, count_shunting, describe_changes
+from rescheduler.railway.violation import Rule
+from rescheduler.report.proposal import propose
 from rescheduler.shunting.replan import Shunter
-from rescheduler.traffic.blockage import cut_trains
-from rescheduler.traffic.past import announced_changes, freeze
+from rescheduler.situation import alternatives
 
 MARGIN = 0.1
 """Seconds kept back for delivering the answer."""
+
+Interrupted = Callable[[], bool] | None
 
 
 def recover(
@@ -38,98 +42,90 @@ def recover(
     incident: Incident,
     options: SolveOptions,
     started: float | None = None,
-    interrupted: Callable[[], bool] | None = None,
+    interrupted: Interrupted = None,
 ) -> Iterator[Proposal]:
     """Revise the plan in force. The last proposal is final, and repeats the best."""
     started = time.monotonic() if started is None else started
-    problem = state_problem(scenario, in_force, incident, options.turning)
-    return _propose(problem, options, started, interrupted)
+    if options.terms.cyclic or options.terms.seat_norm:
+        raise InputError("a cyclic day and a hard seat norm are for planning a whole day")
+    problems = alternatives(scenario, in_force, incident, options.turning)
+    for proposal in _propose(scenario, problems, options, started, interrupted):
+        yield replace(proposal, notes=incident.notes)
 
 
-def state_problem(
-    scenario: Scenario, in_force: Plan, incident: Incident, turning: Turning
-) -> Problem:
-    """The reference plan, what has already happened, and all disruptions in force."""
-    cuts = cut_trains(scenario, incident.disruptions)
-    return Problem(
-        scenario,
-        turning,
-        in_force,
-        incident.now,
-        incident.disruptions,
-        cuts.blocked,
-        cuts.running_on,
-        past=freeze(scenario, in_force, cuts.blocked, incident.now),
-        announced=announced_changes(scenario, in_force, incident.now),
-    )
-
-
-def plan_day(scenario: Scenario, options: SolveOptions) -> Iterator[Proposal]:
-    """Plan the whole day afresh, to serve as the reference."""
-    return _propose(Problem(scenario), options, time.monotonic(), None)
+def plan_day(
+    scenario: Scenario,
+    options: SolveOptions,
+    started: float | None = None,
+    interrupted: Interrupted = None,
+) -> Iterator[Proposal]:
+    """Plan the whole day afresh: a reference plan, or a study."""
+    started = time.monotonic() if started is None else started
+    return _propose(scenario, [Problem(scenario)], options, started, interrupted)
 
 
 def _propose(
-    problem: Problem,
+    scenario: Scenario,
+    problems: Sequence[Problem],
     options: SolveOptions,
     started: float,
-    interrupted: Callable[[], bool] | None,
+    interrupted: Interrupted,
 ) -> Iterator[Proposal]:
-    scenario, before = problem.scenario, problem.in_force
     deadline = started + options.time_limit - min(MARGIN, options.time_limit / 10)
-    shunter = Shunter(scenario, before, problem.past.moves)
+    before = problems[0].in_force
     best: Proposal | None = None
-    best_score, slowest = float("inf"), 0.0
-
-    with search(Model(problem), options, deadline) as board:
-        chosen = None
-        while (chosen := board.next(chosen, Stop(deadline, interrupted))) is not None:
-            began = time.monotonic()
-            if best and began + slowest > deadline:
-                break
-            plan = shunter.replan(with_units(problem, decode(board.model, chosen)))
-            verdict = check(scenario, plan, before)
-            board.avoid(_moves_that_do_not_fit(plan))
-            if verdict.cost is None:
-                raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
-            score = verdict.cost + board.conflict_price * len(verdict.violations)
-            if score < best_score:
-                changes = (
-                    describe_changes(scenario, before, plan, problem.running_on) if before else ()
-                )
-                seconds = time.monotonic() - started
-                best_score, best = (
-                    score,
-                    Proposal(
-                        status=Status.CONFLICTS if verdict.violations else Status.FEASIBLE,
-                        plan=plan,
-                        verdict=verdict,
-                        cost=verdict.cost,
-                        bound=_bound(board, verdict.cost),
-                        seconds=seconds,
-                        progress=(*(best.progress if best else ()), (seconds, verdict.cost)),
-                        blocked_trains=blocked_trains(scenario, plan),
-                        changes=changes,
-                        changed_duties=_changed_duties(scenario, before, plan),
-                        shunting=count_shunting(before, plan),
-                    ),
-                )
-                yield best
-            slowest = max(slowest, time.monotonic() - began)
+    best_score, boards = float("inf"), []
+    for k, problem in enumerate(problems):
+        stop = Stop(deadline, interrupted)
+        if best and stop.due:
+            break
+        # Waiting comes first, and changes little, so it gets the lesser share of the time.
+        stop = stop if k == len(problems) - 1 else stop.within(stop.left / 3)
+        model = Model(_on_terms(problem, options))
+        _refuse_conflicting_pins(model)
+        with search(model, options, stop.deadline) as board:
+            boards.append(board)
+            for plan, verdict in _checked_plans(scenario, board, stop):
+                score = (verdict.cost or 0) + board.conflict_price * len(verdict.violations)
+                if score < best_score:
+                    earlier = best.progress if best else ()
+                    best, best_score = (
+                        propose(scenario, before, plan, verdict, started, earlier),
+                        score,
+                    )
+                    yield replace(best, bound=_bound(boards, len(problems), best))
 
     if best is None:
         raise RunError(
             f"the {options.method} method found no plan in {options.time_limit:g} s; "
             "allow more time, or use the fast method"
         )
-    proved = best.status is Status.FEASIBLE and best.cost - board.bound <= board.allowance
-    yield replace(
-        best,
-        status=Status.OPTIMAL if proved else best.status,
-        bound=_bound(board, best.cost),
-        seconds=time.monotonic() - started,
-        final=True,
+    _refuse_unmet_pins(best, before)
+    bound = _bound(boards, len(problems), best)
+    proved = (
+        best.status is Status.FEASIBLE
+        and bound is not None
+        and best.cost - bound <= board.allowance
     )
+    status = Status.OPTIMAL if proved else best.status
+    yield replace(best, status=status, bound=bound, seconds=time.monotonic() - started, final=True)
+
+
+def _checked_plans(scenario: Scenario, board: Board, stop: Stop) -> Iterator[tuple[Plan, Verdict]]:
+    problem = board.model.problem
+    shunter = Shunter(problem.scenario, problem.in_force, problem.past.moves)
+    chosen, slowest = None, 0.0
+    while (chosen := board.next(chosen, stop)) is not None and (not slowest or slowest < stop.left):
+        began = time.monotonic()
+        plan = shunter.replan(with_units(problem, decode(board.model, chosen)))
+        verdict = check(scenario, plan, problem.in_force)
+        if verdict.cost is None:
+            raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
+        board.avoid(
+            {m.key for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN}
+        )
+        yield plan, verdict
+        slowest = max(slowest, time.monotonic() - began)
 
 
 def with_units(problem: Problem, circulation: Circulation) -> Plan:
@@ -143,20 +139,53 @@ def with_units(problem: Problem, circulation: Circulation) -> Plan:
         disruptions=problem.disruptions,
         now=problem.now if problem.in_force else None,
         announced=problem.announced,
+        terms=problem.terms,
+        pins=problem.pins,
+        delays=problem.delays,
+        waits=problem.waits,
+        released=problem.released,
     )
 
 
-def _moves_that_do_not_fit(plan: Plan) -> set[tuple[str, MoveKind]]:
-    return {m.key for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN}
+def _on_terms(problem: Problem, options: SolveOptions) -> Problem:
+    scenario = problem.scenario
+    pools = [scenario.network.station(text) for text in options.pools]
+    if without := [station.code for station in pools if not station.pool_tracks]:
+        raise InputError(f"{', '.join(without)} can have no pool: pool_tracks is 0 in stations.csv")
+    return replace(
+        problem,
+        scenario=replace(scenario, costs=options.terms.applied_to(scenario.costs)),
+        pools=frozenset(station.code for station in pools),
+        terms=options.terms,
+    )
 
 
-def _bound(board: Board, cost: float) -> float | None:
+def _bound(boards: Sequence[Board], problems: int, best: Proposal) -> float | None:
+    """Waiting for some late trains and not for others is not searched, so then there is no bound."""
+    if problems > 1 or boards[0].bound == -float("inf"):
+        return None
     # The solver's tolerances can put the bound a hair above the optimum.
-    return min(board.bound, cost) if board.bound > -float("inf") else None
+    return min(boards[0].bound, best.cost)
 
 
-def _changed_duties(scenario: Scenario, before: Plan | None, after: Plan) -> int:
-    if before is None:
-        return 0
-    was = before.duties(scenario.timetable)
-    return sum(duty != was[unit] for unit, duty in after.duties(scenario.timetable).items())
+def _refuse_conflicting_pins(model: Model) -> None:
+    """A disruption is never refused over a pin: the plan then names the pin as its conflict."""
+    plan = model.problem.in_force
+    if plan and set(model.breaches) - set(plan.pins):
+        pins = conflicting_pins(model)
+        if set(pins) - set(plan.pins):
+            raise _pin_error(
+                "these pins cannot all be met" if pins[1:] else "this pin cannot be met", pins
+            )
+
+
+def _refuse_unmet_pins(best: Proposal, before: Plan | None) -> None:
+    unmet = {v.trips for v in best.verdict.violations if v.rule is Rule.PIN}
+    new = set(best.plan.pins) - set(before.pins if before else ())
+    if any(pin.trips in unmet for pin in new):
+        involved = [pin for pin in best.plan.pins if pin in new or pin.trips in unmet]
+        raise _pin_error("no plan was found that meets these pins", involved)
+
+
+def _pin_error(heading: str, pins: Sequence[Pin]) -> InputError:
+    return InputError(f"{heading}:", *(f"  {pin.id}: {pin}" for pin in pins))

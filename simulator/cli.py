@@ -6,12 +6,13 @@ from typing import Any
 
 import click
 
-from rescheduler.api import ChangeKind, Client, SolveOptions, clock, local_server
+from rescheduler.api import ChangeKind, Client, clock, local_server
 from rescheduler.cli.conventions import (
     Commands,
     finish,
     json_option,
     search_options,
+    solve_options,
     turning_option,
 )
 from rescheduler.report.records import proposal_record, status_record
@@ -37,7 +38,7 @@ def drill(
     path: Path, scenario: str | None, server: str | None, as_json: bool, **search: Any
 ) -> None:
     """Play a scripted day of disruptions, or else the bundled synthetic one."""
-    script, options = read_script(path), SolveOptions(**search)
+    script, options = read_script(path), solve_options(**search)
     with ExitStack() as stack:
         address = server or stack.enter_context(local_server(scenario or "noordoost"))
         client = stack.enter_context(Client(address))
@@ -62,8 +63,8 @@ def _line(step: Step) -> str:
     answer = step.answer
     kinds = [change.kind for change in answer.changes]
     return (
-        f"{clock(step.event.at)}  {', '.join(step.event.blocks)}\n"
-        f"       version {answer.version} after {answer.seconds:.1f} s (first plan "
+        f"{clock(step.event.at)}  {step.event}\n"
+        f"       version {answer.version}, {answer.outcome} in {answer.seconds:.1f} s (first plan "
         f"{answer.first_plan_seconds:.1f} s): {kinds.count(ChangeKind.CUT)} trains cut, "
         f"{kinds.count(ChangeKind.TURNAROUND)} new turnarounds, "
         f"{answer.verdict.figures.cancelled_trips} trips cancelled so far, "

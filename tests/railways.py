@@ -4,12 +4,14 @@ import random
 from dataclasses import fields, replace
 from datetime import date
 
+from rescheduler.formats.notation import parse_notation
 from rescheduler.railway.clock import MINUTE, ServiceDay, Window, parse_clock
 from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
 from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
-from rescheduler.railway.incident import take_in
+from rescheduler.railway.incident import Report, take_in
 from rescheduler.railway.network import End, Network, Section, Side, Station
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Rules, Scenario
 from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, route_trip
@@ -87,14 +89,29 @@ def planned(scenario, **options):
     return replace(scenario, reference=best.plan)
 
 
-def incident(scenario, *blocks, now=None, plan=None):
-    blockages = [Blockage.parse(b, scenario.network) if isinstance(b, str) else b for b in blocks]
+def incident(scenario, *blocks, now=None, plan=None, **report):
+    """Each of `blocks` is an object, a blockage in its notation, or a kind and a notation."""
+    items = [
+        parse_notation(*b.split(" ", 1) if " " in b else ("block", b), scenario.network)
+        if isinstance(b, str)
+        else b
+        for b in blocks
+    ]
     now = parse_clock(now) if isinstance(now, str) else now
-    return take_in(scenario.network, plan or scenario.reference, blockages, now)
+    return take_in(
+        scenario,
+        plan or scenario.reference,
+        Report(
+            disruptions=tuple(item for item in items if not isinstance(item, Pin)),
+            pins=tuple(item for item in items if isinstance(item, Pin)),
+            now=now,
+            **report,
+        ),
+    )
 
 
-def solve(scenario, *blocks, now=None, plan=None, **options):
-    state = incident(scenario, *blocks, now=now, plan=plan)
+def solve(scenario, *blocks, now=None, plan=None, end=(), withdraw=(), unpin=(), **options):
+    state = incident(scenario, *blocks, now=now, plan=plan, end=end, withdraw=withdraw, unpin=unpin)
     options = SolveOptions(**{"gap": 0} | options)
     *_, best = recover(scenario, plan or scenario.reference, state, options)
     return best
@@ -171,7 +188,9 @@ def random_railway(seed, trains, units, layouts=False):
     costs = Costs(**rng.choice(list(SHUNTING_PRESETS.values())))
     if rng.random() < 0.6:
         others = [
-            f.name for f in fields(Costs) if "_km" not in f.name and f.name != "cancelled_trip"
+            f.name
+            for f in fields(Costs)
+            if "_km" not in f.name and f.name not in ("cancelled_trip", "turn_pattern")
         ]
         costs = replace(costs, **{name: rng.choice([0, 3, 17, 140]) for name in others})
     return Scenario(

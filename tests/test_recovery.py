@@ -12,7 +12,8 @@ from rescheduler.railway.errors import RunError
 from rescheduler.railway.network import Movement
 from rescheduler.railway.request import SolveOptions
 from rescheduler.recovery import recover
-from rescheduler.synthetic.noordoost import noordoost
+from rescheduler.synthetic.blueprint import build
+from rescheduler.synthetic.noordoost import NOORDOOST
 from tests.railways import incident, solve, with_station
 
 # One unit S costs 0.3 for its carriages and 0.03 for its 30 empty seats, for each kilometre.
@@ -134,7 +135,7 @@ def bundled():
 
 def test_noordoost_is_what_its_generator_makes(bundled):
     stored = read_files("noordoost")
-    assert all(stored[name] == data for name, data in dump_scenario(noordoost()).items())
+    assert all(stored[name] == data for name, data in dump_scenario(build(NOORDOOST)).items())
 
 
 def test_noordoost_has_the_size_of_the_paper(bundled):

@@ -1,30 +1,60 @@
-"""No train enters a blocked line, and no train is called blocked that could have run."""
+"""No train runs that a disruption stops, and no train is called blocked that could have run."""
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
 
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.amended import extra_trains
+from rescheduler.railway.clock import HOUR
+from rescheduler.railway.disruption import Blockage, CancelledTrain, ClosedStation, Disruption
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from rescheduler.railway.violation import Rule, Violation
 
 
-def check_blockages(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
-    trips = scenario.timetable.trips
-    excused: set[str] = set()
-    for blockage in plan.disruptions:
-        line = _Line(scenario, plan, blockage)
-        for trip in scenario.timetable.in_order:
-            if not line.shuts_out(trip):
-                continue
-            excused.update(other.id for other in _between_turning_points(scenario, trip))
-            if plan.units(trip.id):
-                message = f"{trip} enters the blocked line {blockage}"
-                yield Violation(Rule.BLOCKED_LINE, message, trip.origin, trip.departure, (trip.id,))
-    for trip in (trips[name] for name in sorted(plan.blocked - excused)):
-        message = f"{trip} is marked blocked, but no blockage stops it"
+def check_blockages(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
+    # Any version of a disruption excuses a trip: it may have been too late to restore it. So
+    # does a delay, which can move a trip out of the period for which it was blocked.
+    excused = {*plan.delays, *(previous.blocked if previous else ())}
+    for disruption, trip, binding in _stopped(scenario, plan):
+        excused.update(other.id for other in _between_turning_points(scenario, trip))
+        if binding and plan.units(trip.id):
+            message = f"{trip} runs, although there is this: {disruption}"
+            yield Violation(Rule.BLOCKED_LINE, message, trip.origin, trip.departure, (trip.id,))
+    for trip in (scenario.timetable.trips[name] for name in sorted(plan.blocked - excused)):
+        message = f"{trip} is marked blocked, but no disruption stops it"
         yield Violation(Rule.NOT_BLOCKED, message, trip.origin, trip.departure, (trip.id,))
+
+
+def _stopped(scenario: Scenario, plan: Plan) -> Iterator[tuple[Disruption, Trip, bool]]:
+    """Each trip that a disruption can stop, and whether it had to."""
+
+    def binds(disruption: Disruption, trip: Trip) -> bool:
+        return disruption.held_at(_between_turning_points(scenario, trip)[0].departure)
+
+    for d in plan.disruptions:
+        trips: Sequence[Trip] = ()
+        if isinstance(d, Blockage):
+            line = _Line(scenario, plan, d)
+            trips = [trip for trip in scenario.timetable.in_order if line.shuts_out(trip)]
+            if d.trains_per_hour:
+                yield from ((d, trip, False) for trip in trips)
+                trips = line.too_close([trip for trip in trips if plan.units(trip.id)])
+        elif isinstance(d, ClosedStation):
+            trips = [trip for trip in scenario.timetable.in_order if _is_there(trip, d)]
+        elif isinstance(d, CancelledTrain):
+            trips = d.trips(scenario.timetable)
+        yield from ((d, trip, binds(d, trip)) for trip in trips)
+    for extra, published in extra_trains(scenario.network, plan.disruptions):
+        for trip in (scenario.timetable.trips[trip.id] for trip in published):
+            if extra.until is not None:
+                yield extra, trip, trip.departure >= extra.until
+
+
+def _is_there(trip: Trip, closure: ClosedStation) -> bool:
+    times = [c.departure for c in trip.calls[:-1] if c.station == closure.station]
+    times += [c.arrival for c in trip.calls[1:] if c.station == closure.station]
+    return any(time in closure.window for time in times)
 
 
 def _feeders(scenario: Scenario, trip: Trip) -> list[Trip]:
@@ -46,29 +76,52 @@ def _between_turning_points(scenario: Scenario, trip: Trip) -> list[Trip]:
 class _Line:
     def __init__(self, scenario: Scenario, plan: Plan, blockage: Blockage) -> None:
         self._scenario, self._plan, self._blockage = scenario, plan, blockage
-        self._sections = {frozenset(s) for s in pairwise(blockage.stretch(scenario.network))}
-        self._stations = frozenset[str]().union(*self._sections)
+        self._place = {code: k for k, code in enumerate(blockage.stretch(scenario.network))}
 
-    def _on_line(self, trip: Trip, hop: int) -> bool:
-        return {trip.calls[hop].station, trip.calls[hop + 1].station} in self._sections
+    def _way(self, trip: Trip, hop: int) -> int:
+        """1 or -1 where a hop is on the blocked line, by its direction, and otherwise 0."""
+        here, there = (self._place.get(call.station) for call in trip.calls[hop : hop + 2])
+        step = 0 if here is None or there is None else there - here
+        return step if step == 1 or (step == -1 and not self._blockage.one_way) else 0
+
+    def _on_line(self, trip: Trip) -> list[Trip]:
+        """Its feeders that arrive by the blocked line."""
+        return [f for f in _feeders(self._scenario, trip) if self._way(f, len(f.calls) - 2)]
+
+    def _entries(self, trip: Trip) -> list[tuple[int, int]]:
+        """When and in which direction it comes onto the line during the blockage."""
+        if not any(call.station in self._place for call in trip.calls):
+            return []
+        ways = [self._way(trip, hop) for hop in range(len(trip.calls) - 1)]
+        clearing = ways[0] and any(f.id not in self._plan.blocked for f in self._on_line(trip))
+        return [
+            (call.departure, way)
+            for call, (before, way) in zip(trip.calls, pairwise([clearing, *ways]), strict=False)
+            if way and not before and call.departure in self._blockage.window
+        ]
 
     def shuts_out(self, trip: Trip) -> bool:
-        hops = [k for k, call in enumerate(trip.calls[:-1]) if call.station in self._stations]
-        hops = [k for k in hops if self._on_line(trip, k)]
-        known_at = self._blockage.known_at
-        if not hops or (
-            known_at is not None
-            and _between_turning_points(self._scenario, trip)[0].departure < known_at
-        ):
-            return False
-        window = self._blockage.window
-        if any(trip.calls[k].departure in window for k in hops if k and k - 1 not in hops):
+        if self._entries(trip):
             return True
-        if hops[0] != 0:
-            return False
-        feeders = _feeders(self._scenario, trip)
-        on_line = [f for f in feeders if self._on_line(f, len(f.calls) - 2)]
-        if feeders and all(f in on_line and self.shuts_out(f) for f in feeders):
-            return True
-        clearing = any(feeder.id not in self._plan.blocked for feeder in on_line)
-        return not clearing and trip.departure in window
+        feeders = self._on_line(trip) if self._way(trip, 0) else []
+        return (
+            bool(feeders)
+            and feeders == _feeders(self._scenario, trip)
+            and all(self._was_cut(feeder) for feeder in feeders)
+        )
+
+    def _was_cut(self, trip: Trip) -> bool:
+        return trip.id in self._plan.blocked and self.shuts_out(trip)
+
+    def too_close(self, running: list[Trip]) -> list[Trip]:
+        """Of each two that follow too soon, the one that left its turning station later."""
+        entries = sorted(
+            (_between_turning_points(self._scenario, trip)[0].departure, time, way, trip.id)
+            for trip in running
+            for time, way in self._entries(trip)
+        )
+        apart = HOUR / self._blockage.trains_per_hour
+        late = {
+            b[3] for a, b in combinations(entries, 2) if a[2] == b[2] and abs(a[1] - b[1]) < apart
+        }
+        return [trip for trip in running if trip.id in late]

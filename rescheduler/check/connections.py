@@ -1,9 +1,10 @@
 """What happens at the platform: order of units, coupling rules, turn times and free tracks."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rescheduler.railway.clock import clock
+from rescheduler.railway.disruption import FailedUnit
 from rescheduler.railway.network import End, Side, Station
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -23,9 +24,11 @@ def head_on_arrival(trip: Trip) -> Side:
     return _OTHER[trip.arrival_side]
 
 
-def check_connections(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def check_connections(
+    scenario: Scenario, plan: Plan, connections: Iterable[Connection]
+) -> Iterator[Violation]:
     trips = scenario.timetable.trips
-    for connection in plan.connections:
+    for connection in connections:
         station = scenario.network.stations[scenario.timetable.station_of(connection)]
         arrivals = [trips[name] for name in connection.arrivals]
         departures = [trips[name] for name in connection.departures]
@@ -61,9 +64,11 @@ def _as_published(
     }
     promised = {pair for pair in promised if all(pair)}
     joined = (connection.arrivals, connection.departures)
-    if promised - {joined}:
+    failed = {d.unit for d in plan.disruptions if isinstance(d, FailedUnit)}
+    broken = (arrivals for arrivals, _ in promised - {joined})
+    if any(all(failed.isdisjoint(plan.units(trip)) for trip in trips) for trips in broken):
         yield Rule.CONNECTION, "it breaks up a train that runs on in the timetable"
-    elif connection.carries_passengers and not promised:
+    elif connection.carries_passengers and joined not in promised:
         yield Rule.CONNECTION, "the timetable has no such train; a turnaround is meant"
     if not connection.carries_passengers and not station.turn:
         yield Rule.CONNECTION, "trains cannot begin, end or turn here"

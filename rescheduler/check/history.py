@@ -1,6 +1,7 @@
 """The past is frozen, and so is what leaves within the notice time or has had its units fetched."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Move, Plan
@@ -10,9 +11,8 @@ from rescheduler.railway.violation import Rule, Violation
 
 def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
     """Without the previous plan, the day is held to the reference until its first disruption."""
-    if plan.now is None:
+    if (now := plan.reached) is None:
         return
-    now = plan.now
     if previous is None:
         previous = scenario.reference
         now = min([now, *(b.known_at for b in plan.disruptions if b.known_at is not None)])
@@ -29,13 +29,24 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
     stranded: set[str] = set()
     for trip in scenario.timetable.in_order:
         was = previous.units(trip.id)
-        due = trip.departure < now + scenario.rules.notice or trip.id in fetched
+        due = trip.id in fetched or (
+            trip.departure < now + scenario.rules.notice and trip.id not in plan.released
+        )
         if trip.departure >= now and (not due or trip.id in plan.blocked or stranded & set(was)):
             stranded.update(was)
         elif plan.units(trip.id) != was:
             state = "had left" if trip.departure < now else "was about to leave"
             message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
+
+    for name in sorted({*plan.delays, *previous.delays} & scenario.timetable.trips.keys()):
+        trip, none = scenario.timetable.trips[name], repeat(0)
+        late = zip(
+            trip.events, plan.delays.get(name, none), previous.delays.get(name, none), strict=False
+        )
+        if any(new != old and min(time, time - new + old) < now for time, new, old in late):
+            message = f"the times of {trip} before {clock(now)} are past, and cannot change"
+            yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (name,))
 
     def begun(moves: tuple[Move, ...]) -> set[tuple[int, str, str, str, tuple[str, ...]]]:
         return {(m.time, m.station, m.kind, m.trip, m.units) for m in moves if m.time < now}

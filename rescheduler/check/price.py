@@ -1,14 +1,14 @@
 """The cost of a plan, item by item, and its key figures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import ceil
 
 from rescheduler.check.shunting import yard_units
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Figures
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.railway.timetable import ConnectionKind, Trip, Turn, turn_pattern
 
 Item = tuple[str, float]
 """The name of a cost, and the quantity that it is charged on."""
@@ -22,37 +22,41 @@ def price(scenario: Scenario, plan: Plan) -> tuple[dict[str, float], Figures]:
     whole_day: dict[str, float] = defaultdict(float)
     waiting = {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
     for trip in scenario.timetable.in_order:
-        items = list(_running(scenario, plan, trip))
+        items = list(running_items(scenario, plan, trip))
         for name, quantity in items:
             whole_day[name] += quantity
         if trip.departure < now:
             items = []
         elif reference and trip.id not in plan.blocked:
-            items += _deviation(scenario, plan, reference, trip)
+            items += deviation_items(scenario, plan, reference, trip)
         if plan.units(trip.id):
             onward = (scenario.timetable.trips[name] for name in plan.after[trip.id].departures)
             if trip.departure >= now:
-                items += _shunting(scenario, plan, reference, trip.id, arriving=False)
+                items += shunting_items(scenario, plan, reference, trip.id, arriving=False)
             if trip.arrival >= now or trip.id in waiting or any(t.departure >= now for t in onward):
-                items += _shunting(scenario, plan, reference, trip.id, arriving=True)
+                items += shunting_items(scenario, plan, reference, trip.id, arriving=True)
         for name, quantity in items:
             charged[name] += quantity
 
     units = scenario.fleet.units
-    used = len(set().union(*plan.formations.values()))
+    used = set[str]().union(*plan.formations.values())
     morning = Counter((station, units[unit].type) for unit, station in plan.starts.items())
-    wished = _evening(scenario, reference) if reference else morning
-    charged["end_deviation"] = (wished - _evening(scenario, plan)).total()
+    timetable = scenario.timetable
+    wished = _evening(scenario, reference, timetable.as_published) if reference else morning
+    charged["end_deviation"] = (wished - _evening(scenario, plan, timetable.in_order)).total()
     if plan.now is None:
         stated = Counter((unit.station, unit.type) for unit in units.values() if unit.station)
         charged["start_deviation"] = (stated - morning).total()
-        charged["unit_used"] = used
+        charged["unit_used"] = sum(scenario.fleet.type_of(unit).cost for unit in used)
+    charged["turn_pattern"] = len(turn_patterns(scenario, plan))
 
-    parts = {name: getattr(scenario.costs, name) * quantity for name, quantity in charged.items()}
+    costs = plan.terms.applied_to(scenario.costs)
+    parts = {name: getattr(costs, name) * quantity for name, quantity in charged.items()}
+    parts |= delay_cost(scenario, plan)
     return {name: cost for name, cost in sorted(parts.items()) if cost}, Figures(
         trains=len({trip.train for trip in scenario.timetable.in_order}),
         trips=len(scenario.timetable.trips),
-        units=used,
+        units=len(used),
         blocked_trips=len(plan.blocked),
         cancelled_trips=len(plan.cancelled),
         carriage_km=whole_day["carriage_km"],
@@ -62,15 +66,29 @@ def price(scenario: Scenario, plan: Plan) -> tuple[dict[str, float], Figures]:
     )
 
 
-def _evening(scenario: Scenario, plan: Plan) -> Counter[tuple[str, str]]:
-    trips, units = scenario.timetable.trips, scenario.fleet.units
-    return Counter(
-        (trips[duty[-1]].destination if duty else plan.starts[unit], units[unit].type)
-        for unit, duty in plan.duties(scenario.timetable).items()
-    )
+def delay_cost(scenario: Scenario, plan: Plan) -> dict[str, float]:
+    late = [scenario.timetable.trips[name] for name in plan.delays if name not in plan.blocked]
+    seconds = sum(trip.late[1] for trip in late if plan.now is None or trip.arrival >= plan.now)
+    cost = plan.terms.applied_to(scenario.costs).delay_minute * seconds / 60
+    return {"delay_minute": cost} if cost else {}
 
 
-def _running(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
+def turn_patterns(scenario: Scenario, plan: Plan) -> dict[Turn, int]:
+    trips = scenario.timetable.trips
+    turns = [
+        [trips[t] for t in c.trips] for c in plan.connections if c.kind is ConnectionKind.TURNAROUND
+    ]
+    coming = (turn_pattern(a, d) for a, d in turns if plan.now is None or d.departure >= plan.now)
+    return dict(sorted(Counter(coming).items()))
+
+
+def _evening(scenario: Scenario, plan: Plan, trips: Iterable[Trip]) -> Counter[tuple[str, str]]:
+    last = {unit: trip.destination for trip in trips for unit in plan.units(trip.id)}
+    units = scenario.fleet.units
+    return Counter((last.get(unit, start), units[unit].type) for unit, start in plan.starts.items())
+
+
+def running_items(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
     if trip.id in plan.blocked:
         yield "blocked_trip", 1
         return
@@ -84,7 +102,7 @@ def _running(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
         yield "empty_seat_km" if spare > 0 else "seat_shortage_km", trip.km * abs(spare)
 
 
-def _deviation(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip) -> Iterator[Item]:
+def deviation_items(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip) -> Iterator[Item]:
     fleet = scenario.fleet
     has, had = (fleet.composition(p.units(trip.id)) for p in (plan, reference))
     yield "undone_change", plan.announced.compositions.get(trip.id, has) != has
@@ -98,7 +116,7 @@ def _deviation(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip) -> I
         yield "other_family", fleet.types[has[0]].family != fleet.types[had[0]].family
 
 
-def _shunting(
+def shunting_items(
     scenario: Scenario, plan: Plan, reference: Plan | None, trip: str, arriving: bool
 ) -> Iterator[Item]:
     moved = yard_units(plan, trip, arriving)

@@ -3,10 +3,31 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from rescheduler.railway.amended import amended
+from rescheduler.railway.disruption import Disruption, ExtraTrain
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation
+
+
+def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    """Whether its disruptions, delays and pins can be read against the scenario at all."""
+    day = scenario
+    items: list[Disruption | Pin] = [*plan.disruptions, *plan.pins]
+    for k, item in enumerate(items):
+        try:
+            if item.located(day.network, day.fleet, day.timetable) != item:
+                raise InputError("it does not use the scenario's own codes")
+            if isinstance(item, ExtraTrain):
+                day = amended(scenario, plan.disruptions[: k + 1], {})
+        except InputError as error:
+            yield Violation(Rule.UNKNOWN_REFERENCE, f"{item.kind} {item.id}: {error}")
+            return
+    for name, late in plan.delays.items():
+        if name not in day.timetable.trips or len(late) != len(day.timetable.trips[name].events):
+            yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
 
 
 def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
@@ -16,7 +37,6 @@ def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     named_trips.update(plan.announced.compositions, *plan.announced.turnarounds)
     named_units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
     stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
-    stations.update(code for b in plan.disruptions for code in (b.from_station, b.to_station))
     unknown = [
         f'the scenario has no {noun} "{name}"'
         for noun, names in (
@@ -26,11 +46,6 @@ def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
         )
         for name in sorted(names)
     ]
-    for blockage in plan.disruptions if not unknown else ():
-        try:
-            blockage.located(scenario.network)
-        except InputError as error:
-            unknown.append(f"blockage {blockage}: {error}")
     if unknown:
         yield from (Violation(Rule.UNKNOWN_REFERENCE, message) for message in unknown)
         return

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence, Set
 from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival, standing
@@ -23,13 +23,37 @@ def check_shunting(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     if mismatches := list(_match(scenario, plan)):
         yield from mismatches
         return
-    for move in plan.moves:
+    yield from check_move_times(scenario, plan)
+
+
+def check_move_times(
+    scenario: Scenario, plan: Plan, around: Set[str] | None = None
+) -> Iterator[Violation]:
+    """Of all moves, or of those that these trips and their moves can have come near to."""
+    trips = list(scenario.timetable.trips.values())
+    moves = plan.moves
+    if around is not None:
+        own = [scenario.timetable.trips[name] for name in around]
+        places = {call.station for trip in own for call in trip.calls}
+        times = [m.time for m in moves if m.trip in around] + [
+            t for trip in own for t in trip.events
+        ]
+        margin = max((scenario.network.stations[code].headway for code in places), default=0)
+        first, last = min(times, default=0) - margin, max(times, default=0) + margin
+        moves = tuple(m for m in moves if m.station in places and first <= m.time <= last)
+        trips = scenario.timetable.between(first - margin, last + margin)
+    for move in moves:
         earliest, latest = _window(scenario, plan, move)
         if not earliest <= move.time <= latest:
             fault = f"is outside its window, {clock(earliest)} to {clock(latest)}"
             yield _violation(scenario, Rule.MOVE_WINDOW, move, fault)
+        if any(
+            move.time in ban
+            for ban in scenario.network.stations[move.station].closed(move.kind.whole)
+        ):
+            yield _violation(scenario, Rule.SHUNTING_BANNED, move, "falls in a ban")
     yield from _order(scenario, plan)
-    yield from _headways(scenario, plan)
+    yield from _headways(scenario, plan, moves, trips)
 
 
 def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violation:
@@ -73,28 +97,33 @@ def _match(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
 def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
     timetable, station = scenario.timetable, scenario.network.stations[move.station]
     trip = timetable.trips[move.trip]
+    # Units may have been fetched before a delay was known.
+    published = trip.departure - trip.late[0]
     if not plan.units(trip.id):
         # Fetched before the trip was blocked, or being taken back.
-        if move.kind is not MoveKind.RETURN or plan.now is None:
-            return trip.departure - station.platform_wait, trip.departure
-        earliest = trip.departure - station.platform_wait
-        return earliest, max(plan.now + station.move_time, trip.departure) + station.platform_wait
+        latest = trip.departure
+        if move.kind is MoveKind.RETURN:
+            latest = (
+                station.yard_open(max((plan.reached or 0) + station.move_time, latest))
+                + station.platform_wait
+            )
+        return published - station.platform_wait, latest
 
     def at_end(head: Side, side: Side) -> bool:
         """Whether the moved units stand at that end of a train that has a track to itself."""
-        published = (timetable.after if move.kind.on_arrival else timetable.before).get(trip.id)
-        alone = not published or len(published.trips) < 3
+        portions = (timetable.after if move.kind.on_arrival else timetable.before).get(trip.id)
+        alone = not portions or len(portions.trips) < 3
         return (
             alone and standing(plan.units(trip.id), head)[0 if side is Side.A else -1] in move.units
         )
 
     if move.kind.on_arrival:
-        latest = max(trip.arrival, plan.now or 0) + station.platform_wait
+        latest = station.yard_open(max(trip.arrival, plan.reached or 0)) + station.platform_wait
         for onward in (timetable.trips[name] for name in plan.after[trip.id].departures):
             if at_end(head_on_arrival(trip), onward.departure_side):
                 latest = min(latest, onward.departure - station.move_time)
         return trip.arrival + station.coupling_time, latest
-    earliest = trip.departure - station.platform_wait
+    earliest = published - station.platform_wait
     for feeder in (timetable.trips[name] for name in plan.before[trip.id].arrivals):
         behind = at_end(trip.departure_side, feeder.arrival_side)
         earliest = max(earliest, feeder.arrival if behind else feeder.departure)
@@ -118,11 +147,13 @@ def _order(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
                 yield _violation(scenario, Rule.MOVE_ORDER, then, fault)
 
 
-def _headways(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def _headways(
+    scenario: Scenario, plan: Plan, moves: Sequence[Move], trains: Sequence[Trip]
+) -> Iterator[Violation]:
     network, trips = scenario.network, scenario.timetable.trips
-    busy = {move.station for move in plan.moves}
+    busy = {move.station for move in moves}
     uses: dict[str, list[tuple[int, frozenset[str], Trip | Move]]] = defaultdict(list)
-    for trip in trips.values():
+    for trip in trains:
         for here, there in pairwise(trip.calls) if plan.units(trip.id) else ():
             if here.station in busy:
                 route = network.elements(here.station, Movement.DEPART, there.station)
@@ -130,7 +161,7 @@ def _headways(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             if there.station in busy:
                 route = network.elements(there.station, Movement.ARRIVE, here.station)
                 uses[there.station].append((there.arrival, route, trip))
-    for move in plan.moves:
+    for move in moves:
         line = trips[move.trip].calls[-2 if move.kind.on_arrival else 1].station
         way = Movement.FROM_YARD if move.kind.from_yard else Movement.TO_YARD
         uses[move.station].append((move.time, network.elements(move.station, way, line), move))

@@ -1,6 +1,6 @@
 """Every train is one that may run, and every unit is where its next train needs it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Plan
@@ -30,14 +30,19 @@ def check_formations(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
                     f"is {metres:.0f} m long, for a platform of {trip.max_length:.0f} m",
                 )
             )
+        seats = sum(t.seats_first for t in types), sum(t.seats_second for t in types)
+        short = seats[0] < trip.demand_first or seats[1] < trip.demand_second
+        if plan.terms.seat_norm and units and short:
+            faults.append((Rule.SEAT_NORM, "does not seat all its passengers"))
         for rule, fault in faults:
             yield Violation(rule, f"{trip} {fault}", trip.origin, trip.departure, (name,), units)
 
 
-def follow_units(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
-    for unit, duty in plan.duties(scenario.timetable).items():
+def follow_units(scenario: Scenario, plan: Plan, units: Iterable[str]) -> Iterator[Violation]:
+    duties = plan.duties(scenario.timetable)
+    for unit in units:
         last: Trip | None = None
-        for trip in (scenario.timetable.trips[name] for name in duty):
+        for trip in (scenario.timetable.trips[name] for name in duties[unit]):
             if found := _step(scenario, plan, unit, last, trip):
                 rule, fault = found
                 message = f"unit {unit} cannot run {trip}: {fault}"

@@ -19,8 +19,7 @@ class Board:
         self.model = model
         self.gap = gap
         self.stop = Stop(deadline, lambda: self._closed)
-        self.conflict_price = 2 * max(model.problem.scenario.costs.cancelled_trip, 1e4)
-        """A plan that cannot be driven is worth less than one with a cancellation."""
+        self.conflict_price = model.conflict_price
         self.best: Ints | None = None
         self.score = np.inf
         self.bound = -np.inf

@@ -29,6 +29,7 @@ def compact_program(model: Model) -> tuple[Program, Mask]:
         "pool": (len(pool), 0, np.where(pool.closes, 0, np.inf)),
         "platforms": (len(platforms), 0, np.inf),
         "missing": (len(yards), costs.end_deviation, np.inf),
+        "patterns": (len(model.patterns), costs.turn_pattern, np.inf),
     }
     # (blocks, lower bound, upper bound).
     rows: list[tuple[dict[str, sparse.csc_array], ArrayLike, ArrayLike]] = [
@@ -40,11 +41,12 @@ def compact_program(model: Model) -> tuple[Program, Mask]:
     rows += [
         ({"options": -pool.change, "pool": pool.step}, 0, 0),
         ({"options": -platforms.change, "platforms": platforms.step}, tracks, tracks),
+        ({"options": -model.patterns.turns, "patterns": model.patterns.covers}, 0, np.inf),
     ]
     balance = {"options": -inventory.change, "inventory": inventory.step}
     evening = {"inventory": last, "missing": same}
     if model.plans_afresh:
-        variables["start"] = (len(yards), costs.unit_used, np.inf)
+        variables["start"] = (len(yards), model.unit_cost, np.inf)
         variables["idle"] = (len(yards), 0, np.inf)
         variables["moved"] = (len(yards), costs.start_deviation, np.inf)
         balance["start"], evening["start"] = -first, -same
@@ -85,7 +87,7 @@ def complete(model: Model, chosen: Ints) -> Floats:
         idle = model.idle(start)
         morning = [start, idle, (model.wished_start - start - idle).clip(min=0)]
     levels = [inventory, model.pool.levels(chosen), model.platforms.levels(chosen)]
-    return np.concatenate([options, *levels, missing, *morning])
+    return np.concatenate([options, *levels, missing, model.patterns.used(chosen), *morning])
 
 
 def _spread(values: list[ArrayLike], sizes: list[int]) -> Floats:

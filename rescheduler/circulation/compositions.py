@@ -16,7 +16,8 @@ MOST_COMPOSITIONS = 1000
 
 
 class Catalogue:
-    def __init__(self, fleet: Fleet, rules: Rules) -> None:
+    def __init__(self, fleet: Fleet, rules: Rules, seat_norm: bool = False) -> None:
+        self._seat_norm = seat_norm
         self.types = list(fleet.types)
         trains: list[tuple[UnitType, ...]] = [()]
         for train in _extend((), list(fleet.types.values()), rules):
@@ -36,18 +37,20 @@ class Catalogue:
         self.seats_first = self.counts @ [kind.seats_first for kind in kinds]
         self.seats_second = self.counts @ [kind.seats_second for kind in kinds]
         self.family = np.array([train[0].family if train else "" for train in trains])
-        self._allowed: dict[tuple[frozenset[str], float | None], tuple[int, ...]] = {}
+        self._allowed: dict[tuple[object, ...], tuple[int, ...]] = {}
 
     def __len__(self) -> int:
         return len(self.compositions)
 
     def allowed(self, trip: Trip) -> tuple[int, ...]:
         """Eta(t) in the paper: the compositions that may run a trip, the empty one first."""
-        key = trip.families, trip.max_length
+        first, second = (trip.demand_first, trip.demand_second) if self._seat_norm else (0, 0)
+        key = trip.families, trip.max_length, first, second
         if key not in self._allowed:
             fits = self.length <= (trip.max_length or np.inf) + 1e-6
             if trip.families:
                 fits &= np.isin(self.family, [*trip.families, ""])
+            fits &= (self.seats_first >= first) & (self.seats_second >= second) | (self.size == 0)
             self._allowed[key] = tuple(np.flatnonzero(fits).tolist())
         return self._allowed[key]
 

@@ -16,13 +16,14 @@ def decode(model: Model, chosen: Ints) -> Circulation:
     connections: list[Connection] = []
     uncoupled: dict[str, int] = {}
     coupled: dict[str, int] = {}
-    pool_in: dict[tuple[str, int], list[Trip]] = defaultdict(list)
-    pool_out: dict[tuple[str, int], list[Trip]] = defaultdict(list)
-    for row, slots, way, link in zip(
+    pool_in: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
+    pool_out: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
+    for row, slots, way, link, pair in zip(
         options.table[chosen].tolist(),
         options.trips[chosen].tolist(),
         options.way[chosen].tolist(),
         options.link[chosen].tolist(),
+        options.pair[chosen].tolist(),
         strict=True,
     ):
         arrivals = [model.trips[slots[k]] for k in (0, 1) if row[k] > EMPTY]
@@ -37,9 +38,9 @@ def decode(model: Model, chosen: Ints) -> Circulation:
             whole = ids == (offered.arrivals, offered.departures)
             connections.append(offered if whole else Connection(ConnectionKind.THROUGH, *ids))
         elif way == Way.TO_POOL:
-            pool_in[arrivals[0].destination, row[Field.STANDING]] += arrivals
+            pool_in[arrivals[0].destination, pair, row[Field.STANDING]] += arrivals
         elif way == Way.FROM_POOL:
-            pool_out[departures[0].origin, row[Field.STANDING]] += departures
+            pool_out[departures[0].origin, pair, row[Field.STANDING]] += departures
         elif arrivals or departures:
             kind = ConnectionKind.FINISHER if arrivals else ConnectionKind.STARTER
             connections.append(Connection(kind, *ids))

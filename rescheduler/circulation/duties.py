@@ -15,6 +15,7 @@ from rescheduler import highs
 from rescheduler.circulation.problem import Circulation, Problem, Stabled
 from rescheduler.highs import Program, Stop
 from rescheduler.railway.clock import DAWN
+from rescheduler.railway.pin import DutyLock
 from rescheduler.railway.timetable import Connection, Trip, reverses
 
 
@@ -51,7 +52,10 @@ def assign_units(problem: Problem, circulation: Circulation) -> Duties:
                 was[unit].append(trip.id)
     for piece in pieces:
         if piece.unit:
-            stabled[piece.unit] = _after(problem, piece)
+            place = _after(problem, piece)
+            stabled[piece.unit] = replace(
+                place, ready=max(place.ready, problem.failed.get(piece.unit, DAWN))
+            )
     if plan:
         for unit, kept in _keep_whole(problem, pieces, stabled, was).items():
             for piece in kept:
@@ -190,16 +194,19 @@ def _keep_whole(
         for key in keys:
             run(alike[key][0], -1, k)
             entries.append((accounts["piece", key], DAWN, -1, k))
-    chosen = _most_that_fit(entries, len(candidates))
+    locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
+    chosen = _most_that_fit(
+        entries, [len(stabled) if unit in locked else 1 for unit, _ in candidates]
+    )
     return {candidates[k][0]: [alike[key].pop() for key in candidates[k][1]] for k in chosen}
 
 
-def _most_that_fit(entries: list[tuple[int, int, int, int]], candidates: int) -> list[int]:
-    """The largest set of candidates under which no account ever falls below zero.
+def _most_that_fit(entries: list[tuple[int, int, int, int]], worth: list[int]) -> list[int]:
+    """The set of candidates of most worth under which no account ever falls below zero.
 
     An entry is (account, time, amount, candidate), and one of candidate -1 always holds.
     """
-    if not candidates:
+    if not (candidates := len(worth)):
         return []
     account, time, amount, candidate = np.array(entries, dtype=np.int64).T
     moments, row = np.unique((account << 32) + time - DAWN, return_inverse=True)
@@ -213,7 +220,7 @@ def _most_that_fit(entries: list[tuple[int, int, int, int]], candidates: int) ->
     if not tight.any():
         return list(range(candidates))
     program = Program(
-        cost=-np.ones(candidates),
+        cost=-np.array(worth, dtype=np.float64),
         matrix=sparse.csc_array(need[tight]),
         row_lower=np.full(tight.sum(), -np.inf),
         row_upper=given[tight],

@@ -13,6 +13,8 @@ from scipy import sparse
 from rescheduler.circulation.compositions import EMPTY, Catalogue
 from rescheduler.circulation.ledger import incidence
 from rescheduler.circulation.options import Way, list_options
+from rescheduler.circulation.patterns import Patterns
+from rescheduler.circulation.pins import Breaches
 from rescheduler.circulation.prices import Prices
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.stocks import Stocks
@@ -31,7 +33,9 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         scenario = problem.scenario
         self.problem = problem
-        self.catalogue = catalogue = Catalogue(scenario.fleet, scenario.rules)
+        self.catalogue = catalogue = Catalogue(
+            scenario.fleet, scenario.rules, problem.terms.seat_norm
+        )
         prices = Prices(problem, catalogue)
 
         self.trips = trips = problem.under_way + problem.open_trips
@@ -56,18 +60,27 @@ class Model:
 
         self.options = options = list_options(problem, catalogue, trips, allowed)
         self.option_cost = prices.options(options, trips)
+        breaches = Breaches(problem, catalogue, trips, options)
+        self.breaches = breaches.of_pin
+        self.conflict_price = 2 * max(scenario.costs.cancelled_trip, 1e4)
+        """A plan that cannot be driven, or goes against a pin, is worth less than a cancellation."""
+        # A pin is worth several cancellations, since a train has several trips.
+        self.option_cost += 10 * self.conflict_price * sum(self.breaches.values())
         self.option_nodes = self.node[options.trips, options.table[:, :4]]
         self.leaves = self._touches(ARRIVING)
         self.enters = self._touches(DEPARTING)
-        self.settled_cost = prices.settled()
+        self.patterns = Patterns(problem, options)
+        self.settled_cost = prices.settled() + self.patterns.settled_cost
 
         stocks = Stocks(problem, catalogue, trips, options)
         self.yards = stocks.yards
-        self.inventory = stocks.inventory()
+        self.inventory = stocks.inventory(breaches.reservations())
         self.pool = stocks.pool()
         self.platforms = stocks.platforms()
         units = scenario.fleet.units.values()
         self.fleet = np.array([sum(u.type == name for u in units) for name in catalogue.types])
+        per_type = [scenario.costs.unit_used * kind.cost for kind in scenario.fleet.types.values()]
+        self.unit_cost = np.resize(per_type, len(self.yards))
         self.wished_start = stocks.by_yard(Counter((u.station, u.type) for u in units if u.station))
         reference = scenario.reference if plan else None
         self.wished_end = stocks.by_yard(self._evening(reference) if reference else Counter())
@@ -96,7 +109,7 @@ class Model:
     def _evening(self, plan: Plan) -> Counter[tuple[str, str]]:
         scenario = self.problem.scenario
         where = dict(plan.starts)
-        for trip in scenario.timetable.in_order:
+        for trip in scenario.timetable.as_published:
             where.update(dict.fromkeys(plan.units(trip.id), trip.destination))
         return Counter((code, scenario.fleet.units[unit].type) for unit, code in where.items())
 
@@ -105,7 +118,7 @@ class Model:
         pairs = [
             (self.position[a], self.position[d])
             for link in self.problem.links.connections
-            if link.carries_passengers
+            if self.problem.holds_together(link)
             for a in link.arrivals
             for d in link.departures
             if a in self.position and d in self.position
@@ -171,10 +184,11 @@ class Model:
         costs = self.problem.scenario.costs
         total = self.settled_cost + self.node_cost[self.nodes(chosen)].sum()
         total += self.option_cost[chosen].sum()
+        total += costs.turn_pattern * self.patterns.used(chosen).sum()
         evening = self.inventory.levels(chosen)[self.inventory.closes]
         total += costs.end_deviation * (self.wished_end - evening).clip(min=0).sum()
         if self.plans_afresh:
             morning = self.morning(chosen)
             moved = (self.wished_start - morning - self.idle(morning)).clip(min=0)
-            total += costs.unit_used * morning.sum() + costs.start_deviation * moved.sum()
+            total += self.unit_cost @ morning + costs.start_deviation * moved.sum()
         return float(total)

@@ -37,6 +37,8 @@ class Options:
     """Up to two arriving, then up to two departing trips, as in the table's first fields."""
     link: Ints
     """Its position among the problem's connections, or ABSENT."""
+    pair: Ints
+    """Its position among the problem's pool pairs, or ABSENT."""
 
     def __len__(self) -> int:
         return len(self.way)
@@ -53,29 +55,37 @@ def list_options(
     position = {trip.id: k for k, trip in enumerate(trips)}
     groups: list[tuple[Ints, tuple[int, ...]]] = []
 
-    def add(table: Ints, way: Way, slots: Sequence[str], link: int = ABSENT) -> None:
-        groups.append((table, (way, link, *(position.get(trip, ABSENT) for trip in slots))))
+    def add(
+        table: Ints, way: Way, slots: Sequence[str], link: int = ABSENT, pair: int = ABSENT
+    ) -> None:
+        groups.append((table, (way, link, pair, *(position.get(trip, ABSENT) for trip in slots))))
+
+    def pairs(trip: Trip, side: int) -> list[int]:
+        if not problem.wishes.by_pair:
+            return [ABSENT]
+        return [k for k, pair in enumerate(problem.pool_pairs) if pair[side] == trip.id]
 
     for k, link in enumerate(problem.links.connections):
         slots = (*link.arrivals, "")[:2] + (*link.departures, "")[:2]
         add(rules.link(link), Way.LINK, slots, k)
     for trip in trips:
         add(rules.finish(trip), Way.FINISH, (trip.id, "", "", ""))
-        if trip.id in problem.links.to_pool:
-            add(rules.to_pool(trip), Way.TO_POOL, (trip.id, "", "", ""))
+        for pair in pairs(trip, 0) if trip.id in problem.links.to_pool else ():
+            add(rules.to_pool(trip), Way.TO_POOL, (trip.id, "", "", ""), pair=pair)
     for trip in problem.open_trips:
         add(rules.start(trip), Way.START, ("", "", trip.id, ""))
-        if trip.id in problem.links.from_pool:
-            add(rules.from_pool(trip), Way.FROM_POOL, ("", "", trip.id, ""))
+        for pair in pairs(trip, 1) if trip.id in problem.links.from_pool else ():
+            add(rules.from_pool(trip), Way.FROM_POOL, ("", "", trip.id, ""), pair=pair)
 
-    heads = np.array([head for _, head in groups], dtype=np.int64).reshape(-1, 6)
+    heads = np.array([head for _, head in groups], dtype=np.int64).reshape(-1, 7)
     heads = np.repeat(heads, [len(table) for table, _ in groups], axis=0)
     tables = [np.zeros((0, len(Field)), dtype=np.int64), *(table for table, _ in groups)]
     return Options(
         table=np.asfortranarray(np.concatenate(tables)),
         way=heads[:, 0].copy(),
         link=heads[:, 1].copy(),
-        trips=np.asfortranarray(heads[:, 2:]),
+        pair=heads[:, 2].copy(),
+        trips=np.asfortranarray(heads[:, 3:]),
     )
 
 
@@ -119,9 +129,11 @@ class _StationRules:
         elif link.kind is ConnectionKind.COMBINE:
             on_its_way = max(self._problem.now, *(trip.departure for trip in arrivals))
             may_couple = self._can_fetch(departures[0], on_its_way)
-            return self._transitions.combine(
+            table = self._transitions.combine(
                 (allowed[0], allowed[1]), allowed[2], flips, may_couple
             )
+            sound = not any(map(self._problem.failed_aboard, link.arrivals))
+            return table if sound else table[:0]
         else:
             table = self._onward(link, arrivals[0], departures[0], flips[0])
         return self._as_committed(table, arrivals[0])
@@ -159,7 +171,8 @@ class _StationRules:
         return self._transitions.finish(allowed)
 
     def start(self, trip: Trip) -> Ints:
-        possible = self._stations[trip.origin].turn and self._can_fetch(trip, self._problem.now)
+        station = self._stations[trip.origin]
+        possible = station.turn and self._can_fetch(trip, self._problem.now, whole=True)
         return self._transitions.start(self._allowed[trip.id] if possible else (EMPTY,))
 
     def to_pool(self, trip: Trip) -> Ints:
@@ -175,7 +188,11 @@ class _StationRules:
         station = self._stations[trip.destination]
         if trip.id in self._problem.past.uncoupled:
             return Ends.FRONT | Ends.REAR
-        if any(trip.arrival in ban for ban in station.no_uncoupling):
+        window = to_yard_window(station, trip, None, False, self._problem.now)
+        banned = station.turn and not any(
+            gaps(window, (), {}, 0, station.closed(whole_train=False))
+        )
+        if banned or any(trip.arrival in ban for ban in station.no_uncoupling):
             return Ends.NEITHER
         return _ends(station.uncouple, Side.B if trip.arrival_side is Side.A else Side.A)
 
@@ -191,17 +208,20 @@ class _StationRules:
         elements = move_elements(self._problem.scenario.network, trip, arriving, not arriving)
         # Where a train cannot be stabled, an uncoupling may be its only way on.
         uses = self._uses[station.code] if station.turn else {}
-        return any(gaps(window, elements, uses, station.headway))
+        closed = station.closed(whole_train=False) if station.turn else ()
+        return any(gaps(window, elements, uses, station.headway, closed))
 
-    def _can_fetch(self, trip: Trip, not_before: int) -> bool:
+    def _can_fetch(self, trip: Trip, not_before: int, whole: bool = False) -> bool:
         station = self._stations[trip.origin]
-        return not_before + station.move_time + station.coupling_time <= trip.departure
+        window = from_yard_window(station, trip, (), False, not_before)
+        return any(gaps(window, (), {}, 0, station.closed(whole)))
 
     def _as_committed(self, table: Ints, arrival: Trip) -> Ints:
-        """Keep only the transitions that agree with an uncoupling that is already under way."""
-        past = self._problem.past
+        """The transitions that agree with an uncoupling under way, and leave failed units behind."""
+        past, sizes = self._problem.past, table[:, Field.UNCOUPLED]
+        units, keep = past.formations.get(arrival.id, ()), np.ones(len(table), dtype=bool)
         if gone := past.uncoupled.get(arrival.id):
-            size = len(gone) if past.formations[arrival.id][0] in gone else -len(gone)
-            agreeing: Ints = table[table[:, Field.UNCOUPLED] == size]
-            return agreeing
-        return table
+            keep &= sizes == (len(gone) if units[0] in gone else -len(gone))
+        for unit in self._problem.failed_aboard(arrival.id) if units else ():
+            keep &= (sizes > units.index(unit)) | (sizes <= units.index(unit) - len(units))
+        return table if keep.all() else table[keep]

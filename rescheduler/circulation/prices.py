@@ -10,6 +10,7 @@ from rescheduler.circulation.options import Options, Way
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.transitions import Field
 from rescheduler.highs import Floats, Ints, Mask
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
 
@@ -92,6 +93,10 @@ class Prices:
         numbers = [self._number(formations[trip.id]) for trip in coming]
         total = float(self.running(coming)[np.arange(len(coming)), numbers].sum())
         total += self._costs.blocked_trip * sum(trips[t].departure >= now for t in problem.blocked)
+        late = [trips[t] for t in problem.delays if t not in problem.blocked]
+        total += (
+            self._costs.delay_minute * sum(t.late[1] for t in late if t.arrival >= now) / MINUTE
+        )
         gone = {(m.trip, u) for m in problem.past.moves if not m.kind.from_yard for u in m.units}
         for connection in problem.past.connections:
             leaving = [trip for trip in connection.departures if trips[trip].departure >= now]

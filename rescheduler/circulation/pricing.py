@@ -62,13 +62,13 @@ class Pricer:
         ]
         self._slots = np.array(slots, dtype=np.int64)
         self._together = np.zeros(len(slots), dtype=bool)
-        self._together[: len(links)] = [link.carries_passengers for link in links]
+        self._together[: len(links)] = [model.problem.holds_together(link) for link in links]
         # Costs are kept in a table of trips by compositions, with a last row for absent trips.
         self._cells = np.where(
             options.trips == ABSENT, trips * width, options.trips * width + options.table[:, :4]
         )
         self._shift = np.zeros((trips + 1, width))
-        self._ceiling = 10 * max(model.problem.scenario.costs.cancelled_trip, 1e4)
+        self._ceiling = 5 * model.conflict_price
         self._linked = np.flatnonzero(options.way == Way.LINK)
         self._linked_cells = self._cells[self._linked].T.copy()
         self._loose_in = np.flatnonzero((options.way == Way.FINISH) | (options.way == Way.TO_POOL))

@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from rescheduler.railway.clock import DAWN
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.amended import Delays
+from rescheduler.railway.clock import DAWN, DAY_END
+from rescheduler.railway.disruption import Disruption, ExtraTrain, FailedUnit, ShuntingBan
 from rescheduler.railway.fleet import Composition
 from rescheduler.railway.network import Station
+from rescheduler.railway.pin import DutyLock, Pin, TurnPin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.traffic.past import Past
-from rescheduler.traffic.turning import Links, relink
+from rescheduler.traffic.turning import Links, Wishes, relink
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,84 @@ class Problem:
     turning: Turning = Turning.FLEXIBLE
     in_force: Plan | None = None
     now: int = DAWN
-    disruptions: tuple[Blockage, ...] = ()
+    disruptions: tuple[Disruption, ...] = ()
     blocked: frozenset[str] = frozenset()
-    running_on: frozenset[str] = frozenset()
     past: Past = field(default_factory=Past)
     announced: Announced = field(default_factory=Announced)
+    pools: frozenset[str] = frozenset()
+    terms: Terms = field(default_factory=Terms)
+    """Their costs are in the scenario already."""
+    pins: tuple[Pin, ...] = ()
+    delays: Delays = field(default_factory=dict)
+    """These are in the scenario already too. With the next two, they are handed on to the plan."""
+    waits: frozenset[tuple[str, str]] = frozenset()
+    released: frozenset[str] = frozenset()
+
+    @cached_property
+    def binding_pins(self) -> list[Pin]:
+        failed = {d.unit for d in self.disruptions if isinstance(d, FailedUnit)}
+        return [
+            pin
+            for pin in self.pins
+            if self.blocked.isdisjoint(pin.trips)
+            and not (isinstance(pin, DutyLock) and pin.unit in failed)
+        ]
+
+    @cached_property
+    def failed(self) -> dict[str, int]:
+        """The units that are out of service, and until when."""
+        failures = [
+            d for d in self.disruptions if isinstance(d, FailedUnit) and self.now in d.effect
+        ]
+        return {d.unit: d.effect.stop for d in sorted(failures, key=lambda d: d.effect.stop)}
+
+    def held(self, unit: str, after: str | None) -> int:
+        """Until when a unit is kept from other trains, once it is in the yard after a trip."""
+        for pin in self.binding_pins:
+            if isinstance(pin, DutyLock) and pin.unit == unit:
+                rest = pin.trips[pin.trips.index(after) + 1 :] if after in pin.trips else pin.trips
+                return self.scenario.timetable.trips[rest[0]].departure if rest else 2 * DAY_END
+        return self.failed.get(unit, DAWN)
+
+    def failed_aboard(self, trip: str) -> list[str]:
+        """The units that have to leave a train under way when it arrives."""
+        if not self.scenario.network.stations[self.scenario.timetable.trips[trip].destination].turn:
+            return []
+        gone = self.past.uncoupled.get(trip, ())
+        return [u for u in self.past.formations.get(trip, ()) if u in self.failed and u not in gone]
+
+    def holds_together(self, link: Connection) -> bool:
+        """A train with passengers changes all its units only to be rid of one that has failed."""
+        return link.carries_passengers and not (
+            self.failed and any(map(self.failed_aboard, link.arrivals))
+        )
+
+    @cached_property
+    def wishes(self) -> Wishes:
+        turns = [
+            (p.forbid, (p.trips[0], p.trips[1]))
+            for p in self.binding_pins
+            if isinstance(p, TurnPin)
+        ]
+        forbidden = {pair for forbid, pair in turns if forbid}
+        also_open = [
+            (t.destination, t.arrival)
+            for t in self.under_way
+            if self.failed and self.failed_aboard(t.id)
+        ]
+        for d in self.disruptions:
+            if isinstance(d, ExtraTrain) and d.until is None:
+                also_open += [(stop.station, stop.departure) for stop in (d.stops[0], d.stops[-1])]
+            elif isinstance(d, ShuntingBan) and d.yard_closed and d.effect:
+                also_open += [(d.station, d.effect.start), (d.station, d.effect.stop)]
+        return Wishes(
+            self.turning,
+            self.pools,
+            tuple(also_open),
+            pinned=tuple(pair for forbid, pair in turns if not forbid),
+            forbidden=forbidden,
+            by_pair=bool(forbidden or self.scenario.costs.turn_pattern),
+        )
 
     @cached_property
     def open_trips(self) -> list[Trip]:
@@ -61,8 +137,23 @@ class Problem:
             departing,
             self.blocked,
             self.announced.turnarounds,
-            self.turning,
+            self.wishes,
         )
+
+    @cached_property
+    def pool_pairs(self) -> list[tuple[str, str]]:
+        """The turnarounds that the pools can make, where they have to be told apart."""
+        if not self.wishes.by_pair:
+            return []
+        trips = self.scenario.timetable.trips
+        return [
+            (a, d)
+            for a in sorted(self.links.to_pool)
+            for d in sorted(self.links.from_pool)
+            if trips[a].destination == trips[d].origin
+            and self.turned_by(trips[a], False) <= trips[d].departure
+            and (a, d) not in self.wishes.forbidden
+        ]
 
     @cached_property
     def stabled(self) -> dict[str, Stabled]:
@@ -83,8 +174,9 @@ class Problem:
             if unit not in aboard:
                 trip = last_trip.get(unit)
                 station = stations[trip.destination if trip else start]
+                ready = self._ready(station, trip, last_move.get(unit))
                 stabled[unit] = Stabled(
-                    station.code, self._ready(station, trip, last_move.get(unit))
+                    station.code, max(ready, self.held(unit, trip.id if trip else None))
                 )
         return stabled
 
@@ -92,10 +184,10 @@ class Problem:
         if move and move.kind is MoveKind.RETURN and not (trip and trip.departure > move.time):
             leaves = move.time
         elif move and move.kind.from_yard and not self.past.formations.get(move.trip):
-            leaves = max(self.now, move.time + station.move_time)
+            leaves = station.yard_open(max(self.now, move.time + station.move_time))
         elif trip:
             begun = move and move.trip == trip.id and not move.kind.from_yard
-            leaves = move.time if move and begun else self.now
+            leaves = move.time if move and begun else station.yard_open(max(self.now, trip.arrival))
         else:
             return DAWN
         return max(trip.arrival + station.min_reuse if trip else DAWN, _back_by(station, leaves))
@@ -103,7 +195,8 @@ class Problem:
     def reusable(self, trip: Trip) -> int:
         """The first departure that a unit can make after going from this trip to the yard."""
         station = self.scenario.network.stations[trip.destination]
-        return max(trip.arrival + station.min_reuse, _back_by(station, self.now))
+        leaves = station.yard_open(max(self.now, trip.arrival))
+        return max(trip.arrival + station.min_reuse, _back_by(station, leaves))
 
     def turned_by(self, trip: Trip, uncouples: bool) -> int:
         """When the train of an arriving trip is ready to be taken from the pool."""

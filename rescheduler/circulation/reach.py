@@ -12,8 +12,8 @@ from rescheduler.circulation.transitions import Field
 from rescheduler.highs import Ints, Mask
 
 
-def usable_options(model: Model) -> Mask:
-    usable = np.ones(len(model.options), dtype=bool)
+def usable_options(model: Model, allowed: Mask | None = None) -> Mask:
+    usable = np.ones(len(model.options), dtype=bool) if allowed is None else allowed.copy()
     ledgers = [model.pool] if model.plans_afresh else [model.pool, model.inventory]
     supplies = [_Supply(ledger, model.options.trips[:, Field.ARRIVES]) for ledger in ledgers]
     nodes = model.option_nodes.T

@@ -65,7 +65,9 @@ class _Sweep:
             departures = [model.position[t] for t in link.departures if t in model.position]
             time = min(trips[d].departure for d in departures)
             linked = self._groups[Way.LINK, k]
-            steps.append(_Step(time, arrivals, departures, linked, link.carries_passengers))
+            steps.append(
+                _Step(time, arrivals, departures, linked, model.problem.holds_together(link))
+            )
         none = np.zeros(0, dtype=np.int64)
         linked_in = {a for step in steps for a in step.arrivals}
         linked_out = {d for step in steps for d in step.departures}

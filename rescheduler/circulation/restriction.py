@@ -44,6 +44,7 @@ class Restriction:
         self._program, self._shared_rows = compact_program(board.model)
         self._usable = usable_options(board.model)
         self._options = len(board.model.options)
+        self._levels = np.flatnonzero(~self._program.integer & (self._program.upper > 0))
         self._pricer = Pricer(board.model)
         self.no_prices: Floats = np.zeros(len(self._shared_rows))
 
@@ -99,7 +100,7 @@ class Restriction:
 
     def _barring(self, allowed: Mask | None) -> Floats:
         within = True if allowed is None else self._model.options_within(allowed)
-        return np.where(self._usable & within, 0.0, 20 * self._board.conflict_price)
+        return np.where(self._usable & within, 0.0, 200 * self._board.conflict_price)
 
     def _price(self, prices: Floats, extra: Floats) -> tuple[float, Floats]:
         """The Lagrangian bound under these prices on the shared rows, and each node's regret."""
@@ -138,7 +139,7 @@ class Restriction:
 
     def _restrict(self, nodes: Mask, penalties: Floats) -> tuple[Ints, Program, Mask]:
         options = np.flatnonzero(self._model.options_within(nodes) & self._usable)
-        columns = np.concatenate([options, np.arange(self._options, len(self._program.cost))])
+        columns = np.concatenate([options, self._levels])
         program, rows = self._program.restricted(columns)
         cost = program.cost.copy()
         cost[: len(options)] += penalties[options]

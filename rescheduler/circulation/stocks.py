@@ -1,7 +1,8 @@
 """The three ledgers of the model: inventory (3.7), pool (3.28) and platforms (3.30)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,8 @@ from rescheduler.circulation.compositions import Catalogue
 from rescheduler.circulation.ledger import Entries, Ledger
 from rescheduler.circulation.options import Options, Way
 from rescheduler.circulation.problem import Problem
-from rescheduler.circulation.transitions import Field
-from rescheduler.highs import Floats, Ints
+from rescheduler.circulation.transitions import ABSENT, Field
+from rescheduler.highs import Floats, Ints, Mask
 from rescheduler.railway.clock import DAWN
 from rescheduler.railway.timetable import ConnectionKind, Trip
 
@@ -40,7 +41,7 @@ class Stocks:
     def by_yard(self, units: Counter[tuple[str, str]]) -> Floats:
         return np.array([units[key] for key in self.yards], dtype=np.float64)
 
-    def inventory(self) -> Ledger:
+    def inventory(self, reservations: Iterable[tuple[Mask, str, str, int]]) -> Ledger:
         problem, options, fleet = self._problem, self._options, self._problem.scenario.fleet
         entries = Entries()
         entries.add(np.arange(len(self.yards)), DAWN, 0)
@@ -66,11 +67,28 @@ class Stocks:
                 (self._yard[arrival.destination, name], problem.reusable(arrival), -1)
                 for name in fleet.composition(units)
             ]
+
+        def hold(trip_id: str, unit: str, until: int, options: Ints | int = ABSENT) -> None:
+            """A unit that comes into the yard is kept from the other trains for a while."""
+            trip = problem.scenario.timetable.trips[trip_id]
+            account, ready = (
+                self._yard[trip.destination, fleet.units[unit].type],
+                problem.reusable(trip),
+            )
+            if until > ready:
+                entries.add(account, ready, -1, options)
+                entries.add(account, until, 1, options)
+
+        for under_way in problem.under_way if problem.failed else ():
+            for unit in problem.failed_aboard(under_way.id):
+                hold(under_way.id, unit, problem.failed[unit])
+        for delivering, trip_id, unit, until in reservations:
+            hold(trip_id, unit, until, np.flatnonzero(delivering))
         entries.add(*_ints(given).reshape(-1, 3).T)
         return entries.ledger(len(options))
 
     def pool(self) -> Ledger:
-        """An account for each station and standing composition."""
+        """An account for each standing composition, at each station or for each pair of trains."""
         options, problem = self._options, self._problem
         entries = Entries()
         for way, trip, station, moment, shunted, amount in (
@@ -80,7 +98,8 @@ class Stocks:
             chosen = np.flatnonzero(options.way == way)
             times = _ints([(moment(t, False), moment(t, True)) for t in self._trips]).reshape(-1, 2)
             time = times[trip[chosen], np.sign(np.abs(options[shunted][chosen]))]
-            account = station[trip[chosen]] * len(self._catalogue) + options[Field.STANDING][chosen]
+            place = options.pair[chosen] if problem.pool_pairs else station[trip[chosen]]
+            account = place * len(self._catalogue) + options[Field.STANDING][chosen]
             entries.add(account, time, amount, chosen)
         return entries.ledger(len(options))
 
@@ -105,7 +124,10 @@ class Stocks:
                 arrival, departure = (trips[trip] for trip in connection.trips)
                 if tracks[at := self._position[arrival.destination]]:
                     entries.add(at, (arrival.arrival, departure.departure), (-1, 1))
-        return entries.ledger(len(options))
+        # Delays can crowd trains that are settled. That is named by the checker, and not made worse.
+        ledger = entries.ledger(len(options))
+        crowding = (-ledger.accumulate(0)).clip(min=0)
+        return replace(ledger, given=ledger.given + ledger.step @ crowding)
 
 
 def _ints(values: Sequence[object]) -> Ints:

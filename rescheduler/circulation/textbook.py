@@ -51,7 +51,7 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
         moved = cp.Variable(len(model.yards), nonneg=True)
         yards = np.arange(len(model.yards))
         first = incidence(np.flatnonzero(inventory.opens), yards, (len(inventory), len(yards)))
-        cost += costs.unit_used * I_start.sum() + costs.start_deviation * moved.sum()
+        cost += model.unit_cost @ I_start + costs.start_deviation * moved.sum()
         constraints += [
             inventory.step @ I == first @ I_start + U - C,  # (3.7)
             model.of_type @ (I_start + idle) == model.fleet,
@@ -75,6 +75,10 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
         constraints.append(
             platforms.step @ free == platforms.given + platforms.change @ (Z + Y + W)  # (3.30)
         )
+    if len(model.patterns):
+        used = cp.Variable(len(model.patterns), nonneg=True)
+        cost += costs.turn_pattern * used.sum()  # (3.34)
+        constraints.append(model.patterns.covers @ used >= model.patterns.turns @ (Z + Y))
     return cp.Problem(cp.Minimize(cost), constraints), options  # (3.1)
 
 

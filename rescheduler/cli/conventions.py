@@ -6,9 +6,12 @@ from typing import Any, TypeVar
 
 import click
 
+from rescheduler.formats.notation import NOTATIONS
+from rescheduler.formats.table import parse_number
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.proposal import Proposal
 from rescheduler.railway.request import Method, SolveOptions, Turning
+from rescheduler.railway.terms import Terms
 from rescheduler.report.records import Record, proposal_record
 from rescheduler.report.text import progress_line, proposal_text
 from rescheduler.service.address import DEFAULT_ADDRESS
@@ -30,7 +33,7 @@ class Commands(click.Group):
             ctx.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
 
 
-def _together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -47,8 +50,8 @@ server_option = click.option(
 
 
 def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Command], Command]:
-    """Options named as the fields of SolveOptions."""
-    return _together(
+    """The options that `solve_options` takes."""
+    return together(
         click.option(
             "--time-limit",
             type=float,
@@ -72,7 +75,29 @@ def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Com
             show_default=True,
             help="The anytime search, or the whole model at once.",
         ),
+        click.option("--pools", default="", metavar="A,B", help="Stations with a pool all day."),
+        click.option(
+            "--cost",
+            "costs",
+            multiple=True,
+            metavar="NAME=VALUE",
+            help="A cost for this solve, such as turn_pattern=200. Can be repeated.",
+        ),
     )
+
+
+def solve_options(
+    pools: str, costs: Sequence[str], cyclic: bool = False, seat_norm: bool = False, **search: Any
+) -> SolveOptions:
+    prices = {}
+    for text in costs:
+        name, given, value = text.partition("=")
+        if not given:
+            raise InputError(f'"{text}" is not a cost; write it like turn_pattern=200')
+        prices[name.strip()] = parse_number(value)
+    stations = tuple(name.strip() for name in pools.split(",") if name.strip())
+    terms = Terms(costs=prices, cyclic=cyclic, seat_norm=seat_norm)
+    return SolveOptions(pools=stations, terms=terms, **search)
 
 
 turning_option = click.option(
@@ -84,24 +109,28 @@ turning_option = click.option(
 )
 
 
-def blockage_options() -> Callable[[Command], Command]:
-    return _together(
-        click.option(
-            "--block",
-            "blocks",
-            multiple=True,
-            required=True,
-            metavar="A-B@HH:MM-HH:MM",
-            help="A blocked line, such as AMF-ZL@16:00-19:00. Can be repeated.",
+def news_options() -> Callable[[Command], Command]:
+    """One option for each notation, which `typed_news` takes, and those of the solve."""
+    return together(
+        *(
+            click.option(
+                f"--{kind}", multiple=True, metavar=notation.example, help=notation.meaning
+            )
+            for kind, notation in NOTATIONS.items()
         ),
         click.option(
             "--now",
             metavar="HH:MM",
-            help="The time of the report.  [default: the start of the first blockage]",
+            help="The time of the report.  [default: the start of the first new disruption]",
         ),
         turning_option,
         search_options(),
     )
+
+
+def typed_news(given: dict[str, Any]) -> list[tuple[str, str]]:
+    """Takes the notations out of a command's options, as pairs of kind and text."""
+    return [(kind, text) for kind in NOTATIONS for text in given.pop(kind.replace("-", "_"))]
 
 
 def follow(proposals: Iterable[Proposal]) -> Proposal:

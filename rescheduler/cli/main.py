@@ -2,7 +2,7 @@
 
 import click
 
-from rescheduler.cli import imports, offline, online
+from rescheduler.cli import advice, imports, offline, online
 from rescheduler.cli.conventions import Commands
 
 
@@ -17,7 +17,8 @@ def main() -> None:
 
 
 for command in (
-    *(offline.solve, offline.plan, offline.check, imports.import_),
+    *(offline.solve, offline.plan, offline.check, offline.example, imports.import_, advice.advise),
     *(online.demo, online.serve, online.report, online.status, online.load, online.watch),
+    *(online.accept, online.rollback, online.compare),
 ):
     main.add_command(command)

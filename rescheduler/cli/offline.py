@@ -7,31 +7,45 @@ from typing import Any
 
 import click
 
+from rescheduler.check.indicators import indicators
 from rescheduler.check.reference import sound_reference, stored_reference
 from rescheduler.check.verdict import check as check_plan
 from rescheduler.cli.conventions import (
     all_option,
-    blockage_options,
     finish,
     finish_with,
     follow,
     json_option,
+    news_options,
     search_options,
+    solve_options,
+    typed_news,
 )
-from rescheduler.formats.folder import BUNDLED, locate, parse_scenario, read_files, read_scenario
+from rescheduler.formats.folder import (
+    BUNDLED,
+    dump_scenario,
+    locate,
+    parse_scenario,
+    read_files,
+    read_scenario,
+)
+from rescheduler.formats.notation import parse_notation
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
 from rescheduler.formats.settings import SETTINGS_FILE
 from rescheduler.formats.storage import require_writable, write_files
 from rescheduler.railway.clock import parse_clock
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.incident import take_in
+from rescheduler.railway.incident import Report, take_in
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Status, Verdict
-from rescheduler.railway.request import SolveOptions
-from rescheduler.report.changes import count_shunting
-from rescheduler.report.records import verdict_record
-from rescheduler.report.text import proposal_text, verdict_text
+from rescheduler.railway.terms import Terms
+from rescheduler.report.proposal import count_shunting
+from rescheduler.report.records import indicators_record, proposal_record, verdict_record
+from rescheduler.report.text import indicators_text, proposal_text, verdict_text
+from rescheduler.synthetic.blueprint import build
+from rescheduler.synthetic.paper import EXAMPLES
 
 PLAN_TIME_LIMIT = 120
 
@@ -40,25 +54,30 @@ _FOLDER = click.Path(path_type=Path)
 
 @click.command()
 @click.argument("source", metavar="SCENARIO")
-@blockage_options()
+@news_options()
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write plan.json and changes.txt here.")
 @all_option
 @json_option
 def solve(
     source: str,
-    blocks: tuple[str, ...],
     now: str | None,
     out: Path | None,
     whole: bool,
     as_json: bool,
     **search: Any,
 ) -> None:
-    """Revise a scenario's reference plan for blockages."""
-    options = SolveOptions(**search)
+    """Revise a scenario's reference plan for disruptions and pins. Each option can be repeated."""
+    typed = typed_news(search)
+    options = solve_options(**search)
     scenario = read_scenario(source)
     reference, _ = sound_reference(scenario)
-    blockages = [Blockage.parse(text, scenario.network) for text in blocks]
-    incident = take_in(scenario.network, reference, blockages, parse_clock(now) if now else None)
+    news = [parse_notation(kind, text, scenario.network) for kind, text in typed]
+    report = Report(
+        disruptions=tuple(item for item in news if isinstance(item, Disruption)),
+        pins=tuple(item for item in news if isinstance(item, Pin)),
+        now=parse_clock(now) if now else None,
+    )
+    incident = take_in(scenario, reference, report)
     if out:
         require_writable(out)
         if (out / SETTINGS_FILE).exists():
@@ -76,26 +95,38 @@ def solve(
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @search_options(PLAN_TIME_LIMIT)
+@click.option("--cyclic", is_flag=True, help="Every station must end the day as it began it.")
+@click.option("--seat-norm", is_flag=True, help="Every passenger must have a seat.")
+@click.option("--fleet-cost", type=float, help="For each unit in use, times the cost of its type.")
 @click.option(
     "--out", type=_FOLDER, metavar="DIR", help="Write a copy of the scenario here instead."
 )
 @json_option
-def plan(source: str, out: Path | None, as_json: bool, **search: Any) -> None:
+def plan(
+    source: str, out: Path | None, fleet_cost: float | None, as_json: bool, **search: Any
+) -> None:
     """Build and store a scenario's reference plan.
 
-    A stored plan that still fits, and is better than the new one, is kept.
+    A stored plan that still fits, is on the same terms, and is better than the new one, is kept.
+    A study, on other terms or with pools, is stored only with --out.
     """
-    options = SolveOptions(**search)
+    if fleet_cost is not None:
+        search["costs"] += (f"unit_used={fleet_cost}",)
+    options = solve_options(**search)
     files = read_files(source)
     tables = {name: data for name, data in files.items() if name != PLAN_FILE}
     scenario = parse_scenario(tables)
     folder = locate(source)
-    target = out or (None if folder in BUNDLED.values() else folder)
+    study = bool(options.pools) or options.terms != Terms()
+    target = out or (None if study or folder in BUNDLED.values() else folder)
     if target:
         require_writable(target, empty=out is not None)
     stored: tuple[Plan, Verdict] | None = None
     with suppress(InputError):
         stored = sound_reference(parse_scenario(files))
+    reference = stored[0] if stored else None
+    if study or (reference and reference.terms != Terms()):
+        stored = None
 
     from rescheduler.recovery import plan_day
 
@@ -119,8 +150,13 @@ def plan(source: str, out: Path | None, as_json: bool, **search: Any) -> None:
         write_files(target, (tables if out else {}) | {PLAN_FILE: dump_plan(best.plan)})
         click.echo(f"Stored as {target / PLAN_FILE}.", err=True)
     else:
-        click.echo("A bundled scenario is not changed; use --out DIR for a copy.", err=True)
-    finish_with(best, scenario.synthetic, as_json, whole=False)
+        click.echo(
+            "The plan is not stored; use --out DIR for a copy of the scenario with it.", err=True
+        )
+    figures = indicators(replace(scenario, reference=reference), best.plan)
+    record = proposal_record(best, scenario.synthetic) | indicators_record(figures)
+    text = proposal_text(best, scenario.synthetic)
+    finish(as_json, record, f"{indicators_text(figures)}\n\n{text}", not best.verdict.violations)
 
 
 @click.command()
@@ -128,14 +164,32 @@ def plan(source: str, out: Path | None, as_json: bool, **search: Any) -> None:
 @click.argument("path", metavar="[PLAN]", required=False, type=_FOLDER)
 @json_option
 def check(source: str, path: Path | None, as_json: bool) -> None:
-    """Judge and price a plan file, or else the reference plan."""
+    """Judge and price a plan file, or else the reference plan, and give its indicators."""
     scenario = read_scenario(source)
     judged = read_plan(path) if path else stored_reference(scenario)
-    if judged.now is not None:
-        sound_reference(scenario)  # A revised plan is priced against it.
+    reference = None
+    # A revised plan is priced against the reference. Any other is only compared with it.
+    with suppress(*[InputError] * (judged.now is None)):
+        reference, _ = sound_reference(scenario)
     verdict = check_plan(scenario, judged)
     record, text = (
         verdict_record(verdict, scenario.synthetic),
         verdict_text(verdict, scenario.synthetic),
     )
+    if verdict.cost is not None:
+        figures = indicators(replace(scenario, reference=reference), judged)
+        record, text = record | indicators_record(figures), f"{indicators_text(figures)}\n\n{text}"
     finish(as_json, record, text, clean=not verdict.violations)
+
+
+@click.command()
+@click.argument("name", type=click.Choice(list(EXAMPLES), case_sensitive=False))
+@click.option("--out", required=True, type=_FOLDER, metavar="DIR", help="A new or empty folder.")
+def example(name: str, out: Path) -> None:
+    """Write a synthetic scenario to edit or study: noordoost, or one of the paper's five."""
+    require_writable(out, empty=True)
+    scenario = build(EXAMPLES[name])
+    bundled = read_files(BUNDLED[scenario.name]) if scenario.name in BUNDLED else {}
+    plan = {PLAN_FILE: bundled[PLAN_FILE]} if PLAN_FILE in bundled else {}
+    write_files(out, dump_scenario(scenario) | plan)
+    click.echo(f"Wrote {out}." + ("" if plan else f" Next: rescheduler plan {out}"))

@@ -3,24 +3,28 @@
 import json
 import logging
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rescheduler.cli.conventions import (
     all_option,
-    blockage_options,
     finish,
     finish_with,
     follow,
     json_option,
+    news_options,
     server_option,
+    solve_options,
+    typed_news,
 )
 from rescheduler.formats.folder import read_files
-from rescheduler.railway.request import SolveOptions
-from rescheduler.railway.version import Clock
-from rescheduler.report.records import change_record, status_record, version_record
-from rescheduler.report.text import change_lines, status_text
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.request import Acceptance
+from rescheduler.railway.version import Clock, PlanUpdate
+from rescheduler.report.records import Record, change_record, status_record, version_record
+from rescheduler.report.text import change_lines, in_force_lines, status_text
 from rescheduler.service.address import DEFAULT_ADDRESS
 from rescheduler.service.local import LISTENING, local_server
 
@@ -28,6 +32,8 @@ if TYPE_CHECKING:
     from rescheduler.service.client import Client
 
 DEMO_BLOCKAGE = "AMF-ZL@16:00-19:00"
+
+_VERSION = click.IntRange(1, 2**63)
 
 
 def _connect(address: str) -> "Client":
@@ -69,17 +75,86 @@ def serve(source: str | None, listen: str, clock: str) -> None:
 
 @click.command()
 @server_option
-@blockage_options()
+@news_options()
+@click.option("--id", "name", help="Of the one disruption or pin given. One in force is updated.")
+@click.option("--end", multiple=True, metavar="ID", help="This disruption is over now.")
+@click.option("--withdraw", multiple=True, metavar="ID", help="This disruption was a mistake.")
+@click.option("--unpin", multiple=True, metavar="ID")
+@click.option("--manual", is_flag=True, help="Wait for `rescheduler accept`.")
+@click.option("--what-if", is_flag=True, help="Only show the answer, and keep nothing.")
 @all_option
 @json_option
 def report(
-    server: str, blocks: tuple[str, ...], now: str | None, whole: bool, as_json: bool, **search: Any
+    server: str,
+    name: str | None,
+    manual: bool,
+    what_if: bool,
+    whole: bool,
+    as_json: bool,
+    **given: Any,
 ) -> None:
-    """Report blockages to a server, which puts its best answer in force."""
-    options, client = SolveOptions(**search), _connect(server)
+    """Report disruptions and pins to a server, which puts its best answer in force."""
+    typed = typed_news(given)
+    message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now")}
+    if name and len(typed) != 1:
+        raise InputError("--id needs exactly one disruption or pin")
+    if manual and what_if:
+        raise InputError("choose --manual or --what-if, not both")
+    acceptance = (
+        Acceptance.MANUAL if manual else Acceptance.WHAT_IF if what_if else Acceptance.AUTOMATIC
+    )
+    options, client = solve_options(**given), _connect(server)
     in_force = client.status().in_force
-    best = follow(client.report(blocks, now=now, options=options))
+    news = [replace(client.parse(kind, text), id=name or "") for kind, text in typed]
+    best = follow(client.report(news, options=options, acceptance=acceptance, **message))
     finish_with(best, in_force.synthetic if in_force else (), as_json, whole)
+
+
+@click.command()
+@click.argument("proposal")
+@server_option
+@json_option
+def accept(proposal: str, server: str, as_json: bool) -> None:
+    """Put the answer to `report --manual` in force."""
+    plan = _connect(server).accept(proposal)
+    finish(as_json, version_record(plan), f"In force as version {plan.version}.")
+
+
+@click.command()
+@click.argument("version", type=_VERSION)
+@server_option
+@all_option
+@json_option
+def rollback(version: int, server: str, whole: bool, as_json: bool) -> None:
+    """Put an earlier version in force again, with its disruptions and pins."""
+    update = _connect(server).roll_back(version)
+    finish(as_json, _update_record(update), _update_text(update, whole))
+
+
+@click.command()
+@click.argument("one", type=_VERSION)
+@click.argument("other", type=_VERSION)
+@server_option
+@all_option
+@json_option
+def compare(one: int, other: int, server: str, whole: bool, as_json: bool) -> None:
+    """Show what changes from one version to another."""
+    changes = _connect(server).compare(one, other)
+    text = "\n".join(change_lines(changes, whole, empty=False)) or "They do not differ."
+    finish(as_json, {"changes": [change_record(change) for change in changes]}, text)
+
+
+def _update_record(update: PlanUpdate) -> Record:
+    return version_record(update.in_force) | {"changes": [change_record(c) for c in update.changes]}
+
+
+def _update_text(update: PlanUpdate, whole: bool) -> str:
+    plan = update.in_force
+    lines = [
+        f"Version {plan.version} of {plan.scenario}",
+        *in_force_lines(plan.disruptions, plan.pins),
+    ]
+    return "\n".join([*lines, "", *change_lines(update.changes, whole, empty=False)])
 
 
 @click.command()
@@ -108,16 +183,7 @@ def load(source: str, server: str, as_json: bool) -> None:
 def watch(server: str, whole: bool, as_json: bool) -> None:
     """Print every plan that a server puts in force."""
     for update in _connect(server).watch():
-        plan = update.in_force
-        if as_json:
-            changes = [change_record(change) for change in update.changes]
-            click.echo(json.dumps(version_record(plan) | {"changes": changes}))
-        else:
-            causes = ", ".join(map(str, plan.disruptions)) or "the reference plan"
-            lines = change_lines(update.changes, whole) if plan.disruptions else ()
-            click.echo(
-                "\n".join([f"Version {plan.version} of {plan.scenario}: {causes}", "", *lines])
-            )
+        click.echo(json.dumps(_update_record(update)) if as_json else _update_text(update, whole))
 
 
 @click.command()
@@ -128,6 +194,4 @@ def demo(context: click.Context, whole: bool, as_json: bool) -> None:
     """Start a server on noordoost, block Amersfoort-Zwolle, show the answer, and stop."""
     with local_server("noordoost") as address:
         click.echo(f"Server started on {address}. Reporting {DEMO_BLOCKAGE} over gRPC.", err=True)
-        context.invoke(
-            report, server=address, blocks=(DEMO_BLOCKAGE,), whole=whole, as_json=as_json
-        )
+        context.invoke(report, server=address, block=(DEMO_BLOCKAGE,), whole=whole, as_json=as_json)

@@ -7,14 +7,14 @@ from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
 from rescheduler.railway.network import Network
 
-_TYPES = ("type", "family", "carriages", "length", "seats_first", "seats_second")
+_TYPES = ("type", "family", "carriages", "length", "seats_first", "seats_second", "cost")
 _UNITS = ("unit", "type", "station")
 
 
 def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
     faults = Faults()
     types: dict[str, UnitType] = {}
-    for row in read_table("unit_types.csv", files["unit_types.csv"], _TYPES):
+    for row in read_table("unit_types.csv", files["unit_types.csv"], _TYPES[:-1]):
         with faults.at(row):
             row.positive("carriages")
             kind = UnitType(
@@ -24,6 +24,7 @@ def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
                 row.positive("length"),
                 row.whole("seats_first"),
                 row.whole("seats_second"),
+                row.number("cost") if row.get("cost") else 1,
             )
             if types.setdefault(kind.name, kind) is not kind:
                 raise InputError(f"unit type {kind.name} is listed twice")
@@ -46,7 +47,15 @@ def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
 
 def dump_fleet(fleet: Fleet) -> dict[str, bytes]:
     types = (
-        (t.name, t.family, t.carriages, f"{t.length:g}", t.seats_first, t.seats_second)
+        (
+            t.name,
+            t.family,
+            t.carriages,
+            f"{t.length:g}",
+            t.seats_first,
+            t.seats_second,
+            f"{t.cost:g}",
+        )
         for t in fleet.types.values()
     )
     return {

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from rescheduler.formats.table import Faults, Row, read_table, write_table
 from rescheduler.railway.clock import MINUTE, Window
@@ -72,6 +73,9 @@ def _station(row: Row) -> Station:
 
     code = row.text("code").upper()
     usual = Station(code, code)
+    durations: dict[str, Any] = {
+        name: row.minutes(name, getattr(usual, name)) for name in _DURATIONS
+    }
     return Station(
         code,
         row.get("name") or code,
@@ -80,7 +84,7 @@ def _station(row: Row) -> Station:
         row.choice("uncouple", End, End.NONE),
         windows("no_coupling"),
         windows("no_uncoupling"),
-        **{column: row.minutes(column, getattr(usual, column)) for column in _DURATIONS},
+        **durations,
         platform_length=row.positive("platform_length") if row.get("platform_length") else None,
         pool_tracks=row.whole("pool_tracks", 0),
     )

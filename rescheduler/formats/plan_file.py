@@ -2,17 +2,20 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 
 from rescheduler.formats.settings import require_format
 from rescheduler.formats.table import decode, read_bytes
 from rescheduler.railway.clock import DAY_END
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
+from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 
 PLAN_FILE = "plan.json"
@@ -23,15 +26,6 @@ _Time = Annotated[int, msgspec.Meta(ge=-2 * DAY_END, le=2 * DAY_END)]
 
 class _Version(msgspec.Struct):
     format: int
-
-
-class _Blockage(msgspec.Struct, tag_field="kind", tag="blockage"):
-    id: str
-    from_station: str
-    to_station: str
-    start: _Time
-    end: _Time
-    known_at: _Time | None = None
 
 
 class _Connection(msgspec.Struct, omit_defaults=True):
@@ -54,7 +48,11 @@ class _Move(msgspec.Struct):
 
 class _Plan(_Version, kw_only=True):
     now: _Time | None = None
-    disruptions: list[_Blockage] = []
+    disruptions: list[dict[str, Any]] = []
+    pins: list[dict[str, Any]] = []
+    delays: dict[str, tuple[_Time, ...]] = {}
+    waits: list[tuple[str, str]] = []
+    released: list[str] = []
     blocked: list[str] = []
     starts: dict[str, str]
     formations: dict[str, tuple[str, ...]]
@@ -62,6 +60,22 @@ class _Plan(_Version, kw_only=True):
     moves: list[_Move]
     announced_compositions: dict[str, tuple[str, ...]] = {}
     announced_turnarounds: list[tuple[str, str]] = []
+    costs: dict[str, float] = {}
+    cyclic: bool = False
+    seat_norm: bool = False
+
+
+Item = TypeVar("Item")
+
+
+def tagged(item: Disruption | Pin) -> dict[str, Any]:
+    return {"kind": item.kind, **msgspec.to_builtins(item)}
+
+
+def _untagged(record: dict[str, Any], kinds: Mapping[str, type[Item]]) -> Item:
+    if str(record.get("kind")) not in kinds:
+        raise InputError(f"the kind must be one of {', '.join(kinds)}, not {record.get('kind')!r}")
+    return msgspec.convert(record, kinds[record["kind"]])
 
 
 def dump_plan(plan: Plan) -> bytes:
@@ -69,10 +83,11 @@ def dump_plan(plan: Plan) -> bytes:
     stored = _Plan(
         FORMAT,
         now=plan.now,
-        disruptions=[
-            _Blockage(b.id, b.from_station, b.to_station, b.start, b.end, b.known_at)
-            for b in plan.disruptions
-        ],
+        disruptions=[tagged(disruption) for disruption in plan.disruptions],
+        pins=[tagged(pin) for pin in plan.pins],
+        delays=dict(sorted(plan.delays.items())),
+        waits=sorted(plan.waits),
+        released=sorted(plan.released),
         blocked=sorted(plan.blocked),
         starts=dict(sorted(plan.starts.items())),
         formations=dict(sorted(plan.formations.items())),
@@ -86,6 +101,9 @@ def dump_plan(plan: Plan) -> bytes:
         ],
         announced_compositions=dict(sorted(plan.announced.compositions.items())),
         announced_turnarounds=sorted(plan.announced.turnarounds),
+        costs={name: float(cost) for name, cost in sorted(plan.terms.costs.items())},
+        cyclic=plan.terms.cyclic,
+        seat_norm=plan.terms.seat_norm,
     )
     one = msgspec.json.encode
     parts = []
@@ -122,14 +140,16 @@ def parse_plan(name: str, data: bytes) -> Plan:
                 for m in stored.moves
             ),
             blocked=frozenset(stored.blocked),
-            disruptions=tuple(
-                Blockage(b.from_station, b.to_station, b.start, b.end, b.id, b.known_at)
-                for b in stored.disruptions
-            ),
+            disruptions=tuple(_untagged(record, KINDS) for record in stored.disruptions),
+            pins=tuple(_untagged(record, PIN_KINDS) for record in stored.pins),
+            delays=stored.delays,
+            waits=frozenset(stored.waits),
+            released=frozenset(stored.released),
             now=stored.now,
             announced=Announced(
                 stored.announced_compositions, frozenset(stored.announced_turnarounds)
             ),
+            terms=Terms(costs=stored.costs, cyclic=stored.cyclic, seat_norm=stored.seat_norm),
         )
     except json.JSONDecodeError as error:
         raise InputError(f"{name}, line {error.lineno}: this is not JSON: {error.msg}") from None

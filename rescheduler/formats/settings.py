@@ -17,7 +17,7 @@ from rescheduler.railway.scenario import Rules, Scenario
 SETTINGS_FILE = "scenario.toml"
 FORMAT = 1
 
-_IN_MINUTES = ("notice", "pool_margin")
+_IN_MINUTES = ("notice", "pool_margin", "assumed_duration", "min_dwell", "line_headway")
 
 
 @dataclass(frozen=True)

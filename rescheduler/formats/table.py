@@ -75,7 +75,7 @@ def decode(name: str, data: bytes) -> str:
         raise InputError(
             f"{name}, line {line}: this is not text in a known encoding; save it as UTF-8"
         ) from None
-    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\xa0", " ")
 
 
 def _is_western(data: bytes) -> bool:
@@ -139,8 +139,11 @@ class Row:
         return text
 
     def label(self, column: str) -> str:
-        """A name that may be a number, which a spreadsheet then writes as 555.0."""
-        return re.sub(r"^(\d+)[.,]0+$", r"\1", self.text(column))
+        """A name that may be a number, which a spreadsheet then writes as 5601.0 or 5.601."""
+        text = self.text(column)
+        if re.fullmatch(r"[1-9]\d{0,2}([., ]\d{3})+|\d+[.,]0+|\d[.,]\d+E\+\d+", text):
+            return str(self.whole(column))
+        return text
 
     @contextmanager
     def _cell(self, column: str) -> Iterator[str]:

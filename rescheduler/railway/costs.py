@@ -39,6 +39,8 @@ class Costs:
     blocked_trip: float = 0
     broken_turnaround: float = 100
     undone_change: float = 10
+    turn_pattern: float = 0
+    delay_minute: float = 20
 
     def __post_init__(self) -> None:
         for cost in fields(self):

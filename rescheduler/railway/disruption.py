@@ -1,62 +1,330 @@
-"""Disruptions: facts about the day, which a plan has to work around."""
+"""Disruptions: facts about the day, which a plan has to work around.
 
-from dataclasses import dataclass, replace
+Their names and fields are public: they are also those of the wire and of the plan file.
+"""
 
-from rescheduler.railway.clock import DAY_END, Window
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import ClassVar, Self
+
+from rescheduler.railway.clock import DAWN, DAY, DAY_END, MINUTE, Window, clock
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.fleet import Fleet
 from rescheduler.railway.network import Network
+from rescheduler.railway.timetable import Call, Timetable, Trip, route_trip
 
 
-@dataclass(frozen=True)
-class Blockage:
-    """No train may enter the line between two stations, in either direction, for a period."""
+@dataclass(frozen=True, kw_only=True)
+class Disruption:
+    """One version of a disruption. An update is a new version under the same id."""
 
-    from_station: str
-    to_station: str
-    start: int
-    end: int
+    kind: ClassVar[str]
     id: str = ""
-    """Given when the blockage is taken in."""
+    sent_at: int | None = None
+    """When its sender wrote it. This is what tells a late message from an update."""
     known_at: int | None = None
-    """When it was reported. Trains that had left by then could not be turned."""
+    """When it was taken in. It has no effect on what had left by then."""
+    until: int | None = None
+    """When it was withdrawn, or replaced by a newer version."""
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        """The same in the scenario's own codes, or an error if it does not fit the scenario."""
+        raise InputError("a disruption must be of one of the kinds")
+
+    def says_the_same(self, other: "Disruption") -> bool:
+        return self._content() == other._content()
+
+    def _content(self) -> "Disruption":
+        return replace(self, id="", sent_at=None, known_at=None, until=None)
+
+    def held_at(self, time: int) -> bool:
+        """Whether this version was in force then."""
+        known = self.known_at is None or self.known_at <= time
+        return known and (self.until is None or time < self.until)
+
+
+class _Period:
+    start: int
+    end: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lasting(Disruption, _Period):
+    """A disruption with a `start`, and an `end` that is None while nobody knows it."""
+
+    assumed_end: int | None = None
+    """What the plan takes an unknown end to be. Set when it is taken in."""
 
     def __post_init__(self) -> None:
-        Window(self.start, self.end)
-        if self.end <= 0 or self.start >= DAY_END:
-            raise InputError("the blockage lies outside the scenario's service day")
-
-    @classmethod
-    def parse(cls, text: str, network: Network) -> "Blockage":
-        """Read AMF-ZL@16:00-19:00. Station names may hold a hyphen themselves."""
-        line, at, period = text.rpartition("@")
-        pairs = [(line[:k], line[k + 1 :]) for k, mark in enumerate(line) if mark in "-\u2013"]
-        pairs = [pair for pair in pairs if all(map(str.strip, pair))]
-        if not at or not pairs:
-            raise InputError(f'"{text}" is not a blockage; write it like AMF-ZL@16:00-19:00')
-        try:
-            window = Window.parse(period)
-            one, other = max(pairs, key=lambda pair: sum(map(network.knows, pair)))
-            return cls(
-                network.station(one).code, network.station(other).code, window.start, window.end
-            )
-        except InputError as error:
-            raise InputError(f"blockage {text}: {error}") from None
+        if self.start >= DAY_END or self.window.end <= 0:
+            raise InputError("the disruption lies outside the scenario's service day")
 
     @property
     def window(self) -> Window:
-        return Window(self.start, self.end)
+        return Window(
+            self.start, next(t for t in (self.end, self.assumed_end, 2 * DAY_END) if t is not None)
+        )
 
-    def located(self, network: Network) -> "Blockage":
-        """The same blockage under the network's station codes."""
+    @property
+    def effect(self) -> range:
+        """The part of its period in which this version was in force."""
+        first = max(self.start, DAWN if self.known_at is None else self.known_at)
+        return range(
+            first, self.window.end if self.until is None else min(self.window.end, self.until)
+        )
+
+    @property
+    def period(self) -> str:
+        return f"{clock(self.start)}-{'?' if self.end is None else clock(self.end)}"
+
+    def _content(self) -> Disruption:
+        return Disruption._content(replace(self, assumed_end=None))
+
+
+class _OnLine:
+    from_station: str
+    to_station: str
+
+    def ends(self, network: Network) -> tuple[str, str]:
         one, other = network.station(self.from_station), network.station(self.to_station)
         if one is other:
-            raise InputError(f"a blockage needs two different stations, not {one.code} twice")
+            raise InputError(f"a line needs two different stations, not {one.code} twice")
         network.path(one.code, other.code)
-        return replace(self, from_station=one.code, to_station=other.code)
+        return one.code, other.code
 
     def stretch(self, network: Network) -> list[str]:
-        """The stations along the blocked line, the same whichever end is named first."""
-        return network.path(*sorted((self.from_station, self.to_station)))
+        """The stations along the line, by the same way whichever end is named first."""
+        way = network.path(*sorted((self.from_station, self.to_station)))
+        return way if way[0] == self.from_station else way[::-1]
+
+
+@dataclass(frozen=True)
+class Blockage(Lasting, _OnLine):
+    """No train may enter the line between two stations, or only a few."""
+
+    kind = "blockage"
+    from_station: str
+    to_station: str
+    start: int = field()
+    end: int | None = field()
+    one_way: bool = field(default=False, kw_only=True)
+    """Only trains from `from_station` towards `to_station` are stopped."""
+    trains_per_hour: int = field(default=0, kw_only=True)
+    """So many still get through, in each direction that is blocked."""
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        if not 0 <= self.trains_per_hour <= 60:
+            raise InputError(f"trains an hour must be from 0 to 60, not {self.trains_per_hour}")
+        one, other = self.ends(network)
+        return replace(self, from_station=one, to_station=other)
+
+    def _content(self) -> Disruption:
+        ends = self.from_station, self.to_station
+        one, other = ends if self.one_way else sorted(ends)
+        return Lasting._content(replace(self, from_station=one, to_station=other))
 
     def __str__(self) -> str:
-        return f"{self.from_station}-{self.to_station}@{self.window}"
+        line = f"{self.from_station}{'>' if self.one_way else '-'}{self.to_station}"
+        left = f" to {self.trains_per_hour} trains an hour" if self.trains_per_hour else ""
+        return f"{line} blocked{left} {self.period}"
+
+
+@dataclass(frozen=True)
+class ClosedStation(Lasting):
+    """No train may arrive at a station, leave it or pass it."""
+
+    kind = "closed_station"
+    station: str
+    start: int = field()
+    end: int | None = field()
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        return replace(self, station=network.station(self.station).code)
+
+    def __str__(self) -> str:
+        return f"{self.station} closed {self.period}"
+
+
+@dataclass(frozen=True)
+class ShuntingBan(Lasting):
+    """No units may be coupled or uncoupled. With `yard_closed`, no whole train moves either."""
+
+    kind = "shunting_ban"
+    station: str
+    start: int = field()
+    end: int | None = field()
+    yard_closed: bool = field(default=False, kw_only=True)
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        return replace(self, station=network.station(self.station).code)
+
+    def __str__(self) -> str:
+        return f"{'yard closed' if self.yard_closed else 'no shunting'} at {self.station} {self.period}"
+
+
+@dataclass(frozen=True)
+class DemandChange(Lasting, _OnLine):
+    """Trips that leave in the period and use the line have `factor` times their passengers."""
+
+    kind = "demand_change"
+    from_station: str
+    to_station: str
+    start: int = field()
+    end: int | None = field()
+    factor: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "factor", float(self.factor))
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        if not 0 <= self.factor <= 100:
+            raise InputError(f"the factor on demand must be from 0 to 100, not {self.factor:g}")
+        one, other = self.ends(network)
+        return replace(self, from_station=one, to_station=other)
+
+    def __str__(self) -> str:
+        return (
+            f"demand on {self.from_station}-{self.to_station} times {self.factor:g} {self.period}"
+        )
+
+
+@dataclass(frozen=True)
+class FailedUnit(Lasting):
+    """A unit leaves service at its next turning station. Without an end, for the whole day."""
+
+    kind = "failed_unit"
+    unit: str
+    start: int = field()
+    end: int | None = None
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        return replace(self, unit=fleet.unit(self.unit).id)
+
+    def __str__(self) -> str:
+        return f"unit {self.unit} failed {self.period.removesuffix('-?')}"
+
+
+@dataclass(frozen=True)
+class CancelledTrain(Disruption):
+    """A train does not run, or not between two of its stations."""
+
+    kind = "cancelled_train"
+    train: str
+    from_station: str = ""
+    to_station: str = ""
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        one, other = (
+            text and network.station(text).code for text in (self.from_station, self.to_station)
+        )
+        found = replace(self, train=self.train.strip(), from_station=one, to_station=other)
+        found.trips(timetable)
+        return found
+
+    def trips(self, timetable: Timetable) -> list[Trip]:
+        trips = timetable.of_train(self.train)
+        if self.from_station:
+            first = timetable.call(self.train, self.from_station)[0]
+            trips = trips[trips.index(first) :]
+        reaching = [
+            k for k, t in enumerate(trips) if any(c.station == self.to_station for c in t.calls[1:])
+        ]
+        if self.to_station and not reaching:
+            raise InputError(f"train {self.train} does not go on to {self.to_station}")
+        return list(trips[: reaching[0] + 1] if reaching else trips)
+
+    def __str__(self) -> str:
+        part = (
+            f" {self.from_station}-{self.to_station}"
+            if self.from_station or self.to_station
+            else ""
+        )
+        return f"train {self.train}{part} cancelled"
+
+
+@dataclass(frozen=True)
+class Stop:
+    station: str
+    arrival: int
+    departure: int
+
+
+@dataclass(frozen=True)
+class ExtraTrain(Disruption):
+    """A train that is not in the timetable. It begins and ends where trains can turn."""
+
+    kind = "extra_train"
+    train: str
+    stops: tuple[Stop, ...]
+    demand_first: int = 0
+    demand_second: int = 0
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        stops = tuple(
+            replace(stop, station=network.station(stop.station).code) for stop in self.stops
+        )
+        if not self.train.strip() or len(stops) < 2:
+            raise InputError("an extra train needs a number and at least two stops")
+        if stops[0].departure < 0 or stops[-1].arrival >= DAY_END:
+            raise InputError(f"train {self.train} lies outside the scenario's service day")
+        for stop in (stops[0], stops[-1]):
+            if not network.stations[stop.station].turn:
+                raise InputError(f"a train cannot begin or end at {stop.station}")
+        found = replace(self, train=self.train.strip(), stops=stops)
+        found.trips(network, 0)
+        return found
+
+    def trips(self, network: Network, number: int) -> list[Trip]:
+        """From one turning station to the next. `number` keeps their ids apart from others'."""
+        calls = [Call(stop.station, stop.arrival, stop.departure) for stop in self.stops]
+        ends = [k for k, call in enumerate(calls) if network.stations[call.station].turn]
+        demand = self.demand_first, self.demand_second
+        return [
+            route_trip(
+                network,
+                f"extra{number}.{k}-{self.train}",
+                self.train,
+                "extra",
+                calls[k : last + 1],
+                demand,
+            )
+            for k, last in pairwise(ends)
+        ]
+
+    def __str__(self) -> str:
+        first, last = self.stops[0], self.stops[-1]
+        return (
+            f"extra train {self.train} {first.station} {clock(first.departure)} to {last.station}"
+        )
+
+
+@dataclass(frozen=True)
+class Delay(Disruption):
+    """A train leaves a station this much later than published, or arrives so late at its last."""
+
+    kind = "delay"
+    train: str
+    station: str
+    delay: int
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        if not 0 <= self.delay <= DAY // 2:
+            raise InputError(
+                f"a delay must be from 0 to 12 hours, not {self.delay / MINUTE:g} minutes"
+            )
+        found = replace(self, train=self.train.strip(), station=network.station(self.station).code)
+        timetable.call(found.train, found.station)
+        return found
+
+    def __str__(self) -> str:
+        return f"train {self.train} {self.delay / MINUTE:g} min late at {self.station}"
+
+
+KINDS: dict[str, type[Disruption]] = {
+    kind.kind: kind
+    for kind in (
+        *(Blockage, ClosedStation, ShuntingBan, DemandChange),
+        *(FailedUnit, CancelledTrain, ExtraTrain, Delay),
+    )
+}

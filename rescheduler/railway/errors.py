@@ -24,6 +24,10 @@ class RunError(RuntimeError):
     """The input was fine, but the work could not be done."""
 
 
+class StaleError(RunError):
+    """The plan or the day has moved on, so that what was asked is no longer possible."""
+
+
 def unknown(noun: str, text: str, known: Iterable[str]) -> InputError:
     """An error for a name that does not exist, with the nearest one that does."""
     names = {name.casefold(): name for name in known}

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from rescheduler.railway.errors import unknown
+
 Composition = tuple[str, ...]
 """Unit types in order: head first when moving, from the track's A end when standing."""
 
@@ -17,6 +19,8 @@ class UnitType:
     length: float
     seats_first: int
     seats_second: int
+    cost: float = 1
+    """How many times `unit_used` a unit of it costs."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ class Fleet:
 
     def composition(self, units: Iterable[str]) -> Composition:
         return tuple([self.units[unit].type for unit in units])
+
+    def unit(self, text: str) -> Unit:
+        """Find a unit by its id, in any letter case."""
+        alike = (
+            unit for unit in self.units.values() if unit.id.casefold() == text.strip().casefold()
+        )
+        if (unit := self.units.get(text) or next(alike, None)) is None:
+            raise unknown("unit", text, self.units)
+        return unit
 
     def type_of(self, unit: str) -> UnitType:
         return self.types[self.units[unit].type]

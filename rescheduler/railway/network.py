@@ -64,6 +64,18 @@ class Station:
     platform_length: float | None = None
     pool_tracks: int = 0
     """Tracks for turning trains. With none stated there is no pool, and no limit."""
+    bans: tuple[tuple[range, bool], ...] = ()
+    """Set by disruptions: when no move may begin, and whether that holds for whole trains too."""
+
+    def closed(self, whole_train: bool) -> tuple[range, ...]:
+        return tuple(period for period, for_all in self.bans if for_all or not whole_train)
+
+    def yard_open(self, arrival: int) -> int:
+        """From when a train that arrives then counts as free to go to the yard."""
+        for period in sorted(self.closed(whole_train=True), key=lambda period: period.start):
+            if period.start <= arrival + self.platform_wait:
+                arrival = max(arrival, period.stop)
+        return arrival
 
     def __post_init__(self) -> None:
         one_move = self.coupling_time + self.move_time

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.fleet import Composition
+from rescheduler.railway.pin import Pin
+from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Timetable
 
 
@@ -21,6 +23,10 @@ class MoveKind(StrEnum):
     @property
     def from_yard(self) -> bool:
         return self in (MoveKind.COUPLE, MoveKind.STARTER)
+
+    @property
+    def whole(self) -> bool:
+        return self not in (MoveKind.COUPLE, MoveKind.UNCOUPLE)
 
     @property
     def on_arrival(self) -> bool:
@@ -63,10 +69,25 @@ class Plan:
     """One at each end of every trip that runs, starters and finishers included."""
     moves: tuple[Move, ...]
     blocked: frozenset[str] = frozenset()
-    disruptions: tuple[Blockage, ...] = ()
+    disruptions: tuple[Disruption, ...] = ()
+    """Every version so far. Those in force have no `until`."""
     now: int | None = None
     """The moment from which this plan revises the day. None for a plan of the whole day."""
     announced: Announced = field(default_factory=Announced)
+    terms: Terms = field(default_factory=Terms)
+    pins: tuple[Pin, ...] = ()
+    delays: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """Seconds, for each late trip: on leaving, on arriving at the next station, and so on."""
+    waits: frozenset[tuple[str, str]] = frozenset()
+    """Turnarounds whose departure waits for the late arrival."""
+    released: frozenset[str] = frozenset()
+    """Trips that notice does not bind, because the news made their units impossible."""
+
+    @cached_property
+    def reached(self) -> int | None:
+        """How far the day has come. That is past `now` after a delay that changed only times."""
+        times = [self.now, *(time for d in self.disruptions for time in (d.known_at, d.until))]
+        return max((time for time in times if time is not None), default=None)
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:

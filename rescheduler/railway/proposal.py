@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from rescheduler.railway.plan import Plan
+from rescheduler.railway.timetable import Turn
 from rescheduler.railway.violation import Violation
 
 
@@ -35,6 +36,28 @@ class Verdict:
     """Of what can still change. None if the plan is too broken to be priced."""
     cost_parts: Mapping[str, float] = field(default_factory=dict)
     figures: Figures = field(default_factory=Figures)
+    patterns: Mapping[Turn, int] = field(default_factory=dict)
+    """The turn patterns still to come, and how often each is used."""
+
+
+@dataclass(frozen=True)
+class Indicators:
+    """Tables 34 and 35 of Leijte (2012). Changes are against the reference plan."""
+
+    carriage_km: float
+    km_over_norm: float
+    """Passenger-km without a seat. The paper adds `blocked_passenger_km` to this."""
+    blocked_passenger_km: float
+    shunting_activities: int
+    trips_over_norm: int
+    dropped_shunting: int
+    new_shunting: int
+    changed_shunting: int
+    trips_less_capacity: int
+    trips_more_capacity: int
+    trips_extra_conductor: int
+    flexible_turnarounds: Mapping[str, tuple[int, int]]
+    """For each station that has any: how many, and of how many turnarounds still to come."""
 
 
 class ChangeKind(StrEnum):
@@ -47,6 +70,7 @@ class ChangeKind(StrEnum):
     SHUNTING_RETIMED = "shunting_retimed"
     SHUNTING_CHANGED = "shunting_changed"
     SHUNTING_DROPPED = "shunting_dropped"
+    DELAYED = "delayed"
 
 
 @dataclass(frozen=True)
@@ -58,6 +82,7 @@ class Change:
     station: str
     trains: tuple[str, ...]
     text: str
+    cause: str
 
 
 class Status(StrEnum):
@@ -67,6 +92,14 @@ class Status(StrEnum):
     """Clean."""
     CONFLICTS = "conflicts"
     """The best plan found has violations."""
+
+
+class Outcome(StrEnum):
+    SOLVED = "solved"
+    ABSORBED = "absorbed"
+    """Only times changed, and nothing was optimised."""
+    IGNORED = "ignored"
+    """The report told nothing new. This is the plan in force, and the notes say why."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +131,10 @@ class Proposal:
     version: int | None = None
     """The version that a server gave the plan on putting it in force."""
     digest: str | None = None
+    outcome: Outcome = Outcome.SOLVED
+    notes: tuple[str, ...] = ()
+    id: str | None = None
+    """By which to accept it, if it awaits that."""
 
     @property
     def first_plan_seconds(self) -> float:

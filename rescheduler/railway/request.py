@@ -1,9 +1,10 @@
 """How a solve is to be done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.terms import Terms
 
 LONGEST_TIME_LIMIT = 24 * 3600
 
@@ -11,6 +12,12 @@ LONGEST_TIME_LIMIT = 24 * 3600
 class Turning(StrEnum):
     FLEXIBLE = "flexible"
     FIXED = "fixed"
+
+
+class Acceptance(StrEnum):
+    AUTOMATIC = "automatic"
+    MANUAL = "manual"
+    WHAT_IF = "what_if"
 
 
 class Method(StrEnum):
@@ -26,6 +33,9 @@ class SolveOptions:
     """Stop early once the plan is proved to be within this fraction of the optimum."""
     turning: Turning = Turning.FLEXIBLE
     method: Method = Method.FAST
+    pools: tuple[str, ...] = ()
+    """Stations with a pool all day, besides those that open where trains are cut."""
+    terms: Terms = field(default_factory=Terms)
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit <= LONGEST_TIME_LIMIT:

@@ -22,10 +22,16 @@ class Rules:
     """A trip that leaves this soon keeps its units."""
     pool_margin: int = 30 * MINUTE
     """A pool is open from this long before the first cut train until this long after the last."""
+    assumed_duration: int = 120 * MINUTE
+    """How much longer a disruption with an unknown end is taken to last."""
+    supplement: int = 7
+    """Percent of the technical minimum that a published running time has to spare."""
+    min_dwell: int = MINUTE
+    line_headway: int = 3 * MINUTE
 
     def __post_init__(self) -> None:
         for rule in fields(self):
-            least = 0 if rule.name in ("notice", "pool_margin") else 1
+            least = int(rule.name.startswith(("max", "carriages", "assumed")))
             value = getattr(self, rule.name)
             if type(value) is not int or value < least:
                 raise InputError(

@@ -1,5 +1,6 @@
 """Trips, and the connections that hand stock from one to the next."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -21,7 +22,7 @@ class Call:
     stops: bool = True
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Trip:
     """A stretch of a train's run on which its composition cannot change."""
 
@@ -43,6 +44,13 @@ class Trip:
     demand_second: int
     families: frozenset[str]
     """The families that may run it. Empty allows all."""
+    late: tuple[int, int] = (0, 0)
+    """How much of its departure and arrival time is delay."""
+
+    @cached_property
+    def events(self) -> tuple[int, ...]:
+        """Its departure, the arrival at the next station, the departure from that, and so on."""
+        return tuple(time for call in self.calls for time in (call.arrival, call.departure))[1:-1]
 
     def __str__(self) -> str:
         return f"{self.train} ({self.origin} {clock(self.departure)} to {self.destination})"
@@ -117,6 +125,21 @@ def reverses(arrival: Trip, departure: Trip) -> bool:
     return arrival.arrival_side is departure.departure_side
 
 
+@dataclass(frozen=True, order=True)
+class Turn:
+    """A turn pattern: at this station, one series turns onto another after so many seconds."""
+
+    station: str
+    from_series: str
+    to_series: str
+    dwell: int
+
+
+def turn_pattern(arrival: Trip, departure: Trip) -> Turn:
+    dwell = departure.departure - departure.late[0] - arrival.arrival + arrival.late[1]
+    return Turn(arrival.destination, arrival.series, departure.series, dwell)
+
+
 class ConnectionKind(StrEnum):
     THROUGH = "through"
     TURNAROUND = "turnaround"
@@ -189,6 +212,55 @@ class Timetable:
     @cached_property
     def before(self) -> Mapping[str, Connection]:
         return {trip: c for c in self.connections for trip in c.departures}
+
+    @cached_property
+    def as_published(self) -> tuple[Trip, ...]:
+        """In the order that they have without delays."""
+        return tuple(sorted(self.in_order, key=lambda trip: trip.departure - trip.late[0]))
+
+    @cached_property
+    def hops(self) -> Mapping[tuple[str, str], list[tuple[Trip, int]]]:
+        """For each section and direction, the trips over it and which of their hops that is."""
+        hops = defaultdict(list)
+        for trip in self.in_order:
+            for k, (here, there) in enumerate(pairwise(trip.calls)):
+                hops[here.station, there.station].append((trip, k))
+        return hops
+
+    @cached_property
+    def _by_train(self) -> Mapping[str, list[Trip]]:
+        trains = defaultdict(list)
+        for trip in self.as_published:
+            trains[trip.train].append(trip)
+        return dict(trains)
+
+    def between(self, first: int, last: int) -> list[Trip]:
+        """The trips that are under way at any time from `first` to `last`."""
+        return [t for t in self.trips.values() if t.departure <= last and t.arrival >= first]
+
+    def of_train(self, train: str) -> list[Trip]:
+        if train.strip() not in self._by_train:
+            raise InputError(f'unknown train "{train}"')
+        return self._by_train[train.strip()]
+
+    def call(self, train: str, station: str) -> tuple[Trip, int]:
+        """The trip and event at which a train first leaves a station, or else arrives there."""
+        trips = self.of_train(train)
+        found = [
+            (t, 2 * k) for t in trips for k, c in enumerate(t.calls[:-1]) if c.station == station
+        ]
+        found += [(t, len(t.events) - 1) for t in trips if t.destination == station]
+        if not found:
+            raise InputError(f"train {train} does not come to {station}")
+        return found[0]
+
+    def trip_at(self, train: str, station: str, arriving: bool = False) -> Trip:
+        for trip in self.of_train(train):
+            if (trip.destination if arriving else trip.origin) == station:
+                return trip
+        raise InputError(
+            f"no trip of train {train} {'ends' if arriving else 'begins'} at {station}"
+        )
 
     def station_of(self, connection: Connection) -> str:
         if connection.arrivals:

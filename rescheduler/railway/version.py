@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from rescheduler.railway.clock import ServiceDay
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.disruption import Disruption
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.proposal import Change, Verdict
 
 
@@ -21,7 +22,10 @@ class PlanVersion:
     day: ServiceDay
     synthetic: tuple[str, ...]
     now: int | None
-    disruptions: tuple[Blockage, ...]
+    """How far the day has come."""
+    disruptions: tuple[Disruption, ...]
+    """Those in force."""
+    pins: tuple[Pin, ...]
     verdict: Verdict
 
 
@@ -37,3 +41,5 @@ class ServerStatus:
     """None until a scenario is loaded."""
     clock: Clock
     solving: bool
+    awaiting: tuple[str, ...] = ()
+    """The ids of the proposals that can be accepted."""

@@ -25,6 +25,12 @@ class Rule(StrEnum):
     MOVE_ORDER = "move_order"
     HEADWAY = "headway"
     PAST_CHANGED = "past_changed"
+    NOT_CYCLIC = "not_cyclic"
+    SEAT_NORM = "seat_norm"
+    FAILED_UNIT = "failed_unit"
+    SHUNTING_BANNED = "shunting_banned"
+    TIMES = "times"
+    PIN = "pin"
 
     @property
     def is_timing(self) -> bool:

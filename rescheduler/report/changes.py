@@ -1,12 +1,14 @@
-"""How a plan differs from the one before it, in a dispatcher's words."""
+"""How a plan differs from another, in a dispatcher's words."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 
-from rescheduler.railway.clock import clock
+from rescheduler.railway.amended import amended
+from rescheduler.railway.clock import MINUTE, clock
 from rescheduler.railway.plan import Move, MoveKind, Plan
-from rescheduler.railway.proposal import Change, ChangeKind, ShuntingCounts
+from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import ConnectionKind, Trip, natural
+from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.report.causes import Causes
 
 _MOVES = {
     MoveKind.COUPLE: "bring {units} to couple to {train}",
@@ -17,37 +19,22 @@ _MOVES = {
 }
 
 
-def describe_changes(
-    scenario: Scenario, before: Plan, after: Plan, running_on: Set[str]
-) -> tuple[Change, ...]:
+def describe_changes(scenario: Scenario, before: Plan, after: Plan) -> tuple[Change, ...]:
+    day = amended(scenario, after.disruptions, after.delays)
+    causes = Causes(day, before, after)
     changes = [
-        *_trains(scenario, before, after, running_on),
-        *_turnarounds(scenario, before, after),
-        *_shunting(scenario, before, after),
+        *_trains(day, before, after, causes),
+        *_turnarounds(day, before, after, causes),
+        *_shunting(day, before, after, causes),
     ]
     order = list(ChangeKind)
     return tuple(sorted(changes, key=lambda c: (order.index(c.kind), c.time, c.station, c.text)))
 
 
-def count_shunting(before: Plan | None, after: Plan) -> ShuntingCounts:
-    was = {move.key: move.time for move in before.moves} if before else {}
-    coming = [move for move in after.moves if after.now is None or move.time >= after.now]
-    return ShuntingCounts(
-        moves=len(coming),
-        retimed=sum(was.get(move.key, move.time) != move.time for move in coming),
-        unplaced=sum(not move.earliest <= move.time <= move.latest for move in coming),
-    )
-
-
-def blocked_trains(scenario: Scenario, plan: Plan) -> tuple[str, ...]:
-    trains = {scenario.timetable.trips[trip].train for trip in plan.blocked}
-    return tuple(sorted(trains, key=natural))
-
-
-def _trains(
-    scenario: Scenario, before: Plan, after: Plan, running_on: Set[str]
-) -> Iterator[Change]:
-    fleet, now = scenario.fleet, after.now or 0
+def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
+    fleet, now = day.fleet, after.reached or 0
+    only_times = before.formations is after.formations
+    running_on = frozenset() if only_times else causes.cuts.running_on
 
     def seats(units: tuple[str, ...]) -> int:
         return sum(t.seats_first + t.seats_second for t in map(fleet.type_of, units))
@@ -58,13 +45,17 @@ def _trains(
             if trip.id not in before.blocked:
                 yield ChangeKind.CUT, "does not run"
             return
-        if trip.id in running_on and has and trip.arrival > now:
+        if has and after.delays.get(trip.id) != before.delays.get(trip.id):
+            leaves, arrives = (round(seconds / MINUTE) for seconds in trip.late)
+            late = f"leaves {leaves} and arrives {arrives} min late"
+            yield ChangeKind.DELAYED, late if any(trip.late) else "keeps its times at both ends"
+        if trip.id in running_on and has and trip.arrival > now and after.now != before.now:
             yield ChangeKind.RUNS_ON, "is past its last turning point and runs on to clear the line"
         old, new = ("+".join(fleet.composition(units)) for units in (had, has))
-        if had and not has:
+        if not has and (had or trip.id not in before.formations):
             yield ChangeKind.CANCELLED, "is cancelled for lack of stock"
         elif has and not had:
-            yield ChangeKind.COMPOSITION, f"runs after all, with {new}"
+            yield ChangeKind.COMPOSITION, f"runs, with {new}"
         elif old != new:
             more = seats(has) - seats(had)
             effect = (
@@ -75,8 +66,10 @@ def _trains(
     # The same news about successive trips of one train is told once.
     stretches: list[tuple[ChangeKind, str, list[Trip]]] = []
     growing: dict[tuple[ChangeKind, str, str], list[Trip]] = {}
-    for trip in scenario.timetable.in_order:
-        feed = scenario.timetable.before.get(trip.id)
+    for trip in day.timetable.in_order:
+        if only_times and trip.id not in after.delays and trip.id not in before.delays:
+            continue
+        feed = day.timetable.before.get(trip.id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
         for kind, text in news(trip):
             stretch = growing.get((kind, text, trip.train))
@@ -87,34 +80,45 @@ def _trains(
                 stretches.append((kind, text, growing[kind, text, trip.train]))
     for kind, text, (first, *rest) in stretches:
         line = f"{first.origin}-{(rest[-1] if rest else first).destination}"
+        if kind is ChangeKind.CUT:
+            cause = causes.blocked(first.id)
+        elif kind is ChangeKind.RUNS_ON:
+            cause = "too late to turn"
+        else:
+            cause = causes.late(first) if kind is ChangeKind.DELAYED else causes.train(first)
         text = f"{first.train} {line} {text}"
-        yield Change(kind, first.departure, first.origin, (first.train,), text)
+        yield Change(kind, first.departure, first.origin, (first.train,), text, cause)
 
 
-def _turnarounds(scenario: Scenario, before: Plan, after: Plan) -> Iterator[Change]:
+def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
     known = {connection.trips for connection in before.connections}
     for connection in after.connections:
         if connection.kind is ConnectionKind.TURNAROUND and connection.trips not in known:
-            a, d = (scenario.timetable.trips[trip] for trip in connection.trips)
+            a, d = (day.timetable.trips[trip] for trip in connection.trips)
             text = f"{a.train} from {a.origin} turns onto {d.train} to {d.destination}"
             text += f", leaving {clock(d.departure)}"
-            yield Change(ChangeKind.TURNAROUND, a.arrival, a.destination, (a.train, d.train), text)
+            cause = causes.turnaround(a, d)
+            yield Change(
+                ChangeKind.TURNAROUND, a.arrival, a.destination, (a.train, d.train), text, cause
+            )
 
 
-def _shunting(scenario: Scenario, before: Plan, after: Plan) -> Iterator[Change]:
-    def change(kind: ChangeKind, move: Move, wording: str) -> Change:
-        train = scenario.timetable.trips[move.trip].train
+def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
+    def change(kind: ChangeKind, move: Move, lead: str = "", tail: str = "") -> Change:
+        train = day.timetable.trips[move.trip].train
         order = _MOVES[move.kind].format(units=" + ".join(move.units), train=train)
-        return Change(kind, move.time, move.station, (train,), wording.replace("{}", order, 1))
+        cause = causes.move(move, retimed=kind is ChangeKind.SHUNTING_RETIMED)
+        return Change(kind, move.time, move.station, (train,), lead + order + tail, cause)
 
-    was = {move.key: move for move in before.moves}
+    # An earlier version need not have the extra trains of a later one.
+    was = {move.key: move for move in before.moves if move.trip in day.timetable.trips}
     for move in after.moves:
         old = was.pop(move.key, None)
         if old is None:
-            yield change(ChangeKind.SHUNTING_NEW, move, "{}")
+            yield change(ChangeKind.SHUNTING_NEW, move)
         elif old.time != move.time:
-            yield change(ChangeKind.SHUNTING_RETIMED, move, f"{{}}; was at {clock(old.time)}")
+            yield change(ChangeKind.SHUNTING_RETIMED, move, tail=f"; was at {clock(old.time)}")
         elif old.units != move.units:
-            yield change(ChangeKind.SHUNTING_CHANGED, move, f"{{}}; was {' + '.join(old.units)}")
+            yield change(ChangeKind.SHUNTING_CHANGED, move, tail=f"; was {' + '.join(old.units)}")
     for move in was.values():
-        yield change(ChangeKind.SHUNTING_DROPPED, move, "no longer: {}")
+        yield change(ChangeKind.SHUNTING_DROPPED, move, lead="no longer: ")

@@ -1,11 +1,13 @@
-"""The objects that `--json` prints. Their keys are a promise, so each is named here."""
+"""The objects that `--json` prints. Their keys are a promise."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from rescheduler.railway.clock import clock
-from rescheduler.railway.disruption import Blockage
-from rescheduler.railway.proposal import Change, Proposal, Verdict
+from rescheduler.railway.disruption import Disruption
+from rescheduler.railway.pin import Pin
+from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
 from rescheduler.railway.version import PlanVersion, ServerStatus
 
 Record = dict[str, Any]
@@ -15,15 +17,16 @@ def _clock(seconds: int | None) -> str | None:
     return None if seconds is None else clock(seconds)
 
 
-def _disruption(blockage: Blockage) -> Record:
-    return {
-        "id": blockage.id,
-        "kind": "blockage",
-        "from_station": blockage.from_station,
-        "to_station": blockage.to_station,
-        "start": clock(blockage.start),
-        "end": clock(blockage.end),
-    }
+_TIMES = {"start", "end", "assumed_end", "sent_at", "known_at", "arrival", "departure"}
+
+
+def _item(item: Disruption | Pin) -> Record:
+    def readable(pairs: list[tuple[str, Any]]) -> Record:
+        return {
+            key: _clock(value) if key in _TIMES else value for key, value in pairs if key != "until"
+        }
+
+    return {"kind": item.kind, **asdict(item, dict_factory=readable), "text": str(item)}
 
 
 def change_record(change: Change) -> Record:
@@ -33,6 +36,7 @@ def change_record(change: Change) -> Record:
         "station": change.station,
         "trains": change.trains,
         "text": change.text,
+        "cause": change.cause,
     }
 
 
@@ -61,8 +65,22 @@ def verdict_record(verdict: Verdict, synthetic: Sequence[str]) -> Record:
             }
             for v in verdict.violations
         ],
+        "patterns": [
+            {
+                "station": turn.station,
+                "from_series": turn.from_series,
+                "to_series": turn.to_series,
+                "minutes": turn.dwell / 60,
+                "count": count,
+            }
+            for turn, count in verdict.patterns.items()
+        ],
         "synthetic": synthetic,
     }
+
+
+def indicators_record(indicators: Indicators) -> Record:
+    return {"indicators": asdict(indicators)}
 
 
 def proposal_record(proposal: Proposal, synthetic: Sequence[str]) -> Record:
@@ -74,8 +92,12 @@ def proposal_record(proposal: Proposal, synthetic: Sequence[str]) -> Record:
         "seconds": proposal.seconds,
         "first_plan_seconds": proposal.first_plan_seconds,
         "progress": proposal.progress,
-        "now": _clock(proposal.plan.now),
-        "disruptions": [_disruption(blockage) for blockage in proposal.plan.disruptions],
+        "now": _clock(proposal.plan.reached),
+        "disruptions": [_item(d) for d in proposal.plan.disruptions if d.until is None],
+        "pins": [_item(pin) for pin in proposal.plan.pins],
+        "outcome": proposal.outcome,
+        "notes": proposal.notes,
+        "proposal": proposal.id,
         "blocked_trains": proposal.blocked_trains,
         "shunting": {
             "moves": shunting.moves,
@@ -97,7 +119,8 @@ def version_record(plan: PlanVersion) -> Record:
         "scenario": plan.scenario,
         "date": plan.day.date.isoformat(),
         "now": _clock(plan.now),
-        "disruptions": [_disruption(blockage) for blockage in plan.disruptions],
+        "disruptions": [_item(disruption) for disruption in plan.disruptions],
+        "pins": [_item(pin) for pin in plan.pins],
         **verdict_record(plan.verdict, plan.synthetic),
     }
 
@@ -105,4 +128,4 @@ def version_record(plan: PlanVersion) -> Record:
 def status_record(status: ServerStatus) -> Record:
     nothing = {"version": 0, "digest": None, "scenario": None}
     plan = version_record(status.in_force) if status.in_force else nothing
-    return {**plan, "clock": status.clock, "solving": status.solving}
+    return {**plan, "clock": status.clock, "solving": status.solving, "awaiting": status.awaiting}

@@ -3,7 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 from rescheduler.railway.clock import clock
-from rescheduler.railway.proposal import Change, ChangeKind, Proposal, Status, Verdict
+from rescheduler.railway.disruption import Disruption
+from rescheduler.railway.pin import Pin
+from rescheduler.railway.proposal import (
+    Change,
+    ChangeKind,
+    Indicators,
+    Outcome,
+    Proposal,
+    Status,
+    Verdict,
+)
 from rescheduler.railway.version import ServerStatus
 
 ROWS_SHOWN = 12
@@ -13,6 +23,7 @@ _SECTIONS = {
     ChangeKind.CANCELLED: ("Cancelled for lack of stock", True, False),
     ChangeKind.CUT: ("Trains cut short", True, True),
     ChangeKind.RUNS_ON: ("Trains already in the section", True, False),
+    ChangeKind.DELAYED: ("Late trains", False, False),
     ChangeKind.TURNAROUND: ("New turnarounds", True, True),
     ChangeKind.COMPOSITION: ("Changed trains", False, True),
     ChangeKind.SHUNTING_NEW: ("New shunting", False, True),
@@ -37,10 +48,22 @@ def progress_line(proposal: Proposal) -> str:
 
 def proposal_text(proposal: Proposal, synthetic: Sequence[str], whole: bool = False) -> str:
     plan, shunting = proposal.plan, proposal.shunting
-    lines = [f"{b.from_station}-{b.to_station} blocked {b.window}" for b in plan.disruptions]
-    if plan.now is not None:
-        lines.append(f"The plan is revised from {clock(plan.now)}.")
-        lines += ["", *change_lines(proposal.changes, whole)]
+    lines = [
+        *in_force_lines(plan.disruptions, plan.pins),
+        *(f"Ignored: {note}" for note in proposal.notes),
+    ]
+    if proposal.outcome is Outcome.IGNORED:
+        return "\n".join([*lines, "Nothing has changed."])
+    if plan.reached is not None:
+        absorbed = proposal.outcome is Outcome.ABSORBED
+        lines.append(
+            "The plan absorbs this: only times change."
+            if absorbed
+            else f"The plan is revised from {clock(plan.reached)}."
+        )
+        lines += ["", *change_lines(proposal.changes, whole, empty=not absorbed)]
+    if whole or "turn_pattern" in proposal.verdict.cost_parts:
+        lines += _patterns(proposal.verdict)
     rows = _figures(proposal.verdict)
     if plan.now is not None:
         rows.append(("Unit duties changed", str(proposal.changed_duties)))
@@ -57,21 +80,36 @@ def proposal_text(proposal: Proposal, synthetic: Sequence[str], whole: bool = Fa
         lines.append("No clean plan was found. This is the best one, with its conflicts.")
     if proposal.version is not None:
         lines.append(f"In force as version {proposal.version}.")
+    if proposal.id:
+        lines.append(f"Not yet in force. To accept it: rescheduler accept {proposal.id}")
     return "\n".join([*lines, *synthetic_note(synthetic)])
 
 
-def change_lines(changes: Sequence[Change], whole: bool) -> Iterator[str]:
+def in_force_lines(disruptions: Sequence[Disruption], pins: Sequence[Pin]) -> list[str]:
+    lines = [f"[{d.id}] {d}" for d in disruptions if d.until is None]
+    return lines + [f"[{pin.id}] {pin}" for pin in pins]
+
+
+def _row(change: Change, width: int, with_cause: bool) -> str:
+    cause = f": {change.cause}" if with_cause else ""
+    return f"  {clock(change.time)}  {change.station:{width}}  {change.text}{cause}"
+
+
+def change_lines(changes: Sequence[Change], whole: bool, empty: bool = True) -> Iterator[str]:
     width = max((len(change.station) for change in changes), default=0)
     for kind, (heading, always_whole, even_empty) in _SECTIONS.items():
         own = [change for change in changes if change.kind is kind]
         if own:
             shown = own if whole or always_whole else own[:ROWS_SHOWN]
-            yield f"{heading} ({len(own)})"
-            yield from (f"  {clock(c.time)}  {c.station:{width}}  {c.text}" for c in shown)
+            # One cause for all is told once. That of a move is mostly its train's, told above.
+            shared = len({change.cause for change in own}) == 1 and len(own) > 1
+            each = not shared and (whole or not kind.startswith("shunting"))
+            yield f"{heading} ({len(own)})" + (f": {own[0].cause}" if shared else "")
+            yield from (_row(change, width, each) for change in shown)
             if len(shown) < len(own):
                 yield f"  and {len(own) - len(shown)} later ones; --all shows them"
             yield ""
-        elif even_empty:
+        elif even_empty and empty:
             yield from (f"{heading}: none", "")
 
 
@@ -84,15 +122,48 @@ def verdict_text(verdict: Verdict, synthetic: Sequence[str]) -> str:
     return "\n".join([*lines, *_checked(verdict), *synthetic_note(synthetic)])
 
 
+def indicators_text(found: Indicators) -> str:
+    rows = [
+        ("Carriage-km", f"{found.carriage_km:,.0f}"),
+        ("Passenger-km over the seat norm", f"{found.km_over_norm:,.0f}"),
+        ("Passenger-km on blocked trips", f"{found.blocked_passenger_km:,.0f}"),
+        ("Trips over the seat norm", str(found.trips_over_norm)),
+        ("Shunting activities", str(found.shunting_activities)),
+        (
+            "  dropped, new, changed",
+            f"{found.dropped_shunting}, {found.new_shunting}, {found.changed_shunting}",
+        ),
+        (
+            "Trips with less, more capacity",
+            f"{found.trips_less_capacity}, {found.trips_more_capacity}",
+        ),
+        ("Trips with an extra conductor", str(found.trips_extra_conductor)),
+    ]
+    for code, (flexible, of) in found.flexible_turnarounds.items():
+        rows.append(
+            (f"Flexible turnarounds at {code}", f"{flexible} of {of} ({flexible / of:.0%})")
+        )
+    return "\n".join(_table("Indicators, with changes against the reference plan", rows))
+
+
+def _patterns(verdict: Verdict) -> list[str]:
+    rows = [
+        (f"{t.station} {t.from_series} onto {t.to_series}", f"after {t.dwell / 60:g} min, {count}x")
+        for t, count in verdict.patterns.items()
+    ]
+    return [*_table(f"Turn patterns ({len(rows)})", rows), ""] if rows else []
+
+
 def status_text(status: ServerStatus) -> str:
     if (plan := status.in_force) is None:
         return "No scenario is loaded."
-    now = "" if plan.now is None else f", plan revised from {clock(plan.now)}"
+    now = "" if plan.now is None else f", at {clock(plan.now)}"
     rows = [
         ("Version", str(plan.version)),
         ("Digest", plan.digest),
         ("Clock", f"{status.clock}{now}"),
-        ("Disruptions", ", ".join(map(str, plan.disruptions)) or "none"),
+        *(("In force", line) for line in in_force_lines(plan.disruptions, plan.pins)),
+        *(("Awaiting acceptance", name) for name in status.awaiting),
         ("Solving", "yes" if status.solving else "no"),
         *_figures(plan.verdict),
     ]
@@ -111,6 +182,7 @@ def _figures(verdict: Verdict) -> list[tuple[str, str]]:
         ("Carriage-km, whole day", f"{figures.carriage_km:,.0f}"),
         ("Passenger-km without a seat", f"{figures.seat_shortage_km:,.0f}"),
         ("Shunting moves, whole day", str(figures.shunting_moves)),
+        ("Turn patterns", str(len(verdict.patterns))),
         ("Units ending the day elsewhere", str(figures.end_deviation)),
     ]
 

@@ -4,23 +4,40 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeVar
 
 import grpc
 
 from rescheduler.formats.folder import read_files
+from rescheduler.formats.notation import parse_notation
+from rescheduler.railway.advice import BufferPoint, ConflictPoint, OrderAdvice
 from rescheduler.railway.clock import parse_clock
-from rescheduler.railway.disruption import Blockage
-from rescheduler.railway.errors import InputError, RunError
+from rescheduler.railway.disruption import Disruption
+from rescheduler.railway.errors import InputError, RunError, StaleError
 from rescheduler.railway.network import Network, Station
+from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
-from rescheduler.railway.proposal import Proposal, Verdict
-from rescheduler.railway.request import SolveOptions
+from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
+from rescheduler.railway.request import Acceptance, SolveOptions
 from rescheduler.railway.version import Clock, PlanUpdate, PlanVersion, ServerStatus
+from rescheduler.service import advice
 from rescheduler.service.address import DEFAULT_ADDRESS, is_loopback, split_address
-from rescheduler.service.wire import MESSAGE_LIMITS, Wire, enum_in, options_out, version_in
+from rescheduler.service.fields import enum_in, enum_out
+from rescheduler.service.wire import MESSAGE_LIMITS, Wire, indicators_in, options_out, version_in
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
+
+Item = TypeVar("Item")
+
+
+def _many(items: Iterable[Item] | str) -> list[Item | str]:
+    """A lone string is one item, not its letters."""
+    return [items] if isinstance(items, str) else list(items)
+
+
+def _update_in(message: pb.WatchPlanResponse | pb.RollBackResponse) -> PlanUpdate:
+    changes = map(Wire.of(message.in_force).change_in, message.changes)
+    return PlanUpdate(version_in(message.in_force), tuple(changes))
 
 
 class Client:
@@ -56,7 +73,9 @@ class Client:
         with self._calling():
             status = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout)
         in_force = version_in(status.in_force) if status.HasField("in_force") else None
-        return ServerStatus(in_force, enum_in(Clock, status, "clock"), status.solving)
+        return ServerStatus(
+            in_force, enum_in(Clock, status, "clock"), status.solving, tuple(status.awaiting)
+        )
 
     def plan(self) -> Plan:
         """The plan in force."""
@@ -64,30 +83,44 @@ class Client:
             response = self._stub.GetPlan(pb.GetPlanRequest(), timeout=self._timeout)
         return Wire.of(response.in_force).plan_in(response.plan)
 
-    def blockage(self, text: str) -> Blockage:
-        """Read AMF-ZL@16:00-19:00 against the server's stations, without reporting it."""
+    def parse(self, kind: str, text: str) -> Disruption | Pin:
+        """Read a notation of the command line, such as "delay" and "557@UT+12", without reporting it."""
         with self._calling():
             response = self._stub.GetScenario(pb.GetScenarioRequest(), timeout=self._timeout)
         stations = {s.code: Station(s.code, s.name) for s in response.scenario.stations}
-        return Blockage.parse(text, Network(stations, ()))
+        return parse_notation(kind, text, Network(stations, ()))
 
     def report(
         self,
-        disruptions: Iterable[Blockage | str],
+        news: Iterable[Disruption | Pin | str] = (),
         *,
+        end: Iterable[str] = (),
+        withdraw: Iterable[str] = (),
+        unpin: Iterable[str] = (),
         now: int | str | None = None,
         options: SolveOptions | None = None,
+        acceptance: Acceptance = Acceptance.AUTOMATIC,
+        include_plan: bool = True,
     ) -> Iterator[Proposal]:
-        """Report at once, and iterate over ever better proposals. The last is the plan in force."""
-        options = options or SolveOptions()
-        given = [disruptions] if isinstance(disruptions, str) else disruptions
-        blockages = [self.blockage(d) if isinstance(d, str) else d for d in given]
-        wire = self._wire()
+        """Report at once, and iterate over ever better proposals. The last is final.
+
+        A string among the news is a blockage. Without `include_plan`, which is quicker, the plan
+        of each proposal is empty.
+        """
+        options, wire = options or SolveOptions(), self._wire()
+        items = [
+            self.parse("block", item) if isinstance(item, str) else item for item in _many(news)
+        ]
         request = pb.ReportDisruptionRequest(
-            disruptions=map(wire.disruption_out, blockages),
+            disruptions=[wire.disruption_out(i) for i in items if isinstance(i, Disruption)],
+            pins=[wire.pin_out(item) for item in items if isinstance(item, Pin)],
+            end=_many(end),
+            withdraw=_many(withdraw),
+            unpin=_many(unpin),
             now=wire.stamp(parse_clock(now) if isinstance(now, str) else now),
             options=options_out(options),
-            include_plan=True,
+            acceptance=enum_out("ACCEPTANCE", Acceptance(acceptance)),
+            include_plan=include_plan,
         )
         stream = self._stub.ReportDisruption(request, timeout=options.time_limit + self._timeout)
         with self._calling():
@@ -95,32 +128,91 @@ class Client:
 
         def proposals() -> Iterator[Proposal]:
             with self._calling():
-                yield from map(wire.proposal_in, chain([first], stream))
+                for r in chain([first], stream):
+                    yield wire.proposal_in(
+                        r.proposal, r.in_force if r.HasField("in_force") else None
+                    )
 
         return proposals()
+
+    def accept(self, proposal_id: str) -> PlanVersion:
+        """Raises StaleError if the plan that the proposal revises is no longer in force."""
+        request = pb.AcceptProposalRequest(id=proposal_id)
+        with self._calling():
+            return version_in(self._stub.AcceptProposal(request, timeout=self._timeout).in_force)
+
+    def roll_back(self, version: int) -> PlanUpdate:
+        """Raises StaleError if what has happened since does not allow it."""
+        with self._calling():
+            return _update_in(
+                self._stub.RollBack(pb.RollBackRequest(version=version), timeout=self._timeout)
+            )
+
+    def compare(self, from_version: int, to_version: int) -> tuple[Change, ...]:
+        request = pb.CompareVersionsRequest(from_version=from_version, to_version=to_version)
+        with self._calling():
+            response = self._stub.CompareVersions(request, timeout=self._timeout)
+        return tuple(map(self._wire().change_in, response.changes))
+
+    def plan_day(self, options: SolveOptions) -> Iterator[Proposal]:
+        """A study: ever better plans of the whole day, which change nothing."""
+        request, wire = (
+            pb.PlanDayRequest(options=options_out(options), include_plan=True),
+            self._wire(),
+        )
+        with self._calling():
+            for response in self._stub.PlanDay(request, timeout=options.time_limit + self._timeout):
+                yield wire.proposal_in(response.proposal)
+
+    def advise_order(
+        self, point: ConflictPoint, *, buffer: float, first_delay: float, second_delay: float
+    ) -> OrderAdvice:
+        request = advice.ask_order(point, buffer, (first_delay, second_delay))
+        with self._calling():
+            return advice.order_in(self._stub.AdviseOrder(request, timeout=self._timeout))
+
+    def advise_buffer(
+        self,
+        point: ConflictPoint,
+        observed: Iterable[tuple[float, float]],
+        buffers: Iterable[float] = (),
+    ) -> tuple[BufferPoint, ...]:
+        request = advice.ask_buffer(point, observed, buffers)
+        with self._calling():
+            return advice.curve_in(self._stub.AdviseBuffer(request, timeout=self._timeout))
 
     def watch(self) -> Iterator[PlanUpdate]:
         """The version in force, and then every new one, until the server stops."""
         stream = self._stub.WatchPlan(pb.WatchPlanRequest())
         try:
             with self._calling():
-                for update in stream:
-                    changes = map(Wire.of(update.in_force).change_in, update.changes)
-                    yield PlanUpdate(version_in(update.in_force), tuple(changes))
+                yield from map(_update_in, stream)
         finally:
             stream.cancel()
 
     def check(self, plan: Plan | None = None) -> Verdict:
         """Have any plan judged and priced, or else the one in force."""
+        wire, response = self._check(plan)
+        return wire.verdict_in(response.verdict)
+
+    def indicators(self, plan: Plan | None = None) -> Indicators:
+        _, response = self._check(plan)
+        if not response.HasField("indicators"):
+            raise InputError(*(violation.message for violation in response.verdict.violations))
+        return indicators_in(response.indicators)
+
+    def _check(self, plan: Plan | None) -> tuple[Wire, pb.CheckPlanResponse]:
         wire = self._wire()
         request = pb.CheckPlanRequest(plan=wire.plan_out(plan) if plan else None)
         with self._calling():
-            return wire.verdict_in(self._stub.CheckPlan(request, timeout=self._timeout).verdict)
+            return wire, self._stub.CheckPlan(request, timeout=self._timeout)
 
     def _wire(self) -> Wire:
-        if (in_force := self.status().in_force) is None:
+        with self._calling():
+            status = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout)
+        if not status.HasField("in_force"):
             raise RunError(f"the server at {self._address} has no scenario loaded")
-        return Wire(in_force.day)
+        return Wire.of(status.in_force)
 
     @contextmanager
     def _calling(self) -> Iterator[None]:
@@ -130,6 +222,8 @@ class Client:
             code, details = error.code(), error.details() or ""
             if code is grpc.StatusCode.INVALID_ARGUMENT:
                 raise InputError(*details.splitlines()) from error
+            if code is grpc.StatusCode.FAILED_PRECONDITION:
+                raise StaleError(details) from error
             if code is grpc.StatusCode.UNAVAILABLE:
                 details = f"no server answers at {self._address}; start one with: rescheduler serve"
             elif code is grpc.StatusCode.DEADLINE_EXCEEDED:

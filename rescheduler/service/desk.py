@@ -2,35 +2,56 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
-from dataclasses import replace
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from itertools import count
 
 import structlog
 
+from rescheduler.absorption import absorb
 from rescheduler.check.reference import sound_reference
 from rescheduler.formats.folder import parse_scenario
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.clock import DAY, HOUR, ServiceDay, zone_named
-from rescheduler.railway.errors import InputError, RunError
-from rescheduler.railway.incident import Incident, take_in
+from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
+from rescheduler.railway.incident import Incident, Report, take_in
+from rescheduler.railway.proposal import Outcome
+from rescheduler.railway.request import Acceptance
 from rescheduler.railway.version import Clock
+from rescheduler.report.changes import describe_changes
+from rescheduler.report.proposal import propose
+from rescheduler.revisit import require_same_past, rolled_back
+from rescheduler.service.fields import duration_out, enum_in
 from rescheduler.service.store import InForce, PlanStore
-from rescheduler.service.wire import Wire, duration_out, options_in
+from rescheduler.service.wire import options_in
 from rescheduler.service.worker import Found, Job, Worker
-from rescheduler.v1 import service_pb2
+from rescheduler.v1 import proposal_pb2, service_pb2
 
 log = structlog.get_logger()
 
 DAY_TURNS_AT = 3 * HOUR
 """On a wall clock, the small hours still belong to the day before."""
 
+PROPOSALS_KEPT = 16
+
 Response = service_pb2.ReportDisruptionResponse
+Send = Callable[[Response], None]
 
 
 class NoScenarioError(RunError):
     def __init__(self) -> None:
         super().__init__("no scenario is loaded; start the server with one, or load one")
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A proposal that awaits acceptance."""
+
+    found: Found
+    base: int
+    reports: int
+    """How many of the unaccepted reports it answers."""
 
 
 class Desk:
@@ -40,6 +61,9 @@ class Desk:
         self._worker = Worker()
         self._turn = asyncio.Lock()
         self._solves: set[asyncio.Task[None]] = set()
+        self._unaccepted: list[Report] = []
+        self._offers: dict[str, _Offer] = {}
+        self._numbers = count(1)
 
     @property
     def solving(self) -> bool:
@@ -50,6 +74,10 @@ class Desk:
         if self.store.in_force is None:
             raise NoScenarioError
         return self.store.in_force
+
+    @property
+    def awaiting(self) -> list[str]:
+        return [name for name, o in self._offers.items() if o.base == self.in_force.version.version]
 
     async def close(self) -> None:
         """Lets running solves answer with their best so far."""
@@ -64,34 +92,104 @@ class Desk:
         plan, verdict = await asyncio.to_thread(sound_reference, scenario)
         if self.clock is Clock.WALL:
             scenario = replace(scenario, day=_on_the_wall(scenario.day))
-        wire = Wire(scenario.day)
-        known = await asyncio.to_thread(
-            lambda: (digest(plan), wire.plan_out(plan, scenario.timetable))
-        )
         async with self._turn:
             await self._worker.load(scenario)
-            version = self.store.put_in_force(scenario, plan, *known, wire.verdict_out(verdict))
+            self._unaccepted.clear()
+            version = self.store.put_in_force(scenario, plan, digest(plan), verdict)
         log.info("scenario loaded", scenario=scenario.name, version=version.version)
         return version
 
-    async def report(self, request: service_pb2.ReportDisruptionRequest) -> AsyncIterator[Response]:
-        started = time.monotonic()
-        options = options_in(request.options)
-        self._take_in(request)  # A bad report is refused before it holds up or hurries any other.
+    def report(self, request: service_pb2.ReportDisruptionRequest) -> AsyncIterator[Response]:
+        started, options = time.monotonic(), options_in(request.options)
+        acceptance = enum_in(Acceptance, request, "acceptance", Acceptance.AUTOMATIC)
+        if self._turn.locked():
+            # A bad report is refused before it hurries anything, unless it may be about what the
+            # running solve is taking in. That solve leaves this one at least half of its time.
+            waiting = self._read(request)
+            if not (waiting.end or waiting.withdraw or waiting.unpin):
+                take_in(self.in_force.scenario, self.in_force.plan, waiting, self._unaccepted)
+            if acceptance is not Acceptance.WHAT_IF:
+                self._worker.hurry(started + options.time_limit / 2)
+
+        async def answer(send: Send) -> None:
+            in_force, report = self.in_force, self._read(request)
+            incident = take_in(in_force.scenario, in_force.plan, report, self._unaccepted)
+            job = Job(in_force.plan, incident, options, started, request.include_plan)
+            found = self._without_solving(report, incident, job) or await self._solve(job, send)
+            last = _response(found, job, final=True)
+            if found.plan is in_force.plan:
+                last.in_force.CopyFrom(in_force.version)
+            elif acceptance is Acceptance.AUTOMATIC:
+                last.in_force.CopyFrom(self._put_in_force(found, len(self._unaccepted)))
+            elif acceptance is Acceptance.MANUAL:
+                self._unaccepted.append(replace(report, now=incident.now))
+                last.proposal.id = name = f"a{next(self._numbers)}"
+                self._offers[name] = _Offer(found, in_force.version.version, len(self._unaccepted))
+                self._offers = dict(list(self._offers.items())[-PROPOSALS_KEPT:])
+            send(last)
+
+        return self._in_turn(answer)
+
+    def study(self, request: service_pb2.PlanDayRequest) -> AsyncIterator[Response]:
+        started, options = time.monotonic(), options_in(request.options)
+
+        async def answer(send: Send) -> None:
+            job = Job(self.in_force.plan, None, options, started, request.include_plan)
+            send(_response(await self._solve(job, send), job, final=True))
+
+        return self._in_turn(answer)
+
+    async def accept(self, name: str) -> service_pb2.PlanVersion:
+        async with self._turn:
+            in_force = self.in_force
+            if name not in self._offers:
+                raise unknown("proposal", name, ())
+            offer = self._offers[name]
+            if offer.base != in_force.version.version:
+                raise StaleError(
+                    f"proposal {name} revises version {offer.base}, and version "
+                    f"{in_force.version.version} is in force; report again for a new proposal"
+                )
+            if (now := self._wall_time()) is not None:
+                plans = offer.found.plan, in_force.plan
+                await asyncio.to_thread(
+                    require_same_past, in_force.scenario, *plans, now, f"proposal {name}"
+                )
+            return self._put_in_force(offer.found, offer.reports)
+
+    async def roll_back(self, number: int) -> service_pb2.RollBackResponse:
+        async with self._turn:
+            scenario, before = self.in_force.scenario, self.in_force.plan
+            now = before.reached if self.clock is Clock.SIMULATED else self._wall_time()
+            plans = self.store.plan(number), before
+            plan, verdict = await asyncio.to_thread(
+                rolled_back, scenario, *plans, now, f"version {number}"
+            )
+            changes = await asyncio.to_thread(describe_changes, scenario, before, plan)
+            cause = f"the plan is rolled back to version {number}"
+            messages = [self.in_force.wire.change_out(replace(c, cause=cause)) for c in changes]
+            version = self.store.put_in_force(scenario, plan, digest(plan), verdict, messages)
+        log.info("rolled back", to=number, version=version.version)
+        return service_pb2.RollBackResponse(in_force=version, changes=messages)
+
+    async def compare(self, one: int, other: int) -> list[proposal_pb2.Change]:
+        in_force = self.in_force
+        plans = self.store.plan(one), self.store.plan(other)
+        changes = await asyncio.to_thread(describe_changes, in_force.scenario, *plans)
+        return [in_force.wire.change_out(change) for change in changes]
+
+    async def _in_turn(self, answer: Callable[[Send], Awaitable[None]]) -> AsyncIterator[Response]:
         outbox: asyncio.Queue[Response | Exception] = asyncio.Queue()
 
-        async def solve() -> None:
+        async def work() -> None:
             try:
-                # The solve that is running leaves this one at least half of its time.
-                self._worker.hurry(started + options.time_limit / 2)
                 async with self._turn:
-                    job = Job(self.in_force.plan, self._take_in(request), options, started)
-                    await self._solve(job, request.include_plan, outbox.put_nowait)
+                    await answer(outbox.put_nowait)
             except Exception as error:
                 outbox.put_nowait(error)
 
         # A disruption is a fact: its solve goes on when the caller hangs up.
-        task = asyncio.create_task(solve())
+        task = asyncio.create_task(work())
         self._solves.add(task)
         task.add_done_callback(self._solves.discard)
         while True:
@@ -99,49 +197,70 @@ class Desk:
             if isinstance(response, Exception):
                 raise response
             yield response
-            if response.HasField("in_force"):
+            if response.proposal.final:
                 return
 
-    def _take_in(self, request: service_pb2.ReportDisruptionRequest) -> Incident:
-        in_force = self.in_force
-        scenario, wire = in_force.scenario, in_force.wire
-        now = wire.optional_time(request, "now")
-        if self.clock is Clock.WALL:
-            if now is not None:
-                raise InputError("this server runs on the wall clock, so now cannot be given")
-            now = scenario.day.seconds(datetime.now(UTC))
-            now = now if in_force.plan.now is None else max(now, in_force.plan.now)
-        reported = [wire.disruption_in(disruption) for disruption in request.disruptions]
-        return take_in(scenario.network, in_force.plan, reported, now)
-
-    async def _solve(self, job: Job, include_plan: bool, send: Callable[[Response], None]) -> None:
-        scenario = self.in_force.scenario
-        log.info("solving", disruptions=[str(d) for d in job.incident.disruptions])
-
-        def response(found: Found) -> Response:
-            message = Response(proposal=found.proposal)
-            message.proposal.elapsed.CopyFrom(duration_out(time.monotonic() - job.started))
-            if include_plan:
-                message.proposal.plan.CopyFrom(found.plan_message)
-            return message
-
-        async for found in self._worker.solve(scenario, job):
-            if not found.final:
-                send(response(found))
-        best = found.proposal
-        version = self.store.put_in_force(
-            scenario, found.plan, found.digest, found.plan_message, best.verdict, best.changes
+    def _wall_time(self) -> int | None:
+        if self.clock is not Clock.WALL:
+            return None
+        now, reached = (
+            self.in_force.scenario.day.seconds(datetime.now(UTC)),
+            self.in_force.plan.reached,
         )
-        last = response(found)
-        last.in_force.CopyFrom(version)
-        send(last)
+        return now if reached is None else max(now, reached)
+
+    def _read(self, request: service_pb2.ReportDisruptionRequest) -> Report:
+        wire, wall = self.in_force.wire, self._wall_time()
+        if wall is not None and request.HasField("now"):
+            raise InputError("this server runs on the wall clock, so now cannot be given")
+        return Report(
+            disruptions=tuple(map(wire.disruption_in, request.disruptions)),
+            end=tuple(request.end),
+            withdraw=tuple(request.withdraw),
+            pins=tuple(map(wire.pin_in, request.pins)),
+            unpin=tuple(request.unpin),
+            now=wire.optional_time(request, "now") if wall is None else wall,
+        )
+
+    def _without_solving(self, report: Report, incident: Incident, job: Job) -> Found | None:
+        scenario, plan, verdict = self.in_force.scenario, job.in_force, self.in_force.verdict
+        if not incident.news(plan):
+            if report == Report(now=report.now):
+                return None
+            proposal = propose(scenario, None, plan, verdict, job.started, outcome=Outcome.IGNORED)
+        elif absorbed := absorb(scenario, plan, verdict, incident):
+            proposal = propose(scenario, plan, *absorbed, job.started, outcome=Outcome.ABSORBED)
+        else:
+            return None
+        return Found.of(scenario, replace(proposal, notes=incident.notes), job.include_plan)
+
+    async def _solve(self, job: Job, send: Send) -> Found:
+        log.info("solving", time_limit=job.options.time_limit)
+        async for found in self._worker.solve(self.in_force.scenario, job):
+            if not found.proposal.final:
+                send(_response(found, job, final=False))
+        return found
+
+    def _put_in_force(self, found: Found, reports: int) -> service_pb2.PlanVersion:
+        del self._unaccepted[:reports]
+        version = self.store.put_in_force(
+            self.in_force.scenario, found.plan, found.digest, found.verdict, found.proposal.changes
+        )
+        violations = len(found.verdict.violations)
         log.info(
             "plan in force",
             version=version.version,
-            cost=round(best.cost),
-            violations=len(best.verdict.violations),
-            seconds=round(time.monotonic() - job.started, 2),
+            cost=round(found.proposal.cost),
+            violations=violations,
         )
+        return version
+
+
+def _response(found: Found, job: Job, final: bool) -> Response:
+    response = Response(proposal=found.proposal)
+    response.proposal.elapsed.CopyFrom(duration_out(time.monotonic() - job.started))
+    response.proposal.final = final
+    return response
 
 
 def _on_the_wall(day: ServiceDay) -> ServiceDay:

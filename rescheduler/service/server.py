@@ -11,13 +11,16 @@ import structlog
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
+from rescheduler.check.indicators import indicators
 from rescheduler.check.verdict import check
 from rescheduler.formats.folder import BUNDLED, read_files
-from rescheduler.railway.errors import InputError, RunError, unknown
+from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
 from rescheduler.railway.version import Clock
+from rescheduler.service import advice
 from rescheduler.service.address import is_loopback, split_address
 from rescheduler.service.desk import Desk, NoScenarioError
-from rescheduler.service.wire import MESSAGE_LIMITS, enum_out
+from rescheduler.service.fields import enum_out
+from rescheduler.service.wire import MESSAGE_LIMITS, indicators_out
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 
@@ -38,7 +41,7 @@ async def _answering(context: Context) -> AsyncIterator[None]:
         code = grpc.StatusCode.ABORTED
         if isinstance(error, InputError):
             code = grpc.StatusCode.INVALID_ARGUMENT
-        elif isinstance(error, NoScenarioError):
+        elif isinstance(error, NoScenarioError | StaleError):
             code = grpc.StatusCode.FAILED_PRECONDITION
         details = str(error).encode()[:LONGEST_DETAILS].decode(errors="ignore")
         log.info("refused", code=code.name, cause=details)
@@ -77,12 +80,14 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
             in_force=in_force.version if in_force else None,
             clock=enum_out("CLOCK", self._desk.clock),
             solving=self._desk.solving,
+            awaiting=self._desk.awaiting,
         )
 
     async def GetPlan(self, request: pb.GetPlanRequest, context: Context) -> pb.GetPlanResponse:
         async with _answering(context):
             in_force = self._desk.in_force
-            return pb.GetPlanResponse(in_force=in_force.version, plan=in_force.plan_message)
+            plan = await asyncio.to_thread(lambda: in_force.plan_message)
+            return pb.GetPlanResponse(in_force=in_force.version, plan=plan)
 
     async def ReportDisruption(
         self, request: pb.ReportDisruptionRequest, context: Context
@@ -106,11 +111,50 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
             def judge() -> pb.CheckPlanResponse:
                 wire = in_force.wire
                 plan = wire.plan_in(request.plan) if request.HasField("plan") else in_force.plan
+                verdict = check(in_force.scenario, plan)
+                found = None if verdict.cost is None else indicators(in_force.scenario, plan)
                 return pb.CheckPlanResponse(
-                    verdict=wire.verdict_out(check(in_force.scenario, plan))
+                    verdict=wire.verdict_out(verdict),
+                    indicators=indicators_out(found) if found else None,
                 )
 
             return await asyncio.to_thread(judge)
+
+    async def AcceptProposal(
+        self, request: pb.AcceptProposalRequest, context: Context
+    ) -> pb.AcceptProposalResponse:
+        async with _answering(context):
+            return pb.AcceptProposalResponse(in_force=await self._desk.accept(request.id))
+
+    async def RollBack(self, request: pb.RollBackRequest, context: Context) -> pb.RollBackResponse:
+        async with _answering(context):
+            return await self._desk.roll_back(request.version)
+
+    async def CompareVersions(
+        self, request: pb.CompareVersionsRequest, context: Context
+    ) -> pb.CompareVersionsResponse:
+        async with _answering(context):
+            changes = await self._desk.compare(request.from_version, request.to_version)
+            return pb.CompareVersionsResponse(changes=changes)
+
+    async def PlanDay(
+        self, request: pb.PlanDayRequest, context: Context
+    ) -> AsyncIterator[pb.PlanDayResponse]:
+        async with _answering(context):
+            async for response in self._desk.study(request):
+                yield pb.PlanDayResponse(proposal=response.proposal)
+
+    async def AdviseOrder(
+        self, request: pb.AdviseOrderRequest, context: Context
+    ) -> pb.AdviseOrderResponse:
+        async with _answering(context):
+            return advice.answer_order(request)
+
+    async def AdviseBuffer(
+        self, request: pb.AdviseBufferRequest, context: Context
+    ) -> pb.AdviseBufferResponse:
+        async with _answering(context):
+            return await asyncio.to_thread(advice.answer_buffer, request)
 
 
 async def serve(

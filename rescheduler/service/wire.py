@@ -1,22 +1,19 @@
 """Between the railway's own types and their protobuf messages, in both directions."""
 
 from dataclasses import asdict, fields
-from datetime import date, timedelta
-from enum import StrEnum
-from typing import Any, TypeVar
+from datetime import date
+from typing import Any
 
-from google.protobuf.duration_pb2 import Duration
-from google.protobuf.message import Message
-from google.protobuf.timestamp_pb2 import Timestamp
-
-from rescheduler.railway.clock import DAY_END, ServiceDay
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.amended import amended
+from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.proposal import (
     Change,
     ChangeKind,
     Figures,
+    Indicators,
+    Outcome,
     Proposal,
     ShuntingCounts,
     Status,
@@ -24,46 +21,18 @@ from rescheduler.railway.proposal import (
 )
 from rescheduler.railway.request import Method, SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, reverses
+from rescheduler.railway.terms import Terms
+from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Turn, reverses
 from rescheduler.railway.version import PlanVersion
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.v1 import disruption_pb2, plan_pb2, proposal_pb2, scenario_pb2, service_pb2
+from rescheduler.service.fields import Fields, duration_in, duration_out, enum_in, enum_out
+from rescheduler.v1 import plan_pb2, proposal_pb2, scenario_pb2, service_pb2
 
 LARGEST_MESSAGE = 64 << 20
 MESSAGE_LIMITS = (
     ("grpc.max_receive_message_length", LARGEST_MESSAGE),
     ("grpc.max_send_message_length", LARGEST_MESSAGE),
 )
-
-Member = TypeVar("Member", bound=StrEnum)
-
-
-def enum_in(
-    kind: type[Member], message: Message, field: str, default: Member | None = None
-) -> Member:
-    """The member named like the value of an enum field, less the prefix of its type."""
-    values = message.DESCRIPTOR.fields_by_name[field].enum_type.values_by_number  # type: ignore[union-attr]
-    number = getattr(message, field)
-    if number == 0 and default is not None:
-        return default
-    if number == 0 or number not in values:
-        raise InputError(f"{message.DESCRIPTOR.name}.{field} has no known value ({number})")
-    return kind[values[number].name.removeprefix(values[0].name.removesuffix("UNSPECIFIED"))]
-
-
-def enum_out(prefix: str, member: StrEnum) -> Any:
-    """Messages take the name of an enum value for the value, which their type stubs do not know."""
-    return f"{prefix}_{member.name}"
-
-
-def duration_out(seconds: float) -> Duration:
-    duration = Duration()
-    duration.FromTimedelta(timedelta(seconds=seconds))
-    return duration
-
-
-def duration_in(duration: Duration) -> float:
-    return duration.seconds + duration.nanos / 1e9
 
 
 def options_out(options: SolveOptions) -> service_pb2.SolveOptions:
@@ -72,6 +41,8 @@ def options_out(options: SolveOptions) -> service_pb2.SolveOptions:
         gap=options.gap,
         turning=enum_out("TURNING", options.turning),
         method=enum_out("METHOD", options.method),
+        pools=options.pools,
+        terms=plan_pb2.Terms(**asdict(options.terms)),
     )
 
 
@@ -83,7 +54,29 @@ def options_in(message: service_pb2.SolveOptions) -> SolveOptions:
         gap=message.gap if message.HasField("gap") else usual.gap,
         turning=enum_in(Turning, message, "turning", usual.turning),
         method=enum_in(Method, message, "method", usual.method),
+        pools=tuple(message.pools),
+        terms=_terms_in(message.terms),
     )
+
+
+def _terms_in(message: plan_pb2.Terms) -> Terms:
+    return Terms(costs=dict(message.costs), cyclic=message.cyclic, seat_norm=message.seat_norm)
+
+
+def indicators_out(found: Indicators) -> proposal_pb2.Indicators:
+    stations = [
+        proposal_pb2.FlexibleTurnarounds(station=code, flexible=flexible, turnarounds=every)
+        for code, (flexible, every) in found.flexible_turnarounds.items()
+    ]
+    values: dict[str, Any] = asdict(found) | {"flexible_turnarounds": stations}
+    return proposal_pb2.Indicators(**values)
+
+
+def indicators_in(message: proposal_pb2.Indicators) -> Indicators:
+    values = {f.name: getattr(message, f.name) for f in fields(Indicators)}
+    stations = {s.station: (s.flexible, s.turnarounds) for s in message.flexible_turnarounds}
+    values["flexible_turnarounds"] = stations
+    return Indicators(**values)
 
 
 def version_in(message: service_pb2.PlanVersion) -> PlanVersion:
@@ -96,35 +89,17 @@ def version_in(message: service_pb2.PlanVersion) -> PlanVersion:
         synthetic=tuple(message.synthetic),
         now=wire.optional_time(message, "now"),
         disruptions=tuple(map(wire.disruption_in, message.disruptions)),
+        pins=tuple(map(wire.pin_in, message.pins)),
         verdict=wire.verdict_in(message.verdict),
     )
 
 
-class Wire:
-    """Converts what holds times, which are seconds of one day inside and timestamps outside."""
-
-    def __init__(self, day: ServiceDay) -> None:
-        self.day = day
-        self._start = int(day.start.timestamp())
+class Wire(Fields):
+    """Converts the messages whose shape differs from the inner types'."""
 
     @classmethod
     def of(cls, version: service_pb2.PlanVersion) -> "Wire":
         return cls(ServiceDay(date.fromisoformat(version.day.date), version.day.time_zone))
-
-    def stamp(self, seconds: int | None) -> Timestamp | None:
-        return None if seconds is None else Timestamp(seconds=self._start + seconds)
-
-    def time(self, message: Message, field: str) -> int:
-        name = f"{message.DESCRIPTOR.name}.{field}"
-        if not message.HasField(field):
-            raise InputError(f"{name} is missing")
-        seconds: int = getattr(message, field).seconds - self._start
-        if abs(seconds) > 2 * DAY_END:
-            raise InputError(f"{name} is days away from the scenario's day, {self.day.date}")
-        return seconds
-
-    def optional_time(self, message: Message, field: str) -> int | None:
-        return self.time(message, field) if message.HasField(field) else None
 
     def day_out(self) -> scenario_pb2.ServiceDay:
         return scenario_pb2.ServiceDay(
@@ -160,30 +135,8 @@ class Wire:
             ],
         )
 
-    def disruption_out(self, blockage: Blockage) -> disruption_pb2.Disruption:
-        return disruption_pb2.Disruption(
-            id=blockage.id,
-            known_at=self.stamp(blockage.known_at),
-            blockage=disruption_pb2.Blockage(
-                from_station=blockage.from_station,
-                to_station=blockage.to_station,
-                start=self.stamp(blockage.start),
-                end=self.stamp(blockage.end),
-            ),
-        )
-
-    def disruption_in(self, message: disruption_pb2.Disruption) -> Blockage:
-        if not message.HasField("blockage"):
-            raise InputError("Disruption.kind is missing")
-        line = message.blockage
-        return Blockage(
-            line.from_station,
-            line.to_station,
-            self.time(line, "start"),
-            self.time(line, "end"),
-            message.id,
-            self.optional_time(message, "known_at"),
-        )
+    def whole_plan_out(self, scenario: Scenario, plan: Plan) -> plan_pb2.Plan:
+        return self.plan_out(plan, amended(scenario, plan.disruptions, plan.delays).timetable)
 
     def plan_out(self, plan: Plan, timetable: Timetable | None = None) -> plan_pb2.Plan:
         """With the timetable, what follows from it is filled in too."""
@@ -220,12 +173,17 @@ class Wire:
             blocked_trips=sorted(plan.blocked),
             disruptions=map(self.disruption_out, plan.disruptions),
             now=self.stamp(plan.now),
+            terms=plan_pb2.Terms(**asdict(plan.terms)),
+            pins=map(self.pin_out, plan.pins),
+            delays=[plan_pb2.TripDelay(trip=t, seconds=late) for t, late in plan.delays.items()],
+            waits=[plan_pb2.Turnaround(arrival=a, departure=d) for a, d in sorted(plan.waits)],
+            released_trips=sorted(plan.released),
             announced_compositions=[
                 plan_pb2.AnnouncedComposition(trip=trip, unit_types=types)
                 for trip, types in plan.announced.compositions.items()
             ],
             announced_turnarounds=[
-                plan_pb2.AnnouncedTurnaround(arrival=a, departure=d)
+                plan_pb2.Turnaround(arrival=a, departure=d)
                 for a, d in sorted(plan.announced.turnarounds)
             ],
         )
@@ -261,6 +219,11 @@ class Wire:
             blocked=frozenset(message.blocked_trips),
             disruptions=tuple(map(self.disruption_in, message.disruptions)),
             now=self.optional_time(message, "now"),
+            terms=_terms_in(message.terms),
+            pins=tuple(map(self.pin_in, message.pins)),
+            delays={delay.trip: tuple(delay.seconds) for delay in message.delays},
+            waits=frozenset((t.arrival, t.departure) for t in message.waits),
+            released=frozenset(message.released_trips),
             announced=Announced(
                 {c.trip: tuple(c.unit_types) for c in message.announced_compositions},
                 frozenset((t.arrival, t.departure) for t in message.announced_turnarounds),
@@ -283,6 +246,10 @@ class Wire:
             cost=verdict.cost,
             cost_parts=verdict.cost_parts,
             figures=proposal_pb2.Figures(**asdict(verdict.figures)),
+            patterns=[
+                self.fill(proposal_pb2.TurnPattern(count=count), turn)
+                for turn, count in verdict.patterns.items()
+            ],
         )
 
     def verdict_in(self, message: proposal_pb2.Verdict) -> Verdict:
@@ -301,11 +268,24 @@ class Wire:
             message.cost if message.HasField("cost") else None,
             dict(sorted(message.cost_parts.items())),
             Figures(**{f.name: getattr(message.figures, f.name) for f in fields(Figures)}),
+            {self.read(Turn, pattern): pattern.count for pattern in message.patterns},
         )
 
     def change_in(self, message: proposal_pb2.Change) -> Change:
         kind, time = enum_in(ChangeKind, message, "kind"), self.time(message, "time")
-        return Change(kind, time, message.station, tuple(message.trains), message.text)
+        return Change(
+            kind, time, message.station, tuple(message.trains), message.text, message.cause
+        )
+
+    def change_out(self, change: Change) -> proposal_pb2.Change:
+        return proposal_pb2.Change(
+            kind=enum_out("CHANGE_KIND", change.kind),
+            time=self.stamp(change.time),
+            station=change.station,
+            trains=change.trains,
+            text=change.text,
+            cause=change.cause,
+        )
 
     def proposal_out(self, proposal: Proposal) -> proposal_pb2.Proposal:
         """Without its plan."""
@@ -320,22 +300,17 @@ class Wire:
             ],
             verdict=self.verdict_out(proposal.verdict),
             blocked_trains=proposal.blocked_trains,
-            changes=[
-                proposal_pb2.Change(
-                    kind=enum_out("CHANGE_KIND", c.kind),
-                    time=self.stamp(c.time),
-                    station=c.station,
-                    trains=c.trains,
-                    text=c.text,
-                )
-                for c in proposal.changes
-            ],
+            changes=map(self.change_out, proposal.changes),
             changed_duties=proposal.changed_duties,
             shunting=proposal_pb2.ShuntingCounts(**asdict(proposal.shunting)),
+            outcome=enum_out("OUTCOME", proposal.outcome),
+            notes=proposal.notes,
+            final=proposal.final,
         )
 
-    def proposal_in(self, response: service_pb2.ReportDisruptionResponse) -> Proposal:
-        message, final = response.proposal, response.HasField("in_force")
+    def proposal_in(
+        self, message: proposal_pb2.Proposal, in_force: service_pb2.PlanVersion | None = None
+    ) -> Proposal:
         counts = message.shunting
         return Proposal(
             status=enum_in(Status, message, "status"),
@@ -349,9 +324,12 @@ class Wire:
             changes=tuple(map(self.change_in, message.changes)),
             changed_duties=message.changed_duties,
             shunting=ShuntingCounts(counts.moves, counts.retimed, counts.unplaced),
-            final=final,
-            version=response.in_force.version if final else None,
-            digest=response.in_force.digest if final else None,
+            final=message.final,
+            outcome=enum_in(Outcome, message, "outcome"),
+            notes=tuple(message.notes),
+            id=message.id or None,
+            version=in_force.version if in_force else None,
+            digest=in_force.digest if in_force else None,
         )
 
 

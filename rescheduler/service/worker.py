@@ -19,10 +19,11 @@ from rescheduler.formats.plan_file import digest
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Proposal, Verdict
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
 from rescheduler.service.wire import Wire
-from rescheduler.v1 import plan_pb2, proposal_pb2
+from rescheduler.v1 import proposal_pb2
 
 log = structlog.get_logger()
 
@@ -33,9 +34,11 @@ GRACE = 30.0
 @dataclass(frozen=True)
 class Job:
     in_force: Plan
-    incident: Incident
+    incident: Incident | None
+    """None plans the whole day afresh."""
     options: SolveOptions
     started: float
+    include_plan: bool
 
 
 @dataclass(frozen=True)
@@ -44,39 +47,41 @@ class Found:
 
     plan: Plan
     digest: str
-    plan_message: plan_pb2.Plan
+    verdict: Verdict
     proposal: proposal_pb2.Proposal
-    final: bool
+    """With its plan, if that was asked for."""
+
+    @classmethod
+    def of(cls, scenario: Scenario, proposal: Proposal, include_plan: bool) -> "Found":
+        wire, plan = Wire(scenario.day), proposal.plan
+        message = wire.proposal_out(proposal)
+        if include_plan:
+            message.plan.CopyFrom(wire.whole_plan_out(scenario, plan))
+        return cls(plan, digest(plan), proposal.verdict, message)
 
 
 def _work(pipe: Connection, cutoff: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # A search strand that is back from HiGHS should not queue long behind the checker.
     sys.setswitchinterval(0.001)
-    from rescheduler.recovery import recover
+    from rescheduler.recovery import plan_day, recover
 
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         while True:
             number, task = pipe.recv()
             if isinstance(task, Scenario):
-                scenario, wire = task, Wire(task.day)
+                scenario = task
                 pipe.send((number, None))
                 continue
             try:
-                found = None
-                for proposal in recover(
-                    scenario,
-                    task.in_force,
-                    task.incident,
-                    task.options,
-                    task.started,
-                    interrupted=lambda: time.monotonic() > cutoff.value,
-                ):
-                    plan = proposal.plan
-                    if found is None or found.plan is not plan:
-                        known = digest(plan), wire.plan_out(plan, scenario.timetable)
-                    found = Found(plan, *known, wire.proposal_out(proposal), proposal.final)
-                    pipe.send((number, found))
+                limits = task.options, task.started, lambda: time.monotonic() > cutoff.value
+                proposals = (
+                    recover(scenario, task.in_force, task.incident, *limits)
+                    if task.incident
+                    else plan_day(scenario, *limits)
+                )
+                for proposal in proposals:
+                    pipe.send((number, Found.of(scenario, proposal, task.include_plan)))
             except (InputError, RunError) as error:
                 pipe.send((number, error))
             except Exception as error:
@@ -129,7 +134,7 @@ class Worker:
         self._cutoff.value = deadline
         await self._send(job)
         found = None
-        while not (found and found.final):
+        while not (found and found.proposal.final):
             try:
                 until = deadline if found else max(deadline, time.monotonic()) + GRACE
                 answer = await self._receive(max(0.0, until - time.monotonic()))

@@ -38,16 +38,19 @@ def move_elements(
     return network.elements(here.station, movement, neighbour.station)
 
 
-def gaps(window: Period, elements: Iterable[str], uses: Uses, headway: int) -> Iterator[Period]:
-    """The parts of a window that are a headway clear of every use of these elements."""
+def gaps(
+    window: Period, elements: Iterable[str], uses: Uses, headway: int, closed: Iterable[range] = ()
+) -> Iterator[Period]:
+    """The parts of a window that are not closed, and a headway clear of these elements' uses."""
     first, last = window
-    near: list[int] = []
+    taken = [(period.start, period.stop) for period in closed]
     for element in elements if headway else ():
         times = uses.get(element, ())
-        near += times[bisect_left(times, first - headway) : bisect_left(times, last + headway)]
-    for time in sorted(near):
-        if first <= min(last, time - headway):
-            yield first, min(last, time - headway)
-        first = max(first, time + headway)
+        near = times[bisect_left(times, first - headway) : bisect_left(times, last + headway)]
+        taken += [(time - headway + 1, time + headway) for time in near]
+    for start, stop in sorted(taken):
+        if first < start and first <= last:
+            yield first, min(last, start - 1)
+        first = max(first, stop)
     if first <= last:
         yield first, last

@@ -18,7 +18,11 @@ def needed_moves(scenario: Scenario, plan: Plan, begun: Sequence[Move]) -> list[
         done[move.trip, move.kind.from_yard].update(move.units)
     moves = []
     for move in (
-        *(m for connection in plan.connections for m in _at_connection(scenario, plan, connection)),
+        *(
+            m
+            for connection in plan.connections
+            for m in moves_at(scenario, plan, connection, _now(plan))
+        ),
         *(_back(scenario, plan, m) for m in begun if m.kind.from_yard and not plan.units(m.trip)),
     ):
         made = done[move.trip, move.kind.from_yard]
@@ -27,7 +31,7 @@ def needed_moves(scenario: Scenario, plan: Plan, begun: Sequence[Move]) -> list[
     return moves
 
 
-def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> Iterator[Move]:
+def moves_at(scenario: Scenario, plan: Plan, connection: Connection, now: int) -> Iterator[Move]:
     trips = scenario.timetable.trips
     arrivals = [trips[trip] for trip in connection.arrivals]
     departures = [trips[trip] for trip in connection.departures]
@@ -37,7 +41,6 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
     published = scenario.timetable.after.get(arrivals[0].id) if arrivals else None
     # The portions of a train that splits or combines have a track end each, and block nothing.
     one_train = bool(arrivals and departures) and not (published and len(published.trips) == 3)
-    now = _now(plan)
     for trip in arrivals:
         if units := plan.shunted(connection, trip.id):
             at_front = plan.units(trip.id)[0] in units
@@ -58,7 +61,7 @@ def _at_connection(scenario: Scenario, plan: Plan, connection: Connection) -> It
 def _back(scenario: Scenario, plan: Plan, fetch: Move) -> Move:
     station = scenario.network.stations[fetch.station]
     earliest = max(_now(plan), fetch.time + station.move_time)
-    latest = earliest + station.platform_wait
+    latest = station.yard_open(earliest) + station.platform_wait
     return replace(fetch, kind=MoveKind.RETURN, time=earliest, earliest=earliest, latest=latest)
 
 

@@ -43,6 +43,7 @@ class Shunter:
                     preferred=self._planned.get(move.key, move.time),
                     planned=move.key in self._planned,
                     elements=self._elements(move),
+                    closed=station.closed(move.kind.whole),
                 )
                 for move in group
             ]

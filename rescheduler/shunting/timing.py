@@ -27,6 +27,7 @@ class Task:
     planned: bool
     """Whether `preferred` is its time in the plan in force, so that any other is a change."""
     elements: frozenset[str]
+    closed: tuple[range, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def time_moves(
     """A time for each task: fewest after their window first, then least change from the plan."""
     times: dict[int, int] = {}
     free = [
-        tuple(gaps((task.earliest, task.latest), task.elements, fixed, headway)) for task in tasks
+        tuple(gaps((task.earliest, task.latest), task.elements, fixed, headway, task.closed))
+        for task in tasks
     ]
     reach = max([headway, *(rule.gap for rule in precedences)])
     for cluster in _clusters(tasks, reach):
@@ -69,7 +71,7 @@ def time_moves(
                 times[r.first] + r.gap for r in precedences if r.then == k and r.first in times
             ]
             late = max(task.earliest, task.latest + 1, *after)
-            times[k] = next(gaps((late, 2**40), task.elements, taken, headway))[0]
+            times[k] = next(gaps((late, 2**40), task.elements, taken, headway, task.closed))[0]
     return [times[k] for k in range(len(tasks))]
 
 

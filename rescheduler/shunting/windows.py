@@ -13,7 +13,7 @@ def to_yard_window(
     station: Station, trip: Trip, onward: Trip | None, at_front: bool, now: int
 ) -> Period:
     """Units at the end by which the train goes `onward` must be gone before it can leave."""
-    latest = max(trip.arrival, now) + station.platform_wait
+    latest = station.yard_open(max(trip.arrival, now)) + station.platform_wait
     if onward and at_front != reverses(trip, onward):
         latest = min(latest, onward.departure - station.move_time)
     return max(trip.arrival + station.coupling_time, now), latest

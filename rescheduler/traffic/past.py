@@ -1,6 +1,6 @@
 """What can no longer change: the part of the plan in force that every new plan begins with."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 
 from rescheduler.railway.plan import Announced, Move, Plan
@@ -23,9 +23,15 @@ class Past:
         return {trip for connection in self.connections for trip in connection.arrivals}
 
 
-def freeze(scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int) -> Past:
+def freeze(
+    scenario: Scenario,
+    plan: Plan,
+    blocked: frozenset[str],
+    now: int,
+    released: Set[str] = frozenset(),
+) -> Past:
     begun = tuple(move for move in plan.moves if move.time < now)
-    formations = _settled_trips(scenario, plan, blocked, now, begun)
+    formations = _settled_trips(scenario, plan, blocked, now, begun, released)
     last_trip = {unit: trip for trip, units in formations.items() for unit in units}
     left = {move.trip for move in begun if move.kind.on_arrival}
     connections: list[Connection] = []
@@ -59,7 +65,12 @@ def freeze(scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int) ->
 
 
 def _settled_trips(
-    scenario: Scenario, plan: Plan, blocked: frozenset[str], now: int, begun: tuple[Move, ...]
+    scenario: Scenario,
+    plan: Plan,
+    blocked: frozenset[str],
+    now: int,
+    begun: tuple[Move, ...],
+    released: Set[str],
 ) -> dict[str, tuple[str, ...]]:
     """Trips that have left, or are about to with units that the blockages leave alone."""
     fetched = {move.trip for move in begun if move.kind.from_yard}
@@ -67,11 +78,18 @@ def _settled_trips(
     free_units: set[str] = set()
     for trip in scenario.timetable.in_order:
         units = plan.units(trip.id)
-        siblings = plan.before[trip.id].departures if units else ()
+        feed = plan.before.get(trip.id)
         due = (
-            trip.departure < now + scenario.rules.notice
+            trip.departure < now + (0 if trip.id in released else scenario.rules.notice)
             or trip.id in fetched
-            or any(sibling in settled for sibling in siblings)
+            or (feed is not None and any(sibling in settled for sibling in feed.departures))
+            # A train that has to lose a unit can do so only at a turning station.
+            or (
+                trip.id in released
+                and feed is not None
+                and not scenario.network.stations[trip.origin].turn
+                and feed.arrivals[0] in settled
+            )
         )
         if due and trip.id not in blocked and free_units.isdisjoint(units):
             settled[trip.id] = units

@@ -1,12 +1,12 @@
 """The connections on offer once trains have been cut, and where pools open."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Set
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, replace
 
 from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
+from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip, reverses
 
 
 @dataclass(frozen=True)
@@ -18,17 +18,32 @@ class Links:
     from_pool: frozenset[str] = frozenset()
 
 
+@dataclass(frozen=True)
+class Wishes:
+    """What a solve asks of the turnarounds."""
+
+    turning: Turning
+    all_day: Set[str] = frozenset()
+    """Stations with a pool all day."""
+    also_open: tuple[tuple[str, int], ...] = ()
+    """Stations and times that get a pool although no train is cut there."""
+    pinned: tuple[tuple[str, str], ...] = ()
+    forbidden: Set[tuple[str, str]] = frozenset()
+    by_pair: bool = False
+    """The pools will be kept for each pair of trains."""
+
+
 def relink(
     scenario: Scenario,
     arriving: Set[str],
     departing: Set[str],
     blocked: Set[str],
     announced: Set[tuple[str, str]],
-    turning: Turning,
+    wishes: Wishes,
 ) -> Links:
     """Join the trip ends that are still open.
 
-    Trains that run on come first, then announced turnarounds, then those of the timetable. Ends
+    Trains that run on come first, then pinned, announced and timetabled turnarounds. Ends
     that lost their connection are joined by the standard measure, and pools add further choices.
     """
     timetable = scenario.timetable
@@ -36,16 +51,26 @@ def relink(
     agreed = [Connection(ConnectionKind.TURNAROUND, (a,), (d,)) for a, d in sorted(announced)]
     running_on = [c for c in timetable.connections if c.carries_passengers]
     others = [c for c in timetable.connections if not c.carries_passengers]
+    pinned = []
+    for a, d in wishes.pinned:
+        turnaround = Connection(ConnectionKind.TURNAROUND, (a,), (d,))
+        known = (a, d) in announced or timetable.after.get(a) == turnaround
+        pinned.append(replace(turnaround, pooled=not known))
     connections = []
-    for connection in (*running_on, *agreed, *others):
-        if free_in.intersection(connection.arrivals) and free_out.intersection(
-            connection.departures
-        ):
+    broken: set[str] = set()
+    for connection in (*running_on, *pinned, *agreed, *others):
+        if free_in.isdisjoint(connection.arrivals) or free_out.isdisjoint(connection.departures):
+            continue
+        if connection.carries_passengers or _can_turn(scenario, connection, wishes):
             connections.append(connection)
             free_in.difference_update(connection.arrivals)
             free_out.difference_update(connection.departures)
+        else:
+            broken.update(connection.trips)
 
-    stations, lost = scenario.network.stations, set(blocked).union(*announced)
+    # Those of the reference plan are as good as timetabled, and open no pools.
+    announced -= {c.trips for c in scenario.reference.connections} if scenario.reference else set()
+    stations, lost = scenario.network.stations, broken.union(blocked, *announced, *wishes.pinned)
     cut_in = [
         trip
         for trip in timetable.in_order
@@ -58,8 +83,9 @@ def relink(
         if trip.id in free_out and stations[trip.origin].turn
         if (published := timetable.before.get(trip.id)) and lost.intersection(published.arrivals)
     ]
-    connections += standard_measure(scenario, cut_in, cut_out)
-    if turning is Turning.FIXED:
+    measure = standard_measure(scenario, cut_in, cut_out)
+    connections += [c for c in measure if _can_turn(scenario, c, wishes)]
+    if wishes.turning is Turning.FIXED:
         return Links(tuple(connections))
 
     # The pool also stays open for announced turnarounds, so that they can be reconsidered.
@@ -70,18 +96,42 @@ def relink(
         moments[trip.destination].append(trip.arrival)
     for trip in cut_out:
         moments[trip.origin].append(trip.departure)
+    for code, time in wishes.also_open:
+        moments[code].append(time)
     margin = scenario.rules.pool_margin
     hours = {
         code: range(min(times) - margin, max(times) + margin + 1)
         for code, times in moments.items()
         if stations[code].pool_tracks
     }
-    trips = timetable.trips
+
+    def may_pool(trip: str, code: str, time: int, ends: Mapping[str, Connection]) -> bool:
+        # A part of a train that runs on has use for the pool only beside a cancellation. That
+        # is too rare to carry all day, or for each pair of trains.
+        runs_on = trip in ends and ends[trip].carries_passengers
+        if time in hours.get(code, ()):
+            return not (runs_on and wishes.by_pair)
+        return code in wishes.all_day and not runs_on
+
+    trips, offered = timetable.trips, Timetable(timetable.trips, tuple(connections))
     return Links(
-        tuple(connections),
-        frozenset(t for t in arriving if trips[t].arrival in hours.get(trips[t].destination, ())),
-        frozenset(t for t in departing if trips[t].departure in hours.get(trips[t].origin, ())),
+        offered.connections,
+        frozenset(
+            t
+            for t in arriving
+            if may_pool(t, trips[t].destination, trips[t].arrival, offered.after)
+        ),
+        frozenset(
+            t for t in departing if may_pool(t, trips[t].origin, trips[t].departure, offered.before)
+        ),
     )
+
+
+def _can_turn(scenario: Scenario, turnaround: Connection, wishes: Wishes) -> bool:
+    a, d = (scenario.timetable.trips[trip] for trip in turnaround.trips)
+    station = scenario.network.stations[a.destination]
+    in_time = d.departure - a.arrival >= station.min_turn
+    return in_time and station.turn and (a.id, d.id) not in wishes.forbidden
 
 
 def standard_measure(

@@ -3,9 +3,12 @@
 isort:skip_file
 """
 
+from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
+from google.protobuf import duration_pb2 as _duration_pb2
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
+from google.protobuf.internal import containers as _containers
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -19,33 +22,77 @@ DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
 class Disruption(_message.Message):
-    """A fact about the day, which plans have to work around."""
+    """A fact about the day, which plans have to work around.
+
+    Stations go by code or name, in any letter case. Periods are half open. An absent end is
+    unknown: the server then sets assumed_end, and moves it on as the day goes on.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
     KNOWN_AT_FIELD_NUMBER: _builtins.int
+    SENT_AT_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
     BLOCKAGE_FIELD_NUMBER: _builtins.int
+    CLOSED_STATION_FIELD_NUMBER: _builtins.int
+    SHUNTING_BAN_FIELD_NUMBER: _builtins.int
+    DEMAND_CHANGE_FIELD_NUMBER: _builtins.int
+    FAILED_UNIT_FIELD_NUMBER: _builtins.int
+    CANCELLED_TRAIN_FIELD_NUMBER: _builtins.int
+    EXTRA_TRAIN_FIELD_NUMBER: _builtins.int
+    DELAY_FIELD_NUMBER: _builtins.int
     id: _builtins.str
-    """Leave empty to have the server choose one."""
+    """With the id of one in force, this is an update. Leave empty to have the server choose one."""
     @_builtins.property
     def known_at(self) -> _timestamp_pb2.Timestamp:
-        """When it was reported. Set by the server."""
+        """When this version was taken in. Set by the server."""
+
+    @_builtins.property
+    def sent_at(self) -> _timestamp_pb2.Timestamp:
+        """When the sender wrote it. A message older than the version in force is ignored."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """When this version was withdrawn or replaced. Set by the server, and seen only inside plans."""
 
     @_builtins.property
     def blockage(self) -> Global___Blockage: ...
+    @_builtins.property
+    def closed_station(self) -> Global___ClosedStation: ...
+    @_builtins.property
+    def shunting_ban(self) -> Global___ShuntingBan: ...
+    @_builtins.property
+    def demand_change(self) -> Global___DemandChange: ...
+    @_builtins.property
+    def failed_unit(self) -> Global___FailedUnit: ...
+    @_builtins.property
+    def cancelled_train(self) -> Global___CancelledTrain: ...
+    @_builtins.property
+    def extra_train(self) -> Global___ExtraTrain: ...
+    @_builtins.property
+    def delay(self) -> Global___Delay: ...
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
         known_at: _timestamp_pb2.Timestamp | None = ...,
+        sent_at: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
         blockage: Global___Blockage | None = ...,
+        closed_station: Global___ClosedStation | None = ...,
+        shunting_ban: Global___ShuntingBan | None = ...,
+        demand_change: Global___DemandChange | None = ...,
+        failed_unit: Global___FailedUnit | None = ...,
+        cancelled_train: Global___CancelledTrain | None = ...,
+        extra_train: Global___ExtraTrain | None = ...,
+        delay: Global___Delay | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "kind", b"kind", "known_at", b"known_at"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "id", b"id", "kind", b"kind", "known_at", b"known_at"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "id", b"id", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["blockage"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["blockage", "closed_station", "shunting_ban", "demand_change", "failed_unit", "cancelled_train", "extra_train", "delay"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -53,7 +100,7 @@ Global___Disruption: _TypeAlias = Disruption  # noqa: Y015
 
 @_typing.final
 class Blockage(_message.Message):
-    """No train may enter the line between two stations, in either direction."""
+    """No train may enter the line between two stations, which need not be neighbours."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -61,15 +108,21 @@ class Blockage(_message.Message):
     TO_STATION_FIELD_NUMBER: _builtins.int
     START_FIELD_NUMBER: _builtins.int
     END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    ONE_WAY_FIELD_NUMBER: _builtins.int
+    TRAINS_PER_HOUR_FIELD_NUMBER: _builtins.int
     from_station: _builtins.str
-    """A code or a name, in any letter case. The two need not be neighbours."""
     to_station: _builtins.str
+    one_way: _builtins.bool
+    """Only trains from from_station towards to_station are stopped."""
+    trains_per_hour: _builtins.int
+    """So many still get through, in each direction that is blocked."""
     @_builtins.property
-    def start(self) -> _timestamp_pb2.Timestamp:
-        """The period is half open: a train may enter at the end itself."""
-
+    def start(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
     def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
     def __init__(
         self,
         *,
@@ -77,11 +130,396 @@ class Blockage(_message.Message):
         to_station: _builtins.str = ...,
         start: _timestamp_pb2.Timestamp | None = ...,
         end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+        one_way: _builtins.bool = ...,
+        trains_per_hour: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "from_station", b"from_station", "start", b"start", "to_station", b"to_station"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "from_station", b"from_station", "one_way", b"one_way", "start", b"start", "to_station", b"to_station", "trains_per_hour", b"trains_per_hour"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Blockage: _TypeAlias = Blockage  # noqa: Y015
+
+@_typing.final
+class ClosedStation(_message.Message):
+    """No train may arrive at the station, leave it or pass it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start", "station", b"station"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClosedStation: _TypeAlias = ClosedStation  # noqa: Y015
+
+@_typing.final
+class ShuntingBan(_message.Message):
+    """No coupling or uncoupling move may begin."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    YARD_CLOSED_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    yard_closed: _builtins.bool
+    """No whole train goes to the yard or comes from it either."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+        yard_closed: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start", "station", b"station", "yard_closed", b"yard_closed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ShuntingBan: _TypeAlias = ShuntingBan  # noqa: Y015
+
+@_typing.final
+class DemandChange(_message.Message):
+    """Trips that leave in the period and use the line have factor times their passengers."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_STATION_FIELD_NUMBER: _builtins.int
+    TO_STATION_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    FACTOR_FIELD_NUMBER: _builtins.int
+    from_station: _builtins.str
+    to_station: _builtins.str
+    factor: _builtins.float
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        from_station: _builtins.str = ...,
+        to_station: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+        factor: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "factor", b"factor", "from_station", b"from_station", "start", b"start", "to_station", b"to_station"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DemandChange: _TypeAlias = DemandChange  # noqa: Y015
+
+@_typing.final
+class FailedUnit(_message.Message):
+    """The unit leaves service at its next turning station."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UNIT_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    unit: _builtins.str
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """Not later than now."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """When it is back. If absent, not today."""
+
+    def __init__(
+        self,
+        *,
+        unit: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "start", b"start", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FailedUnit: _TypeAlias = FailedUnit  # noqa: Y015
+
+@_typing.final
+class CancelledTrain(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRAIN_FIELD_NUMBER: _builtins.int
+    FROM_STATION_FIELD_NUMBER: _builtins.int
+    TO_STATION_FIELD_NUMBER: _builtins.int
+    train: _builtins.str
+    from_station: _builtins.str
+    """If empty, its first and its last station."""
+    to_station: _builtins.str
+    def __init__(
+        self,
+        *,
+        train: _builtins.str = ...,
+        from_station: _builtins.str = ...,
+        to_station: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_station", b"from_station", "to_station", b"to_station", "train", b"train"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelledTrain: _TypeAlias = CancelledTrain  # noqa: Y015
+
+@_typing.final
+class ExtraTrain(_message.Message):
+    """It begins and ends where trains can turn."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STOPS_FIELD_NUMBER: _builtins.int
+    DEMAND_FIRST_FIELD_NUMBER: _builtins.int
+    DEMAND_SECOND_FIELD_NUMBER: _builtins.int
+    train: _builtins.str
+    demand_first: _builtins.int
+    demand_second: _builtins.int
+    @_builtins.property
+    def stops(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stop]: ...
+    def __init__(
+        self,
+        *,
+        train: _builtins.str = ...,
+        stops: _abc.Iterable[Global___Stop] | None = ...,
+        demand_first: _builtins.int = ...,
+        demand_second: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["demand_first", b"demand_first", "demand_second", b"demand_second", "stops", b"stops", "train", b"train"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExtraTrain: _TypeAlias = ExtraTrain  # noqa: Y015
+
+@_typing.final
+class Stop(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    ARRIVAL_FIELD_NUMBER: _builtins.int
+    DEPARTURE_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    @_builtins.property
+    def arrival(self) -> _timestamp_pb2.Timestamp:
+        """Both are needed, also at the first stop and the last."""
+
+    @_builtins.property
+    def departure(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        arrival: _timestamp_pb2.Timestamp | None = ...,
+        departure: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "departure", b"departure"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["arrival", b"arrival", "departure", b"departure", "station", b"station"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Stop: _TypeAlias = Stop  # noqa: Y015
+
+@_typing.final
+class Delay(_message.Message):
+    """The train leaves the station this much later than published, or arrives so late at its last.
+    Without an id, it replaces the previous delay of the same train.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    DELAY_FIELD_NUMBER: _builtins.int
+    train: _builtins.str
+    station: _builtins.str
+    @_builtins.property
+    def delay(self) -> _duration_pb2.Duration: ...
+    def __init__(
+        self,
+        *,
+        train: _builtins.str = ...,
+        station: _builtins.str = ...,
+        delay: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["delay", b"delay"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["delay", b"delay", "station", b"station", "train", b"train"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Delay: _TypeAlias = Delay  # noqa: Y015
+
+@_typing.final
+class Pin(_message.Message):
+    """What a dispatcher requires of every plan. It lapses when a disruption stops one of its trips."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    TRIPS_FIELD_NUMBER: _builtins.int
+    TURN_FIELD_NUMBER: _builtins.int
+    COMPOSITION_FIELD_NUMBER: _builtins.int
+    DUTY_LOCK_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    """Leave empty to have the server choose one."""
+    @_builtins.property
+    def trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The trips that it is about. Set by the server."""
+
+    @_builtins.property
+    def turn(self) -> Global___TurnPin: ...
+    @_builtins.property
+    def composition(self) -> Global___CompositionPin: ...
+    @_builtins.property
+    def duty_lock(self) -> Global___DutyLock: ...
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+        trips: _abc.Iterable[_builtins.str] | None = ...,
+        turn: Global___TurnPin | None = ...,
+        composition: Global___CompositionPin | None = ...,
+        duty_lock: Global___DutyLock | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["composition", b"composition", "duty_lock", b"duty_lock", "kind", b"kind", "turn", b"turn"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["composition", b"composition", "duty_lock", b"duty_lock", "id", b"id", "kind", b"kind", "trips", b"trips", "turn", b"turn"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["turn", "composition", "duty_lock"]  # noqa: Y015
+    _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
+
+Global___Pin: _TypeAlias = Pin  # noqa: Y015
+
+@_typing.final
+class TurnPin(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    ONTO_FIELD_NUMBER: _builtins.int
+    FORBID_FIELD_NUMBER: _builtins.int
+    train: _builtins.str
+    station: _builtins.str
+    onto: _builtins.str
+    forbid: _builtins.bool
+    def __init__(
+        self,
+        *,
+        train: _builtins.str = ...,
+        station: _builtins.str = ...,
+        onto: _builtins.str = ...,
+        forbid: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forbid", b"forbid", "onto", b"onto", "station", b"station", "train", b"train"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TurnPin: _TypeAlias = TurnPin  # noqa: Y015
+
+@_typing.final
+class CompositionPin(_message.Message):
+    """For the trip on which the train leaves the station."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    UNIT_TYPES_FIELD_NUMBER: _builtins.int
+    FORBID_FIELD_NUMBER: _builtins.int
+    train: _builtins.str
+    station: _builtins.str
+    forbid: _builtins.bool
+    @_builtins.property
+    def unit_types(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Head first."""
+
+    def __init__(
+        self,
+        *,
+        train: _builtins.str = ...,
+        station: _builtins.str = ...,
+        unit_types: _abc.Iterable[_builtins.str] | None = ...,
+        forbid: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["forbid", b"forbid", "station", b"station", "train", b"train", "unit_types", b"unit_types"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompositionPin: _TypeAlias = CompositionPin  # noqa: Y015
+
+@_typing.final
+class DutyLock(_message.Message):
+    """The unit runs exactly the trips that it has in the plan in force."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    UNIT_FIELD_NUMBER: _builtins.int
+    unit: _builtins.str
+    def __init__(
+        self,
+        *,
+        unit: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DutyLock: _TypeAlias = DutyLock  # noqa: Y015

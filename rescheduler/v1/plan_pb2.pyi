@@ -90,6 +90,11 @@ class Plan(_message.Message):
     NOW_FIELD_NUMBER: _builtins.int
     ANNOUNCED_COMPOSITIONS_FIELD_NUMBER: _builtins.int
     ANNOUNCED_TURNAROUNDS_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
+    PINS_FIELD_NUMBER: _builtins.int
+    DELAYS_FIELD_NUMBER: _builtins.int
+    WAITS_FIELD_NUMBER: _builtins.int
+    RELEASED_TRIPS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def duties(self) -> _containers.RepeatedCompositeFieldContainer[Global___Duty]:
         """One for every unit."""
@@ -107,7 +112,9 @@ class Plan(_message.Message):
     @_builtins.property
     def blocked_trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
-    def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]: ...
+    def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]:
+        """Every version so far. Those in force have no until."""
+
     @_builtins.property
     def now(self) -> _timestamp_pb2.Timestamp:
         """The moment from which this plan revises the day. Absent in a reference plan."""
@@ -117,7 +124,21 @@ class Plan(_message.Message):
         """Changes that had been made known when this plan was made. Undoing them has a price."""
 
     @_builtins.property
-    def announced_turnarounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnouncedTurnaround]: ...
+    def announced_turnarounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Turnaround]: ...
+    @_builtins.property
+    def terms(self) -> Global___Terms: ...
+    @_builtins.property
+    def pins(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Pin]: ...
+    @_builtins.property
+    def delays(self) -> _containers.RepeatedCompositeFieldContainer[Global___TripDelay]: ...
+    @_builtins.property
+    def waits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Turnaround]:
+        """Turnarounds whose departure waits for the late arrival."""
+
+    @_builtins.property
+    def released_trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Trips that notice does not bind, because the news made their units impossible."""
+
     def __init__(
         self,
         *,
@@ -129,15 +150,99 @@ class Plan(_message.Message):
         disruptions: _abc.Iterable[_disruption_pb2.Disruption] | None = ...,
         now: _timestamp_pb2.Timestamp | None = ...,
         announced_compositions: _abc.Iterable[Global___AnnouncedComposition] | None = ...,
-        announced_turnarounds: _abc.Iterable[Global___AnnouncedTurnaround] | None = ...,
+        announced_turnarounds: _abc.Iterable[Global___Turnaround] | None = ...,
+        terms: Global___Terms | None = ...,
+        pins: _abc.Iterable[_disruption_pb2.Pin] | None = ...,
+        delays: _abc.Iterable[Global___TripDelay] | None = ...,
+        waits: _abc.Iterable[Global___Turnaround] | None = ...,
+        released_trips: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "terms", b"terms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "terms", b"terms", "waits", b"waits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class Terms(_message.Message):
+    """The terms on which one plan is made and judged, where they differ from its scenario's."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class CostsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COSTS_FIELD_NUMBER: _builtins.int
+    CYCLIC_FIELD_NUMBER: _builtins.int
+    SEAT_NORM_FIELD_NUMBER: _builtins.int
+    cyclic: _builtins.bool
+    """For PlanDay only: every station ends the day with the units that it began with."""
+    seat_norm: _builtins.bool
+    """For PlanDay only: every passenger has a seat in their own class."""
+    @_builtins.property
+    def costs(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By the names of the costs in scenario.toml."""
+
+    def __init__(
+        self,
+        *,
+        costs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        cyclic: _builtins.bool = ...,
+        seat_norm: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["costs", b"costs", "cyclic", b"cyclic", "seat_norm", b"seat_norm"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Terms: _TypeAlias = Terms  # noqa: Y015
+
+@_typing.final
+class TripDelay(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    @_builtins.property
+    def seconds(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """On leaving, on arriving at the next station, on leaving that, and so on to its arrival.
+        Stations that it passes count too.
+        """
+
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        seconds: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["seconds", b"seconds", "trip", b"trip"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TripDelay: _TypeAlias = TripDelay  # noqa: Y015
 
 @_typing.final
 class Duty(_message.Message):
@@ -308,7 +413,7 @@ class AnnouncedComposition(_message.Message):
 Global___AnnouncedComposition: _TypeAlias = AnnouncedComposition  # noqa: Y015
 
 @_typing.final
-class AnnouncedTurnaround(_message.Message):
+class Turnaround(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ARRIVAL_FIELD_NUMBER: _builtins.int
@@ -327,4 +432,4 @@ class AnnouncedTurnaround(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___AnnouncedTurnaround: _TypeAlias = AnnouncedTurnaround  # noqa: Y015
+Global___Turnaround: _TypeAlias = Turnaround  # noqa: Y015

@@ -49,6 +49,12 @@ class _RuleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Rule.ValueType],
     RULE_MOVE_ORDER: _Rule.ValueType  # 18
     RULE_HEADWAY: _Rule.ValueType  # 19
     RULE_PAST_CHANGED: _Rule.ValueType  # 20
+    RULE_NOT_CYCLIC: _Rule.ValueType  # 21
+    RULE_SEAT_NORM: _Rule.ValueType  # 22
+    RULE_FAILED_UNIT: _Rule.ValueType  # 23
+    RULE_SHUNTING_BANNED: _Rule.ValueType  # 24
+    RULE_TIMES: _Rule.ValueType  # 25
+    RULE_PIN: _Rule.ValueType  # 26
 
 class Rule(_Rule, metaclass=_RuleEnumTypeWrapper):
     """The rules that a plan can break; docs/checker.md explains each. More may be added."""
@@ -74,6 +80,12 @@ RULE_MOVE_WINDOW: Rule.ValueType  # 17
 RULE_MOVE_ORDER: Rule.ValueType  # 18
 RULE_HEADWAY: Rule.ValueType  # 19
 RULE_PAST_CHANGED: Rule.ValueType  # 20
+RULE_NOT_CYCLIC: Rule.ValueType  # 21
+RULE_SEAT_NORM: Rule.ValueType  # 22
+RULE_FAILED_UNIT: Rule.ValueType  # 23
+RULE_SHUNTING_BANNED: Rule.ValueType  # 24
+RULE_TIMES: Rule.ValueType  # 25
+RULE_PIN: Rule.ValueType  # 26
 Global___Rule: _TypeAlias = Rule  # noqa: Y015
 
 class _ChangeKind:
@@ -92,6 +104,7 @@ class _ChangeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ChangeKind
     CHANGE_KIND_SHUNTING_RETIMED: _ChangeKind.ValueType  # 7
     CHANGE_KIND_SHUNTING_CHANGED: _ChangeKind.ValueType  # 8
     CHANGE_KIND_SHUNTING_DROPPED: _ChangeKind.ValueType  # 9
+    CHANGE_KIND_DELAYED: _ChangeKind.ValueType  # 10
 
 class ChangeKind(_ChangeKind, metaclass=_ChangeKindEnumTypeWrapper):
     """More kinds may be added. The text of a change can always be shown."""
@@ -106,6 +119,7 @@ CHANGE_KIND_SHUNTING_NEW: ChangeKind.ValueType  # 6
 CHANGE_KIND_SHUNTING_RETIMED: ChangeKind.ValueType  # 7
 CHANGE_KIND_SHUNTING_CHANGED: ChangeKind.ValueType  # 8
 CHANGE_KIND_SHUNTING_DROPPED: ChangeKind.ValueType  # 9
+CHANGE_KIND_DELAYED: ChangeKind.ValueType  # 10
 Global___ChangeKind: _TypeAlias = ChangeKind  # noqa: Y015
 
 class _ProposalStatus:
@@ -132,6 +146,29 @@ PROPOSAL_STATUS_FEASIBLE: ProposalStatus.ValueType  # 2
 PROPOSAL_STATUS_CONFLICTS: ProposalStatus.ValueType  # 3
 """The best plan found has violations, which its verdict names."""
 Global___ProposalStatus: _TypeAlias = ProposalStatus  # noqa: Y015
+
+class _Outcome:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _OutcomeEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Outcome.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    OUTCOME_UNSPECIFIED: _Outcome.ValueType  # 0
+    OUTCOME_SOLVED: _Outcome.ValueType  # 1
+    OUTCOME_ABSORBED: _Outcome.ValueType  # 2
+    """Only times changed, and nothing was optimised."""
+    OUTCOME_IGNORED: _Outcome.ValueType  # 3
+    """The report told nothing new. This is the plan in force, and the notes say why."""
+
+class Outcome(_Outcome, metaclass=_OutcomeEnumTypeWrapper): ...
+
+OUTCOME_UNSPECIFIED: Outcome.ValueType  # 0
+OUTCOME_SOLVED: Outcome.ValueType  # 1
+OUTCOME_ABSORBED: Outcome.ValueType  # 2
+"""Only times changed, and nothing was optimised."""
+OUTCOME_IGNORED: Outcome.ValueType  # 3
+"""The report told nothing new. This is the plan in force, and the notes say why."""
+Global___Outcome: _TypeAlias = Outcome  # noqa: Y015
 
 @_typing.final
 class Violation(_message.Message):
@@ -249,6 +286,7 @@ class Verdict(_message.Message):
     COST_FIELD_NUMBER: _builtins.int
     COST_PARTS_FIELD_NUMBER: _builtins.int
     FIGURES_FIELD_NUMBER: _builtins.int
+    PATTERNS_FIELD_NUMBER: _builtins.int
     cost: _builtins.float
     """Of what can still change. Absent if the plan is too broken to be priced."""
     @_builtins.property
@@ -259,6 +297,10 @@ class Verdict(_message.Message):
 
     @_builtins.property
     def figures(self) -> Global___Figures: ...
+    @_builtins.property
+    def patterns(self) -> _containers.RepeatedCompositeFieldContainer[Global___TurnPattern]:
+        """The turn patterns still to come."""
+
     def __init__(
         self,
         *,
@@ -266,16 +308,133 @@ class Verdict(_message.Message):
         cost: _builtins.float | None = ...,
         cost_parts: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         figures: Global___Figures | None = ...,
+        patterns: _abc.Iterable[Global___TurnPattern] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "cost", b"cost", "figures", b"figures"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "cost", b"cost", "cost_parts", b"cost_parts", "figures", b"figures", "violations", b"violations"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "cost", b"cost", "cost_parts", b"cost_parts", "figures", b"figures", "patterns", b"patterns", "violations", b"violations"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
     _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
 
 Global___Verdict: _TypeAlias = Verdict  # noqa: Y015
+
+@_typing.final
+class TurnPattern(_message.Message):
+    """At this station, one series turns onto another after this time, so many times."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    FROM_SERIES_FIELD_NUMBER: _builtins.int
+    TO_SERIES_FIELD_NUMBER: _builtins.int
+    DWELL_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    from_series: _builtins.str
+    to_series: _builtins.str
+    count: _builtins.int
+    @_builtins.property
+    def dwell(self) -> _duration_pb2.Duration: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        from_series: _builtins.str = ...,
+        to_series: _builtins.str = ...,
+        dwell: _duration_pb2.Duration | None = ...,
+        count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["dwell", b"dwell"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "dwell", b"dwell", "from_series", b"from_series", "station", b"station", "to_series", b"to_series"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TurnPattern: _TypeAlias = TurnPattern  # noqa: Y015
+
+@_typing.final
+class Indicators(_message.Message):
+    """Tables 34 and 35 of Leijte (2012), over the whole day. Changes are against the reference plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CARRIAGE_KM_FIELD_NUMBER: _builtins.int
+    KM_OVER_NORM_FIELD_NUMBER: _builtins.int
+    BLOCKED_PASSENGER_KM_FIELD_NUMBER: _builtins.int
+    SHUNTING_ACTIVITIES_FIELD_NUMBER: _builtins.int
+    TRIPS_OVER_NORM_FIELD_NUMBER: _builtins.int
+    DROPPED_SHUNTING_FIELD_NUMBER: _builtins.int
+    NEW_SHUNTING_FIELD_NUMBER: _builtins.int
+    CHANGED_SHUNTING_FIELD_NUMBER: _builtins.int
+    TRIPS_LESS_CAPACITY_FIELD_NUMBER: _builtins.int
+    TRIPS_MORE_CAPACITY_FIELD_NUMBER: _builtins.int
+    TRIPS_EXTRA_CONDUCTOR_FIELD_NUMBER: _builtins.int
+    FLEXIBLE_TURNAROUNDS_FIELD_NUMBER: _builtins.int
+    carriage_km: _builtins.float
+    km_over_norm: _builtins.float
+    """Passenger-km without a seat. The paper adds blocked_passenger_km to this."""
+    blocked_passenger_km: _builtins.float
+    shunting_activities: _builtins.int
+    trips_over_norm: _builtins.int
+    dropped_shunting: _builtins.int
+    new_shunting: _builtins.int
+    changed_shunting: _builtins.int
+    trips_less_capacity: _builtins.int
+    trips_more_capacity: _builtins.int
+    trips_extra_conductor: _builtins.int
+    @_builtins.property
+    def flexible_turnarounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___FlexibleTurnarounds]: ...
+    def __init__(
+        self,
+        *,
+        carriage_km: _builtins.float = ...,
+        km_over_norm: _builtins.float = ...,
+        blocked_passenger_km: _builtins.float = ...,
+        shunting_activities: _builtins.int = ...,
+        trips_over_norm: _builtins.int = ...,
+        dropped_shunting: _builtins.int = ...,
+        new_shunting: _builtins.int = ...,
+        changed_shunting: _builtins.int = ...,
+        trips_less_capacity: _builtins.int = ...,
+        trips_more_capacity: _builtins.int = ...,
+        trips_extra_conductor: _builtins.int = ...,
+        flexible_turnarounds: _abc.Iterable[Global___FlexibleTurnarounds] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_passenger_km", b"blocked_passenger_km", "carriage_km", b"carriage_km", "changed_shunting", b"changed_shunting", "dropped_shunting", b"dropped_shunting", "flexible_turnarounds", b"flexible_turnarounds", "km_over_norm", b"km_over_norm", "new_shunting", b"new_shunting", "shunting_activities", b"shunting_activities", "trips_extra_conductor", b"trips_extra_conductor", "trips_less_capacity", b"trips_less_capacity", "trips_more_capacity", b"trips_more_capacity", "trips_over_norm", b"trips_over_norm"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Indicators: _TypeAlias = Indicators  # noqa: Y015
+
+@_typing.final
+class FlexibleTurnarounds(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    FLEXIBLE_FIELD_NUMBER: _builtins.int
+    TURNAROUNDS_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    flexible: _builtins.int
+    turnarounds: _builtins.int
+    """All turnarounds still to come there."""
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        flexible: _builtins.int = ...,
+        turnarounds: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flexible", b"flexible", "station", b"station", "turnarounds", b"turnarounds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlexibleTurnarounds: _TypeAlias = FlexibleTurnarounds  # noqa: Y015
 
 @_typing.final
 class Change(_message.Message):
@@ -288,9 +447,12 @@ class Change(_message.Message):
     STATION_FIELD_NUMBER: _builtins.int
     TRAINS_FIELD_NUMBER: _builtins.int
     TEXT_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
     kind: Global___ChangeKind.ValueType
     station: _builtins.str
     text: _builtins.str
+    cause: _builtins.str
+    """Why, to be read after the text."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
@@ -303,10 +465,11 @@ class Change(_message.Message):
         station: _builtins.str = ...,
         trains: _abc.Iterable[_builtins.str] | None = ...,
         text: _builtins.str = ...,
+        cause: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["kind", b"kind", "station", b"station", "text", b"text", "time", b"time", "trains", b"trains"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cause", b"cause", "kind", b"kind", "station", b"station", "text", b"text", "time", b"time", "trains", b"trains"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -380,12 +543,21 @@ class Proposal(_message.Message):
     CHANGED_DUTIES_FIELD_NUMBER: _builtins.int
     SHUNTING_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    OUTCOME_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    FINAL_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
     status: Global___ProposalStatus.ValueType
     cost: _builtins.float
     bound: _builtins.float
     """No plan costs less than this. Absent while none is known."""
     changed_duties: _builtins.int
     """Units whose sequence of trips changes."""
+    outcome: Global___Outcome.ValueType
+    final: _builtins.bool
+    """Whether this is the last of its stream, and the best."""
+    id: _builtins.str
+    """By which to accept it, if it awaits that."""
     @_builtins.property
     def elapsed(self) -> _duration_pb2.Duration:
         """Since the request arrived."""
@@ -398,7 +570,7 @@ class Proposal(_message.Message):
     def verdict(self) -> Global___Verdict: ...
     @_builtins.property
     def blocked_trains(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Trains that lose a trip to any blockage in force."""
+        """Trains that lose a trip to any disruption in force."""
 
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Change]: ...
@@ -407,6 +579,10 @@ class Proposal(_message.Message):
     @_builtins.property
     def plan(self) -> _plan_pb2.Plan:
         """Only if it was asked for."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """On the messages in the report that had no effect."""
 
     def __init__(
         self,
@@ -422,10 +598,14 @@ class Proposal(_message.Message):
         changed_duties: _builtins.int = ...,
         shunting: Global___ShuntingCounts | None = ...,
         plan: _plan_pb2.Plan | None = ...,
+        outcome: Global___Outcome.ValueType = ...,
+        notes: _abc.Iterable[_builtins.str] | None = ...,
+        final: _builtins.bool = ...,
+        id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "elapsed", b"elapsed", "plan", b"plan", "shunting", b"shunting", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "final", b"final", "id", b"id", "notes", b"notes", "outcome", b"outcome", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

@@ -10,6 +10,7 @@ from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from rescheduler.v1 import advice_pb2 as _advice_pb2
 from rescheduler.v1 import disruption_pb2 as _disruption_pb2
 from rescheduler.v1 import plan_pb2 as _plan_pb2
 from rescheduler.v1 import proposal_pb2 as _proposal_pb2
@@ -88,6 +89,31 @@ METHOD_TEXTBOOK: Method.ValueType  # 2
 """The whole model at once. If it has no plan in time, the call gets ABORTED."""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
+class _Acceptance:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _AcceptanceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Acceptance.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ACCEPTANCE_UNSPECIFIED: _Acceptance.ValueType  # 0
+    """Automatic."""
+    ACCEPTANCE_AUTOMATIC: _Acceptance.ValueType  # 1
+    ACCEPTANCE_MANUAL: _Acceptance.ValueType  # 2
+    """The last proposal gets an id, and waits for AcceptProposal. Later reports include this one."""
+    ACCEPTANCE_WHAT_IF: _Acceptance.ValueType  # 3
+    """Nothing is kept."""
+
+class Acceptance(_Acceptance, metaclass=_AcceptanceEnumTypeWrapper): ...
+
+ACCEPTANCE_UNSPECIFIED: Acceptance.ValueType  # 0
+"""Automatic."""
+ACCEPTANCE_AUTOMATIC: Acceptance.ValueType  # 1
+ACCEPTANCE_MANUAL: Acceptance.ValueType  # 2
+"""The last proposal gets an id, and waits for AcceptProposal. Later reports include this one."""
+ACCEPTANCE_WHAT_IF: Acceptance.ValueType  # 3
+"""Nothing is kept."""
+Global___Acceptance: _TypeAlias = Acceptance  # noqa: Y015
+
 @_typing.final
 class PlanVersion(_message.Message):
     """A plan that is or was in force."""
@@ -102,6 +128,7 @@ class PlanVersion(_message.Message):
     NOW_FIELD_NUMBER: _builtins.int
     DISRUPTIONS_FIELD_NUMBER: _builtins.int
     VERDICT_FIELD_NUMBER: _builtins.int
+    PINS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Rises by one with each plan put in force, from 1."""
     digest: _builtins.str
@@ -113,12 +140,16 @@ class PlanVersion(_message.Message):
     def synthetic(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     @_builtins.property
     def now(self) -> _timestamp_pb2.Timestamp:
-        """The moment from which the plan revises the day. Absent for the reference plan."""
+        """How far the day has come. Absent until something is reported."""
 
     @_builtins.property
-    def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]: ...
+    def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]:
+        """Those in force."""
+
     @_builtins.property
     def verdict(self) -> _proposal_pb2.Verdict: ...
+    @_builtins.property
+    def pins(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Pin]: ...
     def __init__(
         self,
         *,
@@ -130,10 +161,11 @@ class PlanVersion(_message.Message):
         now: _timestamp_pb2.Timestamp | None = ...,
         disruptions: _abc.Iterable[_disruption_pb2.Disruption] | None = ...,
         verdict: _proposal_pb2.Verdict | None = ...,
+        pins: _abc.Iterable[_disruption_pb2.Pin] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "now", b"now", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "digest", b"digest", "disruptions", b"disruptions", "now", b"now", "scenario", b"scenario", "synthetic", b"synthetic", "verdict", b"verdict", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "digest", b"digest", "disruptions", b"disruptions", "now", b"now", "pins", b"pins", "scenario", b"scenario", "synthetic", b"synthetic", "verdict", b"verdict", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -284,11 +316,16 @@ class GetStatusResponse(_message.Message):
     IN_FORCE_FIELD_NUMBER: _builtins.int
     CLOCK_FIELD_NUMBER: _builtins.int
     SOLVING_FIELD_NUMBER: _builtins.int
+    AWAITING_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     solving: _builtins.bool
     @_builtins.property
     def in_force(self) -> Global___PlanVersion:
         """Absent until a scenario is loaded."""
+
+    @_builtins.property
+    def awaiting(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of the proposals that can be accepted."""
 
     def __init__(
         self,
@@ -296,10 +333,11 @@ class GetStatusResponse(_message.Message):
         in_force: Global___PlanVersion | None = ...,
         clock: Global___Clock.ValueType = ...,
         solving: _builtins.bool = ...,
+        awaiting: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["clock", b"clock", "in_force", b"in_force", "solving", b"solving"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting", b"awaiting", "clock", b"clock", "in_force", b"in_force", "solving", b"solving"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -352,6 +390,8 @@ class SolveOptions(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     TURNING_FIELD_NUMBER: _builtins.int
     METHOD_FIELD_NUMBER: _builtins.int
+    POOLS_FIELD_NUMBER: _builtins.int
+    TERMS_FIELD_NUMBER: _builtins.int
     gap: _builtins.float
     """Stop early once the plan is proved within this fraction of the optimum. 0.001 if absent."""
     turning: Global___Turning.ValueType
@@ -360,6 +400,12 @@ class SolveOptions(_message.Message):
     def time_limit(self) -> _duration_pb2.Duration:
         """From the request to the checked answer. 10 seconds if absent."""
 
+    @_builtins.property
+    def pools(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Stations with a pool all day, besides those that open where trains are cut."""
+
+    @_builtins.property
+    def terms(self) -> _plan_pb2.Terms: ...
     def __init__(
         self,
         *,
@@ -367,10 +413,12 @@ class SolveOptions(_message.Message):
         gap: _builtins.float | None = ...,
         turning: Global___Turning.ValueType = ...,
         method: Global___Method.ValueType = ...,
+        pools: _abc.Iterable[_builtins.str] | None = ...,
+        terms: _plan_pb2.Terms | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "terms", b"terms", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "method", b"method", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "method", b"method", "pools", b"pools", "terms", b"terms", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -386,18 +434,40 @@ class ReportDisruptionRequest(_message.Message):
     NOW_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
     INCLUDE_PLAN_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    WITHDRAW_FIELD_NUMBER: _builtins.int
+    PINS_FIELD_NUMBER: _builtins.int
+    UNPIN_FIELD_NUMBER: _builtins.int
+    ACCEPTANCE_FIELD_NUMBER: _builtins.int
     include_plan: _builtins.bool
     """Whether each proposal carries its whole plan."""
+    acceptance: Global___Acceptance.ValueType
     @_builtins.property
     def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]:
-        """Added to those in force. One that is in force already is not added again."""
+        """New ones and updates. A message that is late or repeated is ignored, with a note."""
 
     @_builtins.property
     def now(self) -> _timestamp_pb2.Timestamp:
-        """On a simulated clock, the start of the first disruption if absent. A wall clock refuses it."""
+        """On a simulated clock, the start of the first new disruption if absent. A wall clock refuses
+        it. A report with only the time solves again from there.
+        """
 
     @_builtins.property
     def options(self) -> Global___SolveOptions: ...
+    @_builtins.property
+    def end(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of disruptions that are over now."""
+
+    @_builtins.property
+    def withdraw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The ids of disruptions that were a mistake. What they have already caused stays."""
+
+    @_builtins.property
+    def pins(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Pin]:
+        """If these conflict, the call gets INVALID_ARGUMENT and names them."""
+
+    @_builtins.property
+    def unpin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
     def __init__(
         self,
         *,
@@ -405,10 +475,15 @@ class ReportDisruptionRequest(_message.Message):
         now: _timestamp_pb2.Timestamp | None = ...,
         options: Global___SolveOptions | None = ...,
         include_plan: _builtins.bool = ...,
+        end: _abc.Iterable[_builtins.str] | None = ...,
+        withdraw: _abc.Iterable[_builtins.str] | None = ...,
+        pins: _abc.Iterable[_disruption_pb2.Pin] | None = ...,
+        unpin: _abc.Iterable[_builtins.str] | None = ...,
+        acceptance: Global___Acceptance.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["disruptions", b"disruptions", "include_plan", b"include_plan", "now", b"now", "options", b"options"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acceptance", b"acceptance", "disruptions", b"disruptions", "end", b"end", "include_plan", b"include_plan", "now", b"now", "options", b"options", "pins", b"pins", "unpin", b"unpin", "withdraw", b"withdraw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -424,7 +499,7 @@ class ReportDisruptionResponse(_message.Message):
     def proposal(self) -> _proposal_pb2.Proposal: ...
     @_builtins.property
     def in_force(self) -> Global___PlanVersion:
-        """Present in the last message only, whose proposal is now the plan in force."""
+        """Present in the last message, if its proposal is the plan in force."""
 
     def __init__(
         self,
@@ -508,17 +583,291 @@ class CheckPlanResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     VERDICT_FIELD_NUMBER: _builtins.int
+    INDICATORS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def verdict(self) -> _proposal_pb2.Verdict: ...
+    @_builtins.property
+    def indicators(self) -> _proposal_pb2.Indicators:
+        """Absent if the plan is too broken to be priced."""
+
     def __init__(
         self,
         *,
         verdict: _proposal_pb2.Verdict | None = ...,
+        indicators: _proposal_pb2.Indicators | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["verdict", b"verdict"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["indicators", b"indicators", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["indicators", b"indicators", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___CheckPlanResponse: _TypeAlias = CheckPlanResponse  # noqa: Y015
+
+@_typing.final
+class AcceptProposalRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    id: _builtins.str
+    def __init__(
+        self,
+        *,
+        id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcceptProposalRequest: _TypeAlias = AcceptProposalRequest  # noqa: Y015
+
+@_typing.final
+class AcceptProposalResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IN_FORCE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def in_force(self) -> Global___PlanVersion: ...
+    def __init__(
+        self,
+        *,
+        in_force: Global___PlanVersion | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AcceptProposalResponse: _TypeAlias = AcceptProposalResponse  # noqa: Y015
+
+@_typing.final
+class RollBackRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    version: _builtins.int
+    """The server keeps the last 256 versions of the loaded scenario."""
+    def __init__(
+        self,
+        *,
+        version: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RollBackRequest: _TypeAlias = RollBackRequest  # noqa: Y015
+
+@_typing.final
+class RollBackResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IN_FORCE_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def in_force(self) -> Global___PlanVersion: ...
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_proposal_pb2.Change]: ...
+    def __init__(
+        self,
+        *,
+        in_force: Global___PlanVersion | None = ...,
+        changes: _abc.Iterable[_proposal_pb2.Change] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "in_force", b"in_force"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RollBackResponse: _TypeAlias = RollBackResponse  # noqa: Y015
+
+@_typing.final
+class CompareVersionsRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_VERSION_FIELD_NUMBER: _builtins.int
+    TO_VERSION_FIELD_NUMBER: _builtins.int
+    from_version: _builtins.int
+    to_version: _builtins.int
+    def __init__(
+        self,
+        *,
+        from_version: _builtins.int = ...,
+        to_version: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_version", b"from_version", "to_version", b"to_version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareVersionsRequest: _TypeAlias = CompareVersionsRequest  # noqa: Y015
+
+@_typing.final
+class CompareVersionsResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedCompositeFieldContainer[_proposal_pb2.Change]: ...
+    def __init__(
+        self,
+        *,
+        changes: _abc.Iterable[_proposal_pb2.Change] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareVersionsResponse: _TypeAlias = CompareVersionsResponse  # noqa: Y015
+
+@_typing.final
+class PlanDayRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    INCLUDE_PLAN_FIELD_NUMBER: _builtins.int
+    include_plan: _builtins.bool
+    @_builtins.property
+    def options(self) -> Global___SolveOptions: ...
+    def __init__(
+        self,
+        *,
+        options: Global___SolveOptions | None = ...,
+        include_plan: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_plan", b"include_plan", "options", b"options"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanDayRequest: _TypeAlias = PlanDayRequest  # noqa: Y015
+
+@_typing.final
+class PlanDayResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROPOSAL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def proposal(self) -> _proposal_pb2.Proposal: ...
+    def __init__(
+        self,
+        *,
+        proposal: _proposal_pb2.Proposal | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["proposal", b"proposal"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["proposal", b"proposal"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanDayResponse: _TypeAlias = PlanDayResponse  # noqa: Y015
+
+@_typing.final
+class AdviseOrderRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINT_FIELD_NUMBER: _builtins.int
+    BUFFER_FIELD_NUMBER: _builtins.int
+    DELAYS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def point(self) -> _advice_pb2.ConflictPoint: ...
+    @_builtins.property
+    def buffer(self) -> _duration_pb2.Duration:
+        """Planned between the two trains, beyond the minimum headway."""
+
+    @_builtins.property
+    def delays(self) -> _advice_pb2.DelayPair: ...
+    def __init__(
+        self,
+        *,
+        point: _advice_pb2.ConflictPoint | None = ...,
+        buffer: _duration_pb2.Duration | None = ...,
+        delays: _advice_pb2.DelayPair | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "delays", b"delays", "point", b"point"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buffer", b"buffer", "delays", b"delays", "point", b"point"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdviseOrderRequest: _TypeAlias = AdviseOrderRequest  # noqa: Y015
+
+@_typing.final
+class AdviseOrderResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ADVICE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def advice(self) -> _advice_pb2.OrderAdvice: ...
+    def __init__(
+        self,
+        *,
+        advice: _advice_pb2.OrderAdvice | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["advice", b"advice"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["advice", b"advice"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdviseOrderResponse: _TypeAlias = AdviseOrderResponse  # noqa: Y015
+
+@_typing.final
+class AdviseBufferRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINT_FIELD_NUMBER: _builtins.int
+    OBSERVED_FIELD_NUMBER: _builtins.int
+    BUFFERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def point(self) -> _advice_pb2.ConflictPoint: ...
+    @_builtins.property
+    def observed(self) -> _containers.RepeatedCompositeFieldContainer[_advice_pb2.DelayPair]: ...
+    @_builtins.property
+    def buffers(self) -> _containers.RepeatedCompositeFieldContainer[_duration_pb2.Duration]:
+        """If empty, 0 to 3 minutes in steps of 15 seconds."""
+
+    def __init__(
+        self,
+        *,
+        point: _advice_pb2.ConflictPoint | None = ...,
+        observed: _abc.Iterable[_advice_pb2.DelayPair] | None = ...,
+        buffers: _abc.Iterable[_duration_pb2.Duration] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["point", b"point"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["buffers", b"buffers", "observed", b"observed", "point", b"point"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdviseBufferRequest: _TypeAlias = AdviseBufferRequest  # noqa: Y015
+
+@_typing.final
+class AdviseBufferResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CURVE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def curve(self) -> _containers.RepeatedCompositeFieldContainer[_advice_pb2.BufferPoint]: ...
+    def __init__(
+        self,
+        *,
+        curve: _abc.Iterable[_advice_pb2.BufferPoint] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curve", b"curve"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdviseBufferResponse: _TypeAlias = AdviseBufferResponse  # noqa: Y015

@@ -29,7 +29,7 @@ class ReschedulerServiceStub:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     def __init__(self, channel):
@@ -73,13 +73,43 @@ class ReschedulerServiceStub:
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.CheckPlanRequest.SerializeToString,
                 response_deserializer=rescheduler_dot_v1_dot_service__pb2.CheckPlanResponse.FromString,
                 _registered_method=True)
+        self.AcceptProposal = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/AcceptProposal',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.AcceptProposalRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.AcceptProposalResponse.FromString,
+                _registered_method=True)
+        self.RollBack = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/RollBack',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.RollBackRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.RollBackResponse.FromString,
+                _registered_method=True)
+        self.CompareVersions = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/CompareVersions',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.CompareVersionsRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.CompareVersionsResponse.FromString,
+                _registered_method=True)
+        self.PlanDay = channel.unary_stream(
+                '/rescheduler.v1.ReschedulerService/PlanDay',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.FromString,
+                _registered_method=True)
+        self.AdviseOrder = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/AdviseOrder',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.AdviseOrderRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.AdviseOrderResponse.FromString,
+                _registered_method=True)
+        self.AdviseBuffer = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/AdviseBuffer',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.AdviseBufferRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.AdviseBufferResponse.FromString,
+                _registered_method=True)
 
 
 class ReschedulerServiceServicer:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     def LoadScenario(self, request, context):
@@ -108,7 +138,8 @@ class ReschedulerServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ReportDisruption(self, request, context):
-        """Streams ever better proposals. The last is put in force, even if the caller has left.
+        """Takes disruptions and pins, and streams ever better proposals. Unless the request says
+        otherwise, the last is put in force, even if the caller has left.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -123,6 +154,48 @@ class ReschedulerServiceServicer:
 
     def CheckPlan(self, request, context):
         """Judges and prices any plan for the loaded scenario. Changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AcceptProposal(self, request, context):
+        """Puts a proposal in force. FAILED_PRECONDITION if the plan that it revises no longer is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RollBack(self, request, context):
+        """Puts an earlier plan in force again, with the disruptions and pins that it had, as a new
+        version. FAILED_PRECONDITION if what has happened since does not allow that.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CompareVersions(self, request, context):
+        """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PlanDay(self, request, context):
+        """A study: plans the whole day afresh, and changes nothing.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AdviseOrder(self, request, context):
+        """Whether to swap the order of two trains at a conflict point.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def AdviseBuffer(self, request, context):
+        """Expected hindrance against buffer time, from observed delays.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -166,6 +239,36 @@ def add_ReschedulerServiceServicer_to_server(servicer, server):
                     request_deserializer=rescheduler_dot_v1_dot_service__pb2.CheckPlanRequest.FromString,
                     response_serializer=rescheduler_dot_v1_dot_service__pb2.CheckPlanResponse.SerializeToString,
             ),
+            'AcceptProposal': grpc.unary_unary_rpc_method_handler(
+                    servicer.AcceptProposal,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.AcceptProposalRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.AcceptProposalResponse.SerializeToString,
+            ),
+            'RollBack': grpc.unary_unary_rpc_method_handler(
+                    servicer.RollBack,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.RollBackRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.RollBackResponse.SerializeToString,
+            ),
+            'CompareVersions': grpc.unary_unary_rpc_method_handler(
+                    servicer.CompareVersions,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.CompareVersionsRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.CompareVersionsResponse.SerializeToString,
+            ),
+            'PlanDay': grpc.unary_stream_rpc_method_handler(
+                    servicer.PlanDay,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.SerializeToString,
+            ),
+            'AdviseOrder': grpc.unary_unary_rpc_method_handler(
+                    servicer.AdviseOrder,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.AdviseOrderRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.AdviseOrderResponse.SerializeToString,
+            ),
+            'AdviseBuffer': grpc.unary_unary_rpc_method_handler(
+                    servicer.AdviseBuffer,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.AdviseBufferRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.AdviseBufferResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'rescheduler.v1.ReschedulerService', rpc_method_handlers)
@@ -178,7 +281,7 @@ class ReschedulerService:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     @staticmethod
@@ -360,6 +463,168 @@ class ReschedulerService:
             '/rescheduler.v1.ReschedulerService/CheckPlan',
             rescheduler_dot_v1_dot_service__pb2.CheckPlanRequest.SerializeToString,
             rescheduler_dot_v1_dot_service__pb2.CheckPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AcceptProposal(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/AcceptProposal',
+            rescheduler_dot_v1_dot_service__pb2.AcceptProposalRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.AcceptProposalResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RollBack(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/RollBack',
+            rescheduler_dot_v1_dot_service__pb2.RollBackRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.RollBackResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CompareVersions(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/CompareVersions',
+            rescheduler_dot_v1_dot_service__pb2.CompareVersionsRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.CompareVersionsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanDay(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/PlanDay',
+            rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AdviseOrder(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/AdviseOrder',
+            rescheduler_dot_v1_dot_service__pb2.AdviseOrderRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.AdviseOrderResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def AdviseBuffer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/AdviseBuffer',
+            rescheduler_dot_v1_dot_service__pb2.AdviseBufferRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.AdviseBufferResponse.FromString,
             options,
             channel_credentials,
             insecure,

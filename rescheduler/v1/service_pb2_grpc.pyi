@@ -30,7 +30,7 @@ class ReschedulerServiceStub:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     @_typing.overload
@@ -43,18 +43,33 @@ class ReschedulerServiceStub:
     GetStatus: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetStatusRequest, _service_pb2.GetStatusResponse]
     GetPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]
     ReportDisruption: _grpc.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]
-    """Streams ever better proposals. The last is put in force, even if the caller has left."""
+    """Takes disruptions and pins, and streams ever better proposals. Unless the request says
+    otherwise, the last is put in force, even if the caller has left.
+    """
     WatchPlan: _grpc.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]
     """Sends the version in force, and then every new one."""
     CheckPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.CheckPlanRequest, _service_pb2.CheckPlanResponse]
     """Judges and prices any plan for the loaded scenario. Changes nothing."""
+    AcceptProposal: _grpc.UnaryUnaryMultiCallable[_service_pb2.AcceptProposalRequest, _service_pb2.AcceptProposalResponse]
+    """Puts a proposal in force. FAILED_PRECONDITION if the plan that it revises no longer is."""
+    RollBack: _grpc.UnaryUnaryMultiCallable[_service_pb2.RollBackRequest, _service_pb2.RollBackResponse]
+    """Puts an earlier plan in force again, with the disruptions and pins that it had, as a new
+    version. FAILED_PRECONDITION if what has happened since does not allow that.
+    """
+    CompareVersions: _grpc.UnaryUnaryMultiCallable[_service_pb2.CompareVersionsRequest, _service_pb2.CompareVersionsResponse]
+    PlanDay: _grpc.UnaryStreamMultiCallable[_service_pb2.PlanDayRequest, _service_pb2.PlanDayResponse]
+    """A study: plans the whole day afresh, and changes nothing."""
+    AdviseOrder: _grpc.UnaryUnaryMultiCallable[_service_pb2.AdviseOrderRequest, _service_pb2.AdviseOrderResponse]
+    """Whether to swap the order of two trains at a conflict point."""
+    AdviseBuffer: _grpc.UnaryUnaryMultiCallable[_service_pb2.AdviseBufferRequest, _service_pb2.AdviseBufferResponse]
+    """Expected hindrance against buffer time, from observed delays."""
 
 @_typing.type_check_only
 class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -64,17 +79,32 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     GetStatus: _aio.UnaryUnaryMultiCallable[_service_pb2.GetStatusRequest, _service_pb2.GetStatusResponse]  # type: ignore[assignment]
     GetPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]  # type: ignore[assignment]
     ReportDisruption: _aio.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]  # type: ignore[assignment]
-    """Streams ever better proposals. The last is put in force, even if the caller has left."""
+    """Takes disruptions and pins, and streams ever better proposals. Unless the request says
+    otherwise, the last is put in force, even if the caller has left.
+    """
     WatchPlan: _aio.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]  # type: ignore[assignment]
     """Sends the version in force, and then every new one."""
     CheckPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.CheckPlanRequest, _service_pb2.CheckPlanResponse]  # type: ignore[assignment]
     """Judges and prices any plan for the loaded scenario. Changes nothing."""
+    AcceptProposal: _aio.UnaryUnaryMultiCallable[_service_pb2.AcceptProposalRequest, _service_pb2.AcceptProposalResponse]  # type: ignore[assignment]
+    """Puts a proposal in force. FAILED_PRECONDITION if the plan that it revises no longer is."""
+    RollBack: _aio.UnaryUnaryMultiCallable[_service_pb2.RollBackRequest, _service_pb2.RollBackResponse]  # type: ignore[assignment]
+    """Puts an earlier plan in force again, with the disruptions and pins that it had, as a new
+    version. FAILED_PRECONDITION if what has happened since does not allow that.
+    """
+    CompareVersions: _aio.UnaryUnaryMultiCallable[_service_pb2.CompareVersionsRequest, _service_pb2.CompareVersionsResponse]  # type: ignore[assignment]
+    PlanDay: _aio.UnaryStreamMultiCallable[_service_pb2.PlanDayRequest, _service_pb2.PlanDayResponse]  # type: ignore[assignment]
+    """A study: plans the whole day afresh, and changes nothing."""
+    AdviseOrder: _aio.UnaryUnaryMultiCallable[_service_pb2.AdviseOrderRequest, _service_pb2.AdviseOrderResponse]  # type: ignore[assignment]
+    """Whether to swap the order of two trains at a conflict point."""
+    AdviseBuffer: _aio.UnaryUnaryMultiCallable[_service_pb2.AdviseBufferRequest, _service_pb2.AdviseBufferResponse]  # type: ignore[assignment]
+    """Expected hindrance against buffer time, from observed delays."""
 
 class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, all but LoadScenario, GetStatus and WatchPlan get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION.
     """
 
     @_abc_1.abstractmethod
@@ -112,7 +142,9 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _service_pb2.ReportDisruptionRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_service_pb2.ReportDisruptionResponse], _abc.AsyncIterator[_service_pb2.ReportDisruptionResponse]]:
-        """Streams ever better proposals. The last is put in force, even if the caller has left."""
+        """Takes disruptions and pins, and streams ever better proposals. Unless the request says
+        otherwise, the last is put in force, even if the caller has left.
+        """
 
     @_abc_1.abstractmethod
     def WatchPlan(
@@ -129,5 +161,54 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_service_pb2.CheckPlanResponse, _abc.Awaitable[_service_pb2.CheckPlanResponse]]:
         """Judges and prices any plan for the loaded scenario. Changes nothing."""
+
+    @_abc_1.abstractmethod
+    def AcceptProposal(
+        self,
+        request: _service_pb2.AcceptProposalRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.AcceptProposalResponse, _abc.Awaitable[_service_pb2.AcceptProposalResponse]]:
+        """Puts a proposal in force. FAILED_PRECONDITION if the plan that it revises no longer is."""
+
+    @_abc_1.abstractmethod
+    def RollBack(
+        self,
+        request: _service_pb2.RollBackRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.RollBackResponse, _abc.Awaitable[_service_pb2.RollBackResponse]]:
+        """Puts an earlier plan in force again, with the disruptions and pins that it had, as a new
+        version. FAILED_PRECONDITION if what has happened since does not allow that.
+        """
+
+    @_abc_1.abstractmethod
+    def CompareVersions(
+        self,
+        request: _service_pb2.CompareVersionsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.CompareVersionsResponse, _abc.Awaitable[_service_pb2.CompareVersionsResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def PlanDay(
+        self,
+        request: _service_pb2.PlanDayRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_service_pb2.PlanDayResponse], _abc.AsyncIterator[_service_pb2.PlanDayResponse]]:
+        """A study: plans the whole day afresh, and changes nothing."""
+
+    @_abc_1.abstractmethod
+    def AdviseOrder(
+        self,
+        request: _service_pb2.AdviseOrderRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.AdviseOrderResponse, _abc.Awaitable[_service_pb2.AdviseOrderResponse]]:
+        """Whether to swap the order of two trains at a conflict point."""
+
+    @_abc_1.abstractmethod
+    def AdviseBuffer(
+        self,
+        request: _service_pb2.AdviseBufferRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.AdviseBufferResponse, _abc.Awaitable[_service_pb2.AdviseBufferResponse]]:
+        """Expected hindrance against buffer time, from observed delays."""
 
 def add_ReschedulerServiceServicer_to_server(servicer: ReschedulerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -6,10 +6,19 @@ import pytest
 
 from rescheduler.check.verdict import check
 from rescheduler.railway.clock import Window, parse_clock
-from rescheduler.railway.disruption import Blockage
+from rescheduler.railway.disruption import (
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    Delay,
+    FailedUnit,
+    ShuntingBan,
+)
 from rescheduler.railway.network import End
+from rescheduler.railway.pin import CompositionPin, DutyLock, TurnPin
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Rules
+from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Timetable
 from rescheduler.railway.violation import Rule
 from tests.railways import fleet, line, link, trip, with_station
@@ -83,6 +92,10 @@ def with_trip(name, **changes):
     return replace(SCENARIO, timetable=replace(SCENARIO.timetable, trips=trips))
 
 
+def meeting(disruption):
+    return replace(PLAN, disruptions=(disruption,))
+
+
 def station(code, **changes):
     return with_station(SCENARIO, code, **changes)
 
@@ -140,6 +153,18 @@ CASES = [
     (Rule.UNCOUPLING, SCENARIO, formed(_1_A="L1 S1")),
     (Rule.UNCOUPLING, station("B", uncouple=End.NONE), PLAN),
     (Rule.UNCOUPLING, station("B", no_uncoupling=(MORNING,)), PLAN),
+    (Rule.SEAT_NORM, with_trip("1-B", demand_first=21), replace(PLAN, terms=Terms(seat_norm=True))),
+    (Rule.NOT_CYCLIC, SCENARIO, replace(formed(_2_B="S1"), terms=Terms(cyclic=True))),
+    (Rule.BLOCKED_LINE, SCENARIO, meeting(ClosedStation("M", 30600, 31200))),
+    (Rule.BLOCKED_LINE, SCENARIO, meeting(CancelledTrain("9"))),
+    (Rule.BLOCKED_LINE, SCENARIO, meeting(Blockage("B", "C", 0, 40000, trains_per_hour=2))),
+    (Rule.FAILED_UNIT, SCENARIO, meeting(FailedUnit("S2", 9 * 3600))),
+    (Rule.SHUNTING_BANNED, SCENARIO, meeting(ShuntingBan("B", 9 * 3600, 10 * 3600))),
+    (Rule.TIMES, SCENARIO, meeting(Delay("9", "B", 60))),
+    (Rule.TIMES, SCENARIO, replace(PLAN, delays={"9-B": (300, 0, 0, 0)})),
+    (Rule.PIN, SCENARIO, replace(PLAN, pins=(DutyLock("S2", trips=("9-B",)),))),
+    (Rule.PIN, SCENARIO, replace(PLAN, pins=(TurnPin("1", "C", "10", trips=("1-B", "10-C")),))),
+    (Rule.PIN, SCENARIO, replace(PLAN, pins=(CompositionPin("9", "B", ("L",), trips=("9-B",)),))),
     (Rule.PLATFORM_CAPACITY, station("C", pool_tracks=1), PLAN),
     (Rule.MOVE_MISMATCH, SCENARIO, replace(PLAN, moves=PLAN.moves[1:])),
     (Rule.MOVE_WINDOW, SCENARIO, timed(0, "7:56")),

@@ -10,11 +10,14 @@ from itertools import combinations, permutations, product
 from rescheduler.check.connections import check_connections
 from rescheduler.check.verdict import check
 from rescheduler.railway.plan import Plan
+from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 from rescheduler.shunting.replan import Shunter
 
 
-def cheapest(scenario, at_most, incident=None, blocked=frozenset(), may_pool=lambda a, d: False):
+def cheapest(
+    scenario, at_most, incident=None, blocked=frozenset(), may_pool=lambda a, d: False, terms=None
+):
     """Infinite if every plan costs more than `at_most`, which only serves to save time."""
     reference = scenario.reference if incident else None
     now = incident.now if incident else None
@@ -39,8 +42,17 @@ def cheapest(scenario, at_most, incident=None, blocked=frozenset(), may_pool=lam
     for formations, starts in _formations(scenario, trips, reference, now, hopeless):
         for connections in _connections(scenario, formations, may_pool):
             disruptions = incident.disruptions if incident else ()
-            plan = Plan(starts, formations, connections, (), blocked, disruptions, now)
-            if any(check_connections(scenario, plan)):
+            plan = Plan(
+                starts,
+                formations,
+                connections,
+                (),
+                blocked,
+                disruptions,
+                now,
+                terms=terms or Terms(),
+            )
+            if any(check_connections(scenario, plan, connections)):
                 continue
             verdict = check(scenario, shunter.replan(plan), reference)
             if not verdict.violations:

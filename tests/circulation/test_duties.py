@@ -7,7 +7,7 @@ from rescheduler.circulation.duties import _trace, assign_units
 from rescheduler.circulation.model import Model
 from rescheduler.circulation.repair import repair
 from rescheduler.railway.request import Turning
-from rescheduler.recovery import state_problem
+from rescheduler.situation import state_problem
 from tests.railways import incident, planned, random_blockage, random_railway
 
 

@@ -18,9 +18,10 @@ from rescheduler.circulation.reach import usable_options
 from rescheduler.circulation.repair import repair
 from rescheduler.circulation.restriction import Restriction
 from rescheduler.railway.request import SolveOptions, Turning
-from rescheduler.recovery import plan_day, state_problem, with_units
+from rescheduler.recovery import plan_day, with_units
 from rescheduler.shunting.replan import Shunter
-from rescheduler.traffic.blockage import cut_trains
+from rescheduler.situation import state_problem
+from rescheduler.traffic.cuts import cut_trains
 from tests.circulation.enumeration import cheapest
 from tests.railways import incident, planned, random_blockage, random_railway, solve
 

@@ -124,3 +124,34 @@ def test_the_demo():
     for heading in ("New turnarounds (", "Changed trains", "Re-timed shunting", "Key figures"):
         assert heading in text
     assert "Checked: no violations." in text
+
+
+def test_a_dispatchers_commands(folder):
+    with local_server(folder) as address:
+        server = ("--server", address)
+        assert "version" not in record("report", *server, *BLOCK, "--what-if")
+        offer = record("report", *server, *BLOCK, "--manual", "--id", "tree")
+        assert record("accept", offer["proposal"], *server)["version"] == 2
+        assert "[tree] B-C blocked" in run("status", *server).stdout
+        assert "3 B-C does not run" in run("compare", 1, 2, *server).stdout
+        assert record("report", *server, "--withdraw", "tree")["disruptions"] == []
+        assert record("rollback", 2, *server)["disruptions"][0]["id"] == "tree"
+        assert "only times change" in run("report", *server, "--delay", "7@A+1").stdout
+        run("accept", offer["proposal"], *server, code=1)
+
+
+def test_a_study_leaves_the_reference_plan_alone(folder):
+    stored = (folder / "plan.json").read_bytes()
+    study = record("plan", folder, "--cyclic", "--seat-norm", "--fleet-cost", 5, "--pools", "a,c")
+    assert (study["cost_parts"]["unit_used"], study["indicators"]["trips_over_norm"]) == (10, 0)
+    assert (folder / "plan.json").read_bytes() == stored
+
+
+def test_advice(tmp_path):
+    point = ("--double-headway", "4:51")
+    delays = ("--first-delay", "4:29", "--second-delay", "0:56", "--buffer", "0:44")
+    text = run("advise", "order", *point, *delays).stdout
+    assert ("2:49" in text, "2:02" in text, "Advice: swap" in text) == (True, True, True)
+    (tmp_path / "seen.csv").write_text("first_delay;second_delay\n1:40;-0:20\n0;0\n")
+    curve = record("advise", "buffer", tmp_path / "seen.csv", *point, "--buffer", "1:00")["curve"]
+    assert [p["supplement"] for p in curve] == [20]

@@ -45,7 +45,11 @@ def test_files_of_format_1_open_whole():
     assert (len(scenario.timetable.trips), len(scenario.fleet.units)) == (16, 3)
     assert check(scenario, scenario.reference).cost == pytest.approx(172)
     revised = read_plan(FORMAT_1 / "revised.json")
-    assert (check(scenario, revised).violations, len(revised.blocked)) == ((), 4)
+    assert (check(scenario, revised).violations, len(revised.blocked)) == ((), 5)
+    assert (len({d.kind for d in revised.disruptions}), len({p.kind for p in revised.pins})) == (
+        8,
+        3,
+    )
 
 
 SAVED_AS = {

@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import pytest
 
+from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.notation import NOTATIONS, parse_notation
 from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.errors import InputError
 from tests.railways import incident
@@ -9,7 +11,9 @@ from tests.railways import incident
 
 @pytest.mark.parametrize("names", ["B-C", "b-c", "Bee - Cee-on-Sea", "bee-C"])
 def test_stations_by_code_or_name(line, names):
-    assert str(Blockage.parse(f"{names}@9:00-10:00", line.network)) == "B-C@09:00-10:00"
+    assert parse_notation("block", f"{names}@9:00-10:00", line.network) == Blockage(
+        "B", "C", 32400, 36000
+    )
 
 
 @pytest.mark.parametrize(
@@ -26,6 +30,16 @@ def test_stations_by_code_or_name(line, names):
 def test_bad_blockages(line, text, cause):
     with pytest.raises(InputError, match=cause):
         incident(line, text)
+
+
+@pytest.mark.parametrize("kind", NOTATIONS)
+def test_the_example_of_each_notation_is_taken_in(kind):
+    found = incident(
+        read_scenario("noordoost"),
+        f"{kind} {NOTATIONS[kind].example}",
+        now="16:00" if kind == "fail" else "15:00",
+    )
+    assert len(found.disruptions + found.pins) == 1
 
 
 def test_now_is_the_first_start_unless_the_day_is_further_on(line):

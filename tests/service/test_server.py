@@ -18,6 +18,7 @@ from rescheduler.api import (
     Clock,
     InputError,
     MoveKind,
+    Outcome,
     Rule,
     RunError,
     SolveOptions,
@@ -49,7 +50,7 @@ def test_a_report_streams_proposals_and_puts_the_last_in_force(client, line):
     after = client.status().in_force
     assert (after.version, after.digest) == (before.version + 1, last.digest)
     assert digest(client.plan()) == digest(last.plan) == last.digest != before.digest
-    assert [str(d) for d in after.disruptions] == ["B-C@09:00-11:00"]
+    assert [str(d) for d in after.disruptions] == ["B-C blocked 09:00-11:00"]
 
 
 def test_a_second_blockage_adds_to_the_first(client):
@@ -110,10 +111,10 @@ def blockage(one="B", other="C", start=9 * 3600, end=10 * 3600):
         ({"disruptions": [blockage(), blockage(other="Cee-on-See")]}, "did you mean Cee-on-Sea"),
         ({"disruptions": [blockage(one="x" * 100_000)]}, "unknown station"),
         ({"disruptions": [blockage(end=8 * 3600)]}, "is not after the start"),
-        ({"disruptions": [blockage(end=None)]}, "Blockage.end is missing"),
+        ({"disruptions": [blockage(start=None)]}, "Blockage.start is missing"),
         ({"disruptions": [blockage(start=-(10**9))]}, "days away"),
         ({"disruptions": [disruption_pb2.Disruption()]}, "kind is missing"),
-        ({}, "no disruption"),
+        ({}, "the report is empty"),
         ({"disruptions": [blockage()], "options": {"time_limit": {"seconds": -1}}}, "time limit"),
         ({"disruptions": [blockage()], "options": {"gap": float("nan")}}, "gap"),
         ({"disruptions": [blockage()], "options": {"method": 9}}, "no known value"),
@@ -167,6 +168,7 @@ def test_duties_and_reversals_are_on_the_wire(client, channel):
     [
         (Rule, proposal_pb2.Rule, "RULE_"),
         (ChangeKind, proposal_pb2.ChangeKind, "CHANGE_KIND_"),
+        (Outcome, proposal_pb2.Outcome, "OUTCOME_"),
         (Status, proposal_pb2.ProposalStatus, "PROPOSAL_STATUS_"),
         (MoveKind, plan_pb2.MoveKind, "MOVE_KIND_"),
     ],

@@ -23,8 +23,8 @@ def drill(*arguments):
 def test_the_bundled_day_plays_against_a_server_of_its_own():
     result = drill("--time-limit", "1", "--json")
     played = json.loads(result.stdout)
-    assert (result.exit_code, played["version"], played["violations"]) == (0, 4, [])
-    assert all(event["blocked_trains"] for event in played["events"])
+    assert (result.exit_code, played["version"], played["violations"]) == (0, 7, [])
+    assert [event["outcome"] for event in played["events"]].count("absorbed") == 1
 
 
 def test_a_script_plays_in_order_of_time_and_a_slip_in_it_changes_nothing(folder, tmp_path):

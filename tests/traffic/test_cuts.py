@@ -1,6 +1,6 @@
 import pytest
 
-from rescheduler.traffic.blockage import cut_trains
+from rescheduler.traffic.cuts import cut_trains
 from tests.railways import incident, with_station
 
 

@@ -1,0 +1,57 @@
+"""The indicators of tables 34 and 35 in Leijte (2012), for any plan, over the whole day."""
+
+from collections import Counter, defaultdict
+
+from rescheduler.check.price import deviation_items, running_items, shunting_items
+from rescheduler.railway.amended import amended
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Indicators
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import ConnectionKind
+
+
+def indicators(scenario: Scenario, plan: Plan) -> Indicators:
+    """The plan must be whole enough to be priced. Changes are against the scenario's reference."""
+    scenario = amended(scenario, plan.disruptions, plan.delays)
+    reference, timetable = scenario.reference or plan, scenario.timetable
+    total: dict[str, float] = defaultdict(float)
+    for trip in timetable.in_order:
+        items = list(running_items(scenario, plan, trip))
+        total["over_norm"] += any(name == "seat_shortage_km" and km for name, km in items)
+        if plan.units(trip.id):
+            items += deviation_items(scenario, plan, reference, trip)
+            for arriving in (False, True):
+                items += shunting_items(scenario, plan, reference, trip.id, arriving)
+        elif reference.units(trip.id):
+            ends = reference.before[trip.id], reference.after[trip.id]
+            items += [("dropped_shunting", bool(reference.shunted(c, trip.id))) for c in ends]
+        if trip.id in plan.blocked:
+            total["blocked_km"] += trip.km * (trip.demand_first + trip.demand_second)
+        for name, quantity in items:
+            total[name] += quantity
+
+    coming = [
+        c
+        for c in plan.connections
+        if c.kind is ConnectionKind.TURNAROUND
+        and (plan.now is None or timetable.trips[c.departures[0]].departure >= plan.now)
+    ]
+    new = [c for c in coming if c.pooled or c.trips in plan.announced.turnarounds]
+    everything, flexible = (Counter(map(timetable.station_of, cs)) for cs in (coming, new))
+    changed = ("changed_shunting", "changed_shunting_type", "changed_starter", "changed_finisher")
+    return Indicators(
+        carriage_km=total["carriage_km"],
+        km_over_norm=total["seat_shortage_km"],
+        blocked_passenger_km=total["blocked_km"],
+        shunting_activities=int(total["shunting"]),
+        trips_over_norm=int(total["over_norm"]),
+        dropped_shunting=int(total["dropped_shunting"]),
+        new_shunting=int(total["new_shunting"]),
+        changed_shunting=int(sum(total[name] for name in changed)),
+        trips_less_capacity=int(total["shorter_composition"]),
+        trips_more_capacity=int(total["longer_composition"]),
+        trips_extra_conductor=int(total["extra_conductor"]),
+        flexible_turnarounds={
+            code: (flexible[code], everything[code]) for code in sorted(flexible)
+        },
+    )

@@ -1,0 +1,95 @@
+"""A dispatcher's pins in the model: the options that go against each."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rescheduler.circulation.compositions import Catalogue
+from rescheduler.circulation.options import Options, Way
+from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.transitions import ABSENT, Field
+from rescheduler.highs import Mask
+from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
+from rescheduler.railway.timetable import Connection, Trip
+
+
+class Breaches:
+    def __init__(
+        self, problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], options: Options
+    ) -> None:
+        self._problem, self._catalogue, self._options = problem, catalogue, options
+        self._position = {trip.id: k for k, trip in enumerate(trips)}
+        self.of_pin: dict[Pin, Mask] = {pin: self._against(pin) for pin in problem.binding_pins}
+
+    def _at(self, trip: str, arriving: bool, composition: int | None = None) -> Mask:
+        """The options at one end of a trip: all, or those with this composition."""
+        slots = [0, 1] if arriving else [2, 3]
+        there = self._options.trips[:, slots] == self._position.get(trip, ABSENT - 1)
+        if composition is not None:
+            there &= self._options.table[:, slots] == composition
+        found: Mask = there.any(axis=1)
+        return found
+
+    def _making(self, arrival: str, departure: str) -> Mask:
+        links = self._problem.links.connections
+        joins = [arrival in link.arrivals and departure in link.departures for link in links]
+        making: Mask = np.array([*joins, False])[self._options.link]
+        return making & ~self._at(arrival, True, 0) & ~self._at(departure, False, 0)
+
+    def _against(self, pin: Pin) -> Mask:
+        if isinstance(pin, TurnPin):
+            making = self._making(*pin.trips)
+            return making if pin.forbid else self._at(pin.trips[1], False) & ~making
+        if isinstance(pin, CompositionPin):
+            number = self._catalogue.number.get(pin.unit_types, ABSENT - 1)
+            runs_so = self._at(pin.trips[0], False, number)
+            return runs_so if pin.forbid else self._at(pin.trips[0], False) & ~runs_so
+        against = np.zeros(len(self._options), dtype=bool)
+        for trip in pin.trips:
+            for arriving in (False, True):
+                against |= self._at(trip, arriving) & ~self._as_in_force(trip, arriving)
+        return against
+
+    def _as_in_force(self, trip: str, arriving: bool) -> Mask:
+        """A model of unit types can keep a unit on its duty only by keeping its trains as they are."""
+        plan, options = self._problem.in_force, self._options
+        assert plan
+        connection: Connection | None = (plan.after if arriving else plan.before).get(trip)
+        if connection is None:
+            return np.zeros(len(options), dtype=bool)
+        lone = Way.FINISH if arriving else Way.START
+        same: Mask = options.way == (
+            Way.LINK if connection.arrivals and connection.departures else lone
+        )
+        for name in connection.trips:
+            arrives, units = name in connection.arrivals, plan.units(name)
+            number = self._catalogue.number[self._problem.scenario.fleet.composition(units)]
+            same &= self._at(name, arrives, number)
+            if connection.arrivals and connection.departures and len(connection.trips) == 2:
+                moved = plan.shunted(connection, name)
+                size = len(moved) if units[0] in moved else -len(moved)
+                same &= options[Field.UNCOUPLED if arrives else Field.COUPLED] == size
+        return same
+
+    def reservations(self) -> Iterator[tuple[Mask, str, str, int]]:
+        """For each yard visit of a locked unit: the options that begin it, the trip, unit and end."""
+        problem, plan = self._problem, self._problem.in_force
+        for lock in (pin for pin in self.of_pin if isinstance(pin, DutyLock)):
+            for trip in lock.trips:
+                is_open = trip in self._position and lock.unit not in problem.past.uncoupled.get(
+                    trip, ()
+                )
+                if (
+                    plan
+                    and is_open
+                    and trip in plan.after
+                    and lock.unit in plan.shunted(plan.after[trip], trip)
+                ):
+                    yield (
+                        self._as_in_force(trip, True),
+                        trip,
+                        lock.unit,
+                        problem.held(lock.unit, trip),
+                    )
+
+

@@ -1,0 +1,146 @@
+"""Disruptions and pins as they are typed: on the command line, in drills and in the client."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rescheduler.formats.table import parse_number
+from rescheduler.railway import disruption as d
+from rescheduler.railway.clock import MINUTE, Window, parse_clock
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.network import Network
+from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
+
+
+@dataclass(frozen=True)
+class Notation:
+    example: str
+    meaning: str
+    pattern: str
+    build: Callable[..., d.Disruption | Pin]
+
+
+def _period(text: str) -> tuple[int, int | None]:
+    if text.strip().endswith("?"):
+        return parse_clock(text.strip().rstrip("?- ")), None
+    window = Window.parse(text)
+    return window.start, window.end
+
+
+def _line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str, str]:
+    """Station names may hold a hyphen themselves."""
+    pairs = [(text[:k], text[k + 1 :]) for k, mark in enumerate(text) if mark in marks]
+    if not (pairs := [pair for pair in pairs if all(map(str.strip, pair))]):
+        raise InputError("a line has two stations; write it like AMF-ZL")
+    one, other = max(pairs, key=lambda pair: sum(map(network.knows, pair)))
+    return network.station(one).code, network.station(other).code
+
+
+def _blockage(network: Network, line: str, period: str, trains: str | None) -> d.Blockage:
+    ends = _line(network, line, ">") if ">" in line else _line(network, line)
+    return d.Blockage(
+        *ends, *_period(period), one_way=">" in line, trains_per_hour=int(trains or 0)
+    )
+
+
+def _extra(_: Network, train: str, route: str) -> d.ExtraTrain:
+    stops = []
+    for stop in route.split(","):
+        station, _at, times = stop.partition("@")
+        first, _dash, last = times.partition("-")
+        stops.append(d.Stop(station, parse_clock(first), parse_clock(last or first)))
+    return d.ExtraTrain(train, tuple(stops))
+
+
+def _failure(_: Network, unit: str, period: str) -> d.FailedUnit:
+    return d.FailedUnit(unit, *(_period(period) if "-" in period else (parse_clock(period), None)))
+
+
+def _ban(meaning: str, yard_closed: bool) -> Notation:
+    return Notation(
+        "ZL@16:00-18:00",
+        meaning,
+        "(.+)@(.+)",
+        lambda _, at, period: d.ShuntingBan(at, *_period(period), yard_closed=yard_closed),
+    )
+
+
+def _turn(meaning: str, forbid: bool) -> Notation:
+    return Notation(
+        "557@AMF=556", meaning, "(.+)@(.+)=(.+)", lambda _, *parts: TurnPin(*parts, forbid=forbid)
+    )
+
+
+def _composition(meaning: str, forbid: bool) -> Notation:
+    return Notation(
+        "557@ZL=ICM-3+ICM-4",
+        meaning,
+        "(.+)@(.+)=(.+)",
+        lambda _, train, at, types: CompositionPin(
+            train, at, tuple(types.split("+")), forbid=forbid
+        ),
+    )
+
+
+NOTATIONS = {
+    "block": Notation(
+        "AMF-ZL@16:00-19:00",
+        "A blocked line. An end of ? is unknown, AMF>ZL is one way, and /2 after the period "
+        "lets two trains an hour through.",
+        r"(.+)@([^/]+)(?:/\s*(\d{1,3}))?",
+        _blockage,
+    ),
+    "close": Notation(
+        "ZL@16:00-17:00",
+        "A closed station.",
+        "(.+)@(.+)",
+        lambda _, at, period: d.ClosedStation(at, *_period(period)),
+    ),
+    "cancel": Notation(
+        "557@AMF-ZL",
+        "A cancelled train: all of it, or after @ a part.",
+        "([^@]+)(?:@(.+))?",
+        lambda network, train, line: d.CancelledTrain(
+            train, *(_line(network, line) if line else ())
+        ),
+    ),
+    "extra": Notation(
+        "9001=ZL@17:00,AMF@17:35-17:38,UT@17:52", "An extra train.", "(.+?)=(.+)", _extra
+    ),
+    "delay": Notation(
+        "557@UT+12",
+        "A train that is so many minutes late at a station.",
+        r"(.+)@(.+)\+(.+)",
+        lambda _, train, at, minutes: d.Delay(train, at, round(parse_number(minutes) * MINUTE)),
+    ),
+    "fail": Notation(
+        "ICM3-01@16:00", "A failed unit, or with a period until when.", "(.+)@(.+)", _failure
+    ),
+    "ban-shunting": _ban("No coupling or uncoupling at a station.", yard_closed=False),
+    "close-yard": _ban("No moves at all at a station.", yard_closed=True),
+    "demand": Notation(
+        "AMF-DV@16:00-19:00x1.5",
+        "So many times the passengers on a line.",
+        r"(.+)@(.+)[x*](.+)",
+        lambda network, line, period, factor: d.DemandChange(
+            *_line(network, line), *_period(period), parse_number(factor)
+        ),
+    ),
+    "pin-turn": _turn("A train must turn onto another.", forbid=False),
+    "forbid-turn": _turn("It must not.", forbid=True),
+    "pin-composition": _composition("A train must leave with these types, head first.", False),
+    "forbid-composition": _composition("It must not.", forbid=True),
+    "lock": Notation("ICM3-01", "A unit keeps its duty.", "(.+)", lambda _, unit: DutyLock(unit)),
+}
+
+
+def parse_notation(kind: str, text: str, network: Network) -> d.Disruption | Pin:
+    if kind not in NOTATIONS:
+        raise InputError(f'"{kind}" is not one of {", ".join(NOTATIONS)}')
+    notation = NOTATIONS[kind]
+    try:
+        if not (match := re.fullmatch(notation.pattern, text.strip())):
+            raise InputError(f"write it like {notation.example}")
+        return notation.build(network, *(part and part.strip() for part in match.groups()))
+    except InputError as error:
+        raise InputError(f"{kind} {text}: {error}") from None

@@ -1,0 +1,77 @@
+"""The scenario as disruptions have left it: its extra trains, demand, bans and times."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+from rescheduler.railway.disruption import DemandChange, Disruption, ExtraTrain, ShuntingBan
+from rescheduler.railway.network import Network
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, Trip
+
+Delays = Mapping[str, tuple[int, ...]]
+"""For each late trip, the delay of each of its `events`."""
+
+
+def extra_trains(
+    network: Network, disruptions: Iterable[Disruption]
+) -> list[tuple[ExtraTrain, list[Trip]]]:
+    """Withdrawn ones too: their trips stay in the timetable, and are blocked."""
+    extras = [d for d in disruptions if isinstance(d, ExtraTrain)]
+    return [(extra, extra.trips(network, number)) for number, extra in enumerate(extras, 1)]
+
+
+def amended(scenario: Scenario, disruptions: Iterable[Disruption], delays: Delays) -> Scenario:
+    disruptions = list(disruptions)
+    network, timetable = scenario.network, scenario.timetable
+    changed: dict[str, Trip] = {}
+    connections = timetable.connections
+    for _, trips in extra_trains(network, disruptions):
+        changed |= {trip.id: trip for trip in trips}
+        connections += tuple(
+            Connection(ConnectionKind.THROUGH, (a.id,), (d.id,)) for a, d in pairwise(trips)
+        )
+    for name, late in delays.items():
+        changed[name] = _delayed(changed.get(name) or timetable.trips[name], late)
+    stations = dict(network.stations)
+    for disruption in disruptions:
+        if isinstance(disruption, DemandChange):
+            line = {frozenset(section) for section in pairwise(disruption.stretch(network))}
+            for trip in {**timetable.trips, **changed}.values():
+                if trip.departure in disruption.effect and any(
+                    {a.station, b.station} in line for a, b in pairwise(trip.calls)
+                ):
+                    changed[trip.id] = replace(
+                        trip,
+                        demand_first=round(trip.demand_first * disruption.factor),
+                        demand_second=round(trip.demand_second * disruption.factor),
+                    )
+        elif isinstance(disruption, ShuntingBan) and disruption.effect:
+            station = stations[disruption.station]
+            ban = disruption.effect, disruption.yard_closed
+            stations[station.code] = replace(station, bans=(*station.bans, ban))
+    if stations != network.stations:
+        network = replace(network, stations=stations)
+    if changed:
+        timetable = Timetable({**timetable.trips, **changed}, connections)
+    return replace(scenario, network=network, timetable=timetable)
+
+
+def _delayed(trip: Trip, late: tuple[int, ...]) -> Trip:
+    around = (late[0], *late, late[-1])
+    calls = tuple(
+        Call(
+            call.station,
+            call.arrival + around[2 * k],
+            call.departure + around[2 * k + 1],
+            call.stops,
+        )
+        for k, call in enumerate(trip.calls)
+    )
+    return replace(
+        trip,
+        calls=calls,
+        departure=trip.departure + late[0],
+        arrival=trip.arrival + late[-1],
+        late=(late[0], late[-1]),
+    )

@@ -1,0 +1,142 @@
+"""Why a plan differs from the one before it, traced along the duties of its units."""
+
+from functools import cached_property
+
+from rescheduler.railway.disruption import (
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+)
+from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+from rescheduler.traffic.cuts import Cuts, cut_trains
+
+_PLACES = ("first", "second", "third", "fourth", "fifth")
+
+
+class Causes:
+    def __init__(self, day: Scenario, before: Plan, after: Plan) -> None:
+        self._day, self._before, self._after = day, before, after
+        self._trips = day.timetable.trips
+        self._in_force = [d for d in after.disruptions if d.until is None]
+
+    @cached_property
+    def cuts(self) -> Cuts:
+        return cut_trains(self._day, self._after.disruptions, self._after.blocked)
+
+    @cached_property
+    def _duties(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+        return self._before.duties(self._day.timetable), self._after.duties(self._day.timetable)
+
+    @cached_property
+    def news(self) -> str:
+        """What set off the new plan, for a change that has no nearer cause."""
+        new = [d for d in self._in_force if d not in self._before.disruptions]
+        gone = {d.id for d in self._before.disruptions if d.until is None} - {
+            d.id for d in self._in_force
+        }
+        pins = set(self._after.pins) ^ set(self._before.pins)
+        told = [*map(str, new), *(f"the withdrawal of {name}" for name in sorted(gone))]
+        told += sorted(f"pin {pin.id}" for pin in pins)
+        return f"it follows from {' and '.join(told)}" if told else "it makes the plan cheaper"
+
+    def blocked(self, trip: str) -> str:
+        cause = self.cuts.causes.get(trip)
+        if isinstance(cause, ExtraTrain):
+            return "it has been withdrawn"
+        return str(cause) if cause else "it is too late to restore it"
+
+    def late(self, trip: Trip) -> str:
+        reported = (d for d in self._in_force if isinstance(d, Delay) and d.train == trip.train)
+        if delay := next(reported, None):
+            return str(delay)
+        feed = self._after.before.get(trip.id)
+        for feeder in (self._trips[name] for name in (feed.arrivals if feed else ())):
+            if feeder.late[1] and trip.late[0]:
+                own = feeder.train == trip.train
+                return self.late(feeder) if own else f"it waits for {feeder.train}, which is late"
+        return "it follows a late train" if any(trip.late) else self.news
+
+    def train(self, trip: Trip) -> str:
+        """Why a trip has other units than it had."""
+        if pin := next((pin for pin in self._after.pins if trip.id in pin.trips), None):
+            return f"pin {pin.id}: {pin}"
+        had, has = self._before.units(trip.id), self._after.units(trip.id)
+        if trip.id not in self._before.formations:
+            return self.news
+        if len(has) > len(had) and (demand := self._found(DemandChange, trip.departure)):
+            return str(demand)
+        for k, unit in enumerate(had):
+            if unit not in has:
+                place = f"{_PLACES[k]} " if 1 < len(had) <= len(_PLACES) else ""
+                return f"its {place}unit, {unit}, {self._fate(unit)}"
+        if added := [unit for unit in has if unit not in had]:
+            return f"it takes along {added[0]}, which {self._fate(added[0])}"
+        return "its units come in another order"
+
+    def _fate(self, unit: str) -> str:
+        """What happens to a unit where its duty first changes."""
+        if any(isinstance(d, FailedUnit) and d.unit == unit for d in self._in_force):
+            return "has failed"
+        was, now = (duties[unit] for duties in self._duties)
+        same = next(
+            (k for k, (a, b) in enumerate(zip(was, now, strict=False)) if a != b),
+            min(len(was), len(now)),
+        )
+        names = self._day.network.stations
+        if same < len(was):
+            missed = self._trips[was[same]]
+            if missed.id in self._after.blocked:
+                return f"is held at {names[missed.origin].name} ({self.blocked(missed.id)})"
+            if same and self._trips[was[same - 1]].late[1]:
+                return f"comes late to {names[missed.origin].name}"
+        if same < len(now):
+            instead = self._trips[now[same]]
+            return f"goes to {instead.train} at {names[instead.origin].name}"
+        return (
+            f"stays at {names[self._trips[was[same]].origin].name}"
+            if same < len(was)
+            else "keeps its duty"
+        )
+
+    def turnaround(self, arrival: Trip, departure: Trip) -> str:
+        if pin := next(
+            (p for p in self._after.pins if p.trips == (arrival.id, departure.id)), None
+        ):
+            return f"pin {pin.id}"
+        timetable = self._day.timetable
+        onward, feed = timetable.after.get(arrival.id), timetable.before.get(departure.id)
+        for name in (*(onward.departures if onward else ()), *(feed.arrivals if feed else ())):
+            if name in self._after.blocked:
+                return self.blocked(name)
+            if self._trips[name].late[1] and name != arrival.id:
+                return f"{self._trips[name].train} is late"
+        return f"{arrival.train} is late" if arrival.late[1] else self.news
+
+    def move(self, move: Move, retimed: bool) -> str:
+        trip = self._trips[move.trip]
+        bans = (
+            d for d in self._in_force if isinstance(d, ShuntingBan) and d.station == move.station
+        )
+        old = next((m.time for m in self._before.moves if m.key == move.key), move.time)
+        if ban := next((d for d in bans if old in d.effect), None):
+            return str(ban)
+        if retimed:
+            return f"{trip.train} is late" if any(trip.late) else "it makes way for other movements"
+        ends = self._before.after if move.kind.on_arrival else self._before.before
+        partners = [t for t in ends[trip.id].trips if t in self._trips] if trip.id in ends else []
+        if cut := next(
+            (name for name in (trip.id, *partners) if name in self._after.blocked), None
+        ):
+            return self.blocked(cut)
+        for name in (trip.id, *partners):
+            if self._before.units(name) != self._after.units(name):
+                return f"{self._trips[name].train} has other units"
+        return self.news
+
+    def _found(self, kind: type[DemandChange], time: int) -> Disruption | None:
+        return next((d for d in self._in_force if isinstance(d, kind) and time in d.effect), None)

@@ -1,0 +1,95 @@
+"""From the plan in force and what has been reported since, to the problem that is to be solved."""
+
+from collections.abc import Set
+from dataclasses import replace
+
+from rescheduler.check.verdict import check
+from rescheduler.circulation.problem import Problem
+from rescheduler.railway.amended import Delays, amended
+from rescheduler.railway.disruption import Blockage, Disruption
+from rescheduler.railway.incident import Incident
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.request import Turning
+from rescheduler.railway.scenario import Scenario
+from rescheduler.traffic.cuts import cut_trains
+from rescheduler.traffic.delays import Pair, spread, turnarounds
+from rescheduler.traffic.past import announced_changes, freeze
+
+
+def alternatives(
+    scenario: Scenario, in_force: Plan, incident: Incident, turning: Turning
+) -> list[Problem]:
+    """One problem or, where a delay breaks turnarounds, two: wait for the late stock, or do not."""
+    every = turnarounds(in_force)
+    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < incident.now}
+    bound = {pair for pair in every if pair in in_force.waits or pair[1] in fetched}
+    prompt = state_problem(scenario, in_force, incident, turning, bound)
+    if not prompt.delays:
+        return [prompt]
+    patient = state_problem(scenario, in_force, incident, turning, every)
+    return [prompt] if patient.delays == prompt.delays else [patient, prompt]
+
+
+def state_problem(
+    scenario: Scenario,
+    in_force: Plan,
+    incident: Incident,
+    turning: Turning,
+    waiting: Set[Pair] = frozenset(),
+) -> Problem:
+    """The reference plan, what has already happened, and all disruptions in force."""
+    now, disruptions = incident.now, incident.disruptions
+    published = amended(scenario, disruptions, {})
+    before = amended(scenario, disruptions, in_force.delays).timetable.trips
+    lost = {trip for trip in in_force.blocked if before[trip].departure < now}
+
+    # Times decide which trains are cut, and a train that is cut passes on no delay.
+    delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
+    cuts = cut_trains(amended(scenario, disruptions, delays), disruptions, lost)
+    if delays and cuts.blocked - lost:
+        of_blocked = {trip: late for trip, late in delays.items() if trip in cuts.blocked}
+        delays, waits = spread(published, in_force, disruptions, now, waiting, cuts.blocked)
+        delays, lost = {**delays, **of_blocked}, set(cuts.blocked)
+    day = amended(scenario, disruptions, delays)
+    released = _released(scenario, in_force, incident, delays)
+    while True:
+        cuts = cut_trains(day, disruptions, lost)
+        past = freeze(day, in_force, cuts.blocked, now, released)
+        if not (too_late := in_force.blocked & past.formations.keys()):
+            break
+        lost |= too_late
+    return Problem(
+        day,
+        turning,
+        in_force,
+        now,
+        disruptions,
+        cuts.blocked,
+        past=past,
+        announced=announced_changes(day, in_force, now),
+        pins=incident.pins,
+        delays=delays,
+        waits=waits,
+        released=released,
+    )
+
+
+def _released(
+    scenario: Scenario, in_force: Plan, incident: Incident, delays: Delays
+) -> frozenset[str]:
+    """The trips on which the news makes the plan in force impossible. Notice cannot bind them."""
+    news = [d for d in incident.news(in_force) if isinstance(d, Disruption)]
+    if all(isinstance(d, Blockage) for d in news) and delays == in_force.delays:
+        return frozenset()
+    extras = amended(scenario, incident.disruptions, {}).timetable.trips.keys()
+    unplanned = dict.fromkeys(extras - in_force.formations.keys() - in_force.blocked, ())
+    carried = replace(
+        in_force,
+        formations={**in_force.formations, **unplanned},
+        disruptions=incident.disruptions,
+        delays=delays,
+        pins=(),
+    )
+    trips = {trip for v in check(scenario, carried, carried).violations for trip in v.trips}
+    onward = (in_force.after[trip].departures for trip in trips if trip in in_force.after)
+    return frozenset(trips.union(*onward))

@@ -1,0 +1,140 @@
+"""Which trips the disruptions take out of the timetable.
+
+A train is cut from the last station where it can turn to the first such station beyond the
+trouble. A train that is on a stretch when its blockage starts, or that was past its last turning
+station when a disruption became known, runs on and clears the line.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass
+from itertools import pairwise
+
+from rescheduler.railway.amended import extra_trains
+from rescheduler.railway.clock import DAWN, HOUR
+from rescheduler.railway.disruption import Blockage, CancelledTrain, ClosedStation, Disruption
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+
+Stage = list[Trip]
+"""A train's run from one turning station to the next, which is cut whole or not at all."""
+
+
+@dataclass(frozen=True)
+class Cuts:
+    causes: Mapping[str, Disruption | None]
+    """For each blocked trip. None where that is a disruption which is no longer in force."""
+    running_on: frozenset[str]
+    """Trips that are on a blocked stretch during its blockage, and run all the same."""
+
+    @property
+    def blocked(self) -> frozenset[str]:
+        return frozenset(self.causes)
+
+
+def cut_trains(
+    scenario: Scenario, disruptions: Sequence[Disruption], lost: Set[str] = frozenset()
+) -> Cuts:
+    """`lost` are trips that were blocked, and that it is too late to restore."""
+    gates = [_Gate(scenario, d) for d in disruptions if isinstance(d, Blockage)]
+    closed = [d for d in disruptions if isinstance(d, ClosedStation) and d.until is None]
+    called_off: dict[str, tuple[Disruption, int]] = {
+        trip.id: (d, d.known_at or DAWN)
+        for d in disruptions
+        if isinstance(d, CancelledTrain) and d.until is None
+        for trip in d.trips(scenario.timetable)
+    }
+    for extra, trips in extra_trains(scenario.network, disruptions):
+        if extra.until is not None:
+            called_off |= {trip.id: (extra, extra.until) for trip in trips}
+
+    causes: dict[str, Disruption | None] = {}
+    for stage in _stages(scenario) if disruptions else ():
+        feed = scenario.timetable.before.get(stage[0].id)
+        feeders = feed.arrivals if feed and feed.carries_passengers else ()
+        leaves = stage[0].departure
+        found = [d for d in closed if d.held_at(leaves) and _meets(stage, d)]
+        marked = (called_off[trip.id] for trip in stage if trip.id in called_off)
+        reasons: list[Disruption | None] = [*found, *(d for d, since in marked if leaves >= since)]
+        is_lost = any(trip.id in lost for trip in stage)
+        for gate in gates:
+            if gate.stops(stage, feeders, causes.keys(), is_lost):
+                reasons.append(gate.blockage)
+        if reasons or is_lost:
+            causes |= dict.fromkeys((trip.id for trip in stage), [*reasons, None][0])
+        else:
+            for gate in gates:
+                gate.let_through()
+    met = {trip for gate in gates for trip in gate.met}
+    return Cuts(causes, frozenset(met - causes.keys()))
+
+
+def _stages(scenario: Scenario) -> Iterator[Stage]:
+    stations, timetable = scenario.network.stations, scenario.timetable
+    for trip in timetable.in_order:
+        if stations[trip.origin].turn:
+            stage = [trip]
+            while not stations[stage[-1].destination].turn:
+                stage.append(timetable.trips[timetable.after[stage[-1].id].departures[0]])
+            yield stage
+
+
+def _meets(stage: Stage, closure: ClosedStation) -> bool:
+    return any(
+        (a.station == closure.station and a.departure in closure.window)
+        or (b.station == closure.station and b.arrival in closure.window)
+        for trip in stage
+        for a, b in pairwise(trip.calls)
+    )
+
+
+class _Gate:
+    """Lets stages onto one blocked stretch or keeps them out. They come in order of departure."""
+
+    def __init__(self, scenario: Scenario, blockage: Blockage) -> None:
+        self.blockage = blockage
+        stretch = blockage.stretch(scenario.network)
+        self._direction = dict.fromkeys(pairwise(stretch), True)
+        self._direction |= dict.fromkeys(() if blockage.one_way else pairwise(stretch[::-1]), False)
+        self._ends_inside: set[str] = set()
+        self._kept_out: set[str] = set()
+        self._entered: list[tuple[bool, int]] = []
+        self._entering: list[tuple[bool, int]] = []
+        self.met: set[str] = set()
+
+    def stops(self, stage: Stage, feeders: tuple[str, ...], blocked: Set[str], lost: bool) -> bool:
+        blockage, window = self.blockage, self.blockage.window
+        hops = [(trip, a, b) for trip in stage for a, b in pairwise(trip.calls)]
+        inside = [(a.station, b.station) in self._direction for _, a, b in hops]
+        self._entering = []
+        if not any(inside):
+            return False
+        if inside[-1]:
+            self._ends_inside.add(stage[-1].id)
+        clearing = any(trip in self._ends_inside and trip not in blocked for trip in feeders)
+        closes = blockage.until is None and not blockage.trains_per_hour
+        for (trip, a, b), is_in, was_in in zip(hops, inside, [clearing, *inside], strict=False):
+            if is_in and not was_in and a.departure in window:
+                self._entering.append((self._direction[a.station, b.station], a.departure))
+            if is_in and closes and a.departure < window.end and b.arrival > window.start:
+                self.met.add(trip.id)
+        leaves = stage[0].departure
+        # Also a blockage that is over keeps out the rest of a train that it had cut.
+        cut_earlier = inside[0] and bool(feeders) and self._kept_out.issuperset(feeders)
+        cut_earlier &= blockage.known_at is None or blockage.known_at <= leaves
+        full = blockage.until is None and blockage.held_at(leaves) and self._is_full()
+        if inside[-1] and (cut_earlier or full or (lost and self._entering)):
+            self._kept_out.add(stage[-1].id)
+        return cut_earlier or full
+
+    def _is_full(self) -> bool:
+        if not self.blockage.trains_per_hour:
+            return bool(self._entering)
+        apart = HOUR / self.blockage.trains_per_hour
+        return any(
+            way == other_way and abs(time - other_time) < apart
+            for way, time in self._entering
+            for other_way, other_time in self._entered
+        )
+
+    def let_through(self) -> None:
+        self._entered += self._entering

@@ -1,0 +1,155 @@
+"""How delays spread, and how running time supplements and buffers absorb them (Weeda, 2005).
+
+A trip is a row of events: it leaves, arrives at the next station, leaves that, and so on. A late
+event pushes those after it only as far as their technical minimum times require.
+"""
+
+import heapq
+from collections.abc import Iterable, Iterator, Set
+from math import ceil
+
+from rescheduler.railway.amended import Delays
+from rescheduler.railway.clock import DAY_END, MINUTE
+from rescheduler.railway.disruption import Delay, Disruption
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
+
+LEAST_NOTICE = 10 * MINUTE
+"""No time that has been announced is brought forward to less than this from now."""
+
+Pair = tuple[str, str]
+
+
+def turnarounds(plan: Plan) -> set[Pair]:
+    turning = (c for c in plan.connections if c.kind is ConnectionKind.TURNAROUND)
+    return {(c.arrivals[0], c.departures[0]) for c in turning}
+
+
+def spread(
+    scenario: Scenario,
+    plan: Plan,
+    disruptions: Iterable[Disruption],
+    now: int,
+    waiting: Set[Pair],
+    not_running: Set[str],
+) -> tuple[Delays, frozenset[Pair]]:
+    """The delays from `now` on, and the turnarounds among `waiting` that do have to wait.
+
+    `scenario` has the published times. What happened before `now` in `plan` stays as it was.
+    """
+    day = _Day(scenario, plan, now, waiting, not_running)
+    for delay in disruptions:
+        if isinstance(delay, Delay) and delay.until is None:
+            trip, event = scenario.timetable.call(delay.train, delay.station)
+            day.push(trip, event, trip.events[event] + delay.delay, reported=True)
+    day.keep_headways()
+    return day.delays(), frozenset(day.waited)
+
+
+class _Day:
+    def __init__(
+        self, scenario: Scenario, plan: Plan, now: int, waiting: Set[Pair], not_running: Set[str]
+    ) -> None:
+        self._scenario, self._trips = scenario, scenario.timetable.trips
+        self._plan, self._now, self._not_running = plan, now, not_running
+        self._waits = {arrival: plan.after[arrival] for arrival, _ in waiting}
+        self.waited: set[Pair] = set()
+        self._times: dict[str, list[int]] = {}
+        self._moved: list[tuple[int, str, int]] = []
+        soonest = now + max(scenario.rules.notice, LEAST_NOTICE)
+        for name, late in plan.delays.items():
+            pairs = zip(self._trips[name].events, late, strict=True)
+            self._times[name] = [max(time, min(time + delay, soonest)) for time, delay in pairs]
+        for name, times in list(self._times.items()):
+            trip = self._trips[name]
+            for event in range(len(times)):
+                if times[event] > trip.events[event] and (
+                    times[event] >= now or event == len(times) - 1 or times[event + 1] >= now
+                ):
+                    self._pass_on(trip, event, times[event], reported=False)
+
+    def delays(self) -> Delays:
+        late = {
+            name: tuple(t - p for t, p in zip(times, self._trips[name].events, strict=True))
+            for name, times in sorted(self._times.items())
+        }
+        return {name: delays for name, delays in late.items() if any(delays)}
+
+    def _time(self, trip: Trip, event: int) -> int:
+        return self._times.get(trip.id, trip.events)[event]
+
+    def _is_past(self, trip: Trip, event: int) -> bool:
+        late = self._plan.delays.get(trip.id)
+        return trip.events[event] + (late[event] if late else 0) < self._now
+
+    def push(self, trip: Trip, event: int, time: int, reported: bool = False) -> None:
+        """A report about an event that is past is carried on to the first that is not."""
+        time = min(time, DAY_END - 1 + event)
+        if time <= self._time(trip, event) or trip.id in self._not_running:
+            return
+        if not self._is_past(trip, event):
+            self._times.setdefault(trip.id, list(trip.events))[event] = time
+            self._pass_on(trip, event, time, reported=False)
+        elif reported:
+            self._pass_on(trip, event, time, reported=True)
+
+    def _pass_on(self, trip: Trip, event: int, time: int, reported: bool) -> None:
+        rules = self._scenario.rules
+        if trip.id in self._not_running:
+            return
+        if not reported:
+            heapq.heappush(self._moved, (time, trip.id, event // 2))
+        if event + 1 < len(trip.events):
+            planned = trip.events[event + 1] - trip.events[event]
+            running = ceil(planned * 100 / (100 + rules.supplement))
+            least = min(planned, rules.min_dwell) if event % 2 else running
+            self.push(trip, event + 1, time + least, reported)
+            return
+        for onward, least in self._onward(trip):
+            self.push(onward, 0, time + least, reported)
+        if not reported and (turnaround := self._waits.get(trip.id)):
+            onward = self._trips[turnaround.departures[0]]
+            if (ready := time + self._turn_time(turnaround, trip)) > onward.departure:
+                self.waited.add((trip.id, onward.id))
+                self.push(onward, 0, ready)
+
+    def _onward(self, trip: Trip) -> Iterator[tuple[Trip, int]]:
+        """The trips that a train runs on as, each with the least time in between."""
+        connection = self._scenario.timetable.after.get(trip.id)
+        station = self._scenario.network.stations[trip.destination]
+        least = max(self._scenario.rules.min_dwell, station.coupling_time)
+        for name in connection.departures if connection and connection.carries_passengers else ():
+            yield self._trips[name], min(least, self._trips[name].departure - trip.arrival)
+
+    def _turn_time(self, turnaround: Connection, arrival: Trip) -> int:
+        station = self._scenario.network.stations[arrival.destination]
+        shunts = sum(bool(self._plan.shunted(turnaround, trip)) for trip in turnaround.trips)
+        return station.min_turn + shunts * station.coupling_time
+
+    def keep_headways(self) -> None:
+        """On each section, the train that is ready first goes first: the better order by (1) and (2)."""
+        headway, hops = self._scenario.rules.line_headway, self._scenario.timetable.hops
+        while self._moved:
+            _, name, hop = heapq.heappop(self._moved)
+            trip = self._trips[name]
+            mine = trip, 2 * hop
+            for other, other_hop in hops[trip.calls[hop].station, trip.calls[hop + 1].station]:
+                theirs = other, 2 * other_hop
+                if self._time(other, 2 * other_hop) > self._time(trip, 2 * hop + 1) + headway:
+                    continue
+                if self._time(other, 2 * other_hop + 1) + headway < self._time(*mine):
+                    continue
+                if other is not trip and other.id not in self._not_running:
+                    leader, follower = sorted((mine, theirs), key=self._readiness)
+                    self._follow(leader, follower, headway)
+
+    def _readiness(self, entry: tuple[Trip, int]) -> tuple[int, int]:
+        return self._time(*entry), entry[0].events[entry[1]]
+
+    def _follow(self, leader: tuple[Trip, int], follower: tuple[Trip, int], headway: int) -> None:
+        (first, a), (second, b) = leader, follower
+        planned = [second.events[b + k] - first.events[a + k] for k in (0, 1)]
+        # Trains planned closer than the headway, or to overtake, evidently have tracks for that.
+        for k in (0, 1) if planned[0] * planned[1] > 0 else ():
+            self.push(second, b + k, self._time(first, a + k) + min(headway, abs(planned[k])))
