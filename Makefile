@@ -53,6 +53,7 @@ noordoost: install
 
 bench: install
 	$(BIN)/python benchmarks/blockage.py
+	$(BIN)/python benchmarks/delays.py
 
 clean:
 	rm -rf .venv build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

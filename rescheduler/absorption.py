@@ -23,7 +23,6 @@ def absorb(
     published = amended(scenario, disruptions, {})
     waiting = in_force.waits and in_force.waits & turnarounds(in_force)
     delays, waits = spread(published, in_force, disruptions, now, waiting, in_force.blocked)
-    delays = {**delays, **{t: late for t, late in in_force.delays.items() if t in in_force.blocked}}
     late = {t for t in {*delays, *in_force.delays} if delays.get(t) != in_force.delays.get(t)}
     # A late train may miss the blockage that cut it, or a period of other demand.
     onward = (published.timetable.after.get(trip) for trip in late)
@@ -31,7 +30,9 @@ def absorb(
         isinstance(d, DemandChange) and d.effect.stop > now for d in disruptions
     ):
         return None
-    plan = replace(in_force, disruptions=disruptions, delays=delays, waits=waits)
+    plan = replace(
+        in_force, disruptions=disruptions, delays=delays, waits=waits, since=in_force.since_or(now)
+    )
     plan = shift_moves(amended(scenario, disruptions, delays), plan, late, now)
     verdict = check_retimed(scenario, plan, in_force, verdict)
     return None if verdict.violations else (plan, verdict)

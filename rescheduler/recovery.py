@@ -11,10 +11,10 @@ from dataclasses import replace
 
 from rescheduler.check.verdict import check
 from rescheduler.circulation.board import Board
+from rescheduler.circulation.conflict import conflicting_pins
 from rescheduler.circulation.decode import decode
 from rescheduler.circulation.duties import assign_units
 from rescheduler.circulation.model import Model
-from rescheduler.circulation.conflict import conflicting_pins
 from rescheduler.circulation.problem import Circulation, Problem
 from rescheduler.circulation.search import search
 from rescheduler.highs import Stop
@@ -144,6 +144,7 @@ def with_units(problem: Problem, circulation: Circulation) -> Plan:
         delays=problem.delays,
         waits=problem.waits,
         released=problem.released,
+        since=problem.in_force.since_or(problem.now) if problem.in_force else None,
     )
 
 
@@ -161,7 +162,7 @@ def _on_terms(problem: Problem, options: SolveOptions) -> Problem:
 
 
 def _bound(boards: Sequence[Board], problems: int, best: Proposal) -> float | None:
-    """Waiting for some late trains and not for others is not searched, so then there is no bound."""
+    """Waiting for only some of the late trains is not searched, so then there is no bound."""
     if problems > 1 or boards[0].bound == -float("inf"):
         return None
     # The solver's tolerances can put the bound a hair above the optimum.

@@ -29,5 +29,10 @@ def rolled_back(
     known = {d.id for d in earlier.disruptions}
     since = [d for d in in_force.disruptions if d.id not in known and not isinstance(d, ExtraTrain)]
     withdrawn = (replace(d, until=now if d.until is None else d.until) for d in since)
-    plan = replace(earlier, now=now, disruptions=(*earlier.disruptions, *withdrawn))
+    plan = replace(
+        earlier,
+        now=now,
+        since=earlier.since_or(now),
+        disruptions=(*earlier.disruptions, *withdrawn),
+    )
     return plan, check(scenario, plan, plan)

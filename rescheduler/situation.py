@@ -6,7 +6,7 @@ from dataclasses import replace
 from rescheduler.check.verdict import check
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.amended import Delays, amended
-from rescheduler.railway.disruption import Blockage, Disruption
+from rescheduler.railway.disruption import Blockage, Disruption, out_of_service
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.request import Turning
@@ -54,7 +54,9 @@ def state_problem(
     released = _released(scenario, in_force, incident, delays)
     while True:
         cuts = cut_trains(day, disruptions, lost)
-        past = freeze(day, in_force, cuts.blocked, now, released)
+        past = freeze(
+            day, in_force, cuts.blocked, now, released, out_of_service(disruptions, now).keys()
+        )
         if not (too_late := in_force.blocked & past.formations.keys()):
             break
         lost |= too_late
@@ -70,7 +72,7 @@ def state_problem(
         pins=incident.pins,
         delays=delays,
         waits=waits,
-        released=released,
+        released=released | in_force.released,
     )
 
 

@@ -131,6 +131,7 @@ def play(seed):
             assert all(
                 a.destination == b.origin and a.arrival <= b.departure for a, b in pairwise(trips)
             )
+        assert check(scenario, new).violations == verdict.violations, report
         assert digest(parse_plan("plan.json", dump_plan(new))) == digest(new)
         plan = new
     return seen

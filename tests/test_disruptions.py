@@ -10,7 +10,7 @@ from rescheduler.railway.clock import clock, parse_clock
 from rescheduler.railway.disruption import Blockage, Delay
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.terms import Terms
-from tests.railways import incident, solve
+from tests.railways import incident, solve, with_station
 
 
 def clean(*arguments, **options):
@@ -87,6 +87,13 @@ def test_a_failed_unit_is_changed_at_its_next_turning_station(line):
     duties = best.plan.duties(line.timetable)
     assert (duties["S1"], duties["L1"][0], best.plan.cancelled) == (["1-A"], "1-B", [])
     assert "its unit, S1, has failed" in [change.cause for change in best.changes]
+
+
+def test_a_failed_unit_is_carried_past_a_station_that_cannot_turn(line):
+    scenario = with_station(line, "B", turn=False, pool_tracks=0)
+    first = clean(scenario, "fail S1@8:05")
+    again = clean(scenario, now="8:10", plan=first.plan)
+    assert again.plan.duties(line.timetable)["S1"] == ["1-A", "1-B"]
 
 
 def test_a_closed_yard_keeps_a_train_at_the_platform_until_it_opens(line):

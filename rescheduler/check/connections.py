@@ -1,7 +1,7 @@
 """What happens at the platform: order of units, coupling rules, turn times and free tracks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import FailedUnit
@@ -182,13 +182,16 @@ def _allows(rule: End, sides: set[Side], head: Side) -> bool:
     return len(sides) == 1 and sides.issubset(allowed)
 
 
-def check_platforms(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def check_platforms(
+    scenario: Scenario, plan: Plan, stations: Container[str]
+) -> Iterator[Violation]:
     trips = scenario.timetable.trips
     stays: dict[str, list[tuple[Trip, Trip]]] = defaultdict(list)
     for connection in plan.connections:
         if connection.kind is ConnectionKind.TURNAROUND:
-            arrival, departure = (trips[name] for name in connection.trips)
-            stays[arrival.destination].append((arrival, departure))
+            arrival = trips[connection.arrivals[0]]
+            if arrival.destination in stations:
+                stays[arrival.destination].append((arrival, trips[connection.departures[0]]))
     for code, turning in stays.items():
         tracks = scenario.network.stations[code].pool_tracks
         present: list[tuple[Trip, Trip]] = []

@@ -10,12 +10,12 @@ from rescheduler.railway.violation import Rule, Violation
 
 
 def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
-    """Without the previous plan, the day is held to the reference until its first disruption."""
+    """Without the previous plan, the day is held to the reference until its first report."""
     if (now := plan.reached) is None:
         return
     if previous is None:
         previous = scenario.reference
-        now = min([now, *(b.known_at for b in plan.disruptions if b.known_at is not None)])
+        now = plan.since_or(now)
     if previous is None:
         return
 

@@ -52,7 +52,7 @@ def check_move_times(
             for ban in scenario.network.stations[move.station].closed(move.kind.whole)
         ):
             yield _violation(scenario, Rule.SHUNTING_BANNED, move, "falls in a ban")
-    yield from _order(scenario, plan)
+    yield from _order(scenario, plan, {unit for move in moves for unit in move.units})
     yield from _headways(scenario, plan, moves, trips)
 
 
@@ -130,12 +130,13 @@ def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
     return earliest, trip.departure - station.coupling_time - station.move_time
 
 
-def _order(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def _order(scenario: Scenario, plan: Plan, units: Set[str]) -> Iterator[Violation]:
     """Each unit is fetched from the yard and taken back by turns, one move at a time."""
     moves: dict[str, list[Move]] = defaultdict(list)
     for move in sorted(plan.moves, key=lambda move: move.time):
         for unit in move.units:
-            moves[unit].append(move)
+            if unit in units:
+                moves[unit].append(move)
     reported: set[Move] = set()
     for unit, own in moves.items():
         for first, then in pairwise(own):

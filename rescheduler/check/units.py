@@ -39,10 +39,14 @@ def check_formations(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
 
 
 def follow_units(scenario: Scenario, plan: Plan, units: Iterable[str]) -> Iterator[Violation]:
-    duties = plan.duties(scenario.timetable)
-    for unit in units:
+    duties: dict[str, list[Trip]] = {unit: [] for unit in sorted(units)}
+    for trip in scenario.timetable.in_order:
+        for unit in plan.formations.get(trip.id, ()):
+            if unit in duties:
+                duties[unit].append(trip)
+    for unit, duty in duties.items():
         last: Trip | None = None
-        for trip in (scenario.timetable.trips[name] for name in duties[unit]):
+        for trip in duty:
             if found := _step(scenario, plan, unit, last, trip):
                 rule, fault = found
                 message = f"unit {unit} cannot run {trip}: {fault}"

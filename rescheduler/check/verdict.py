@@ -33,7 +33,7 @@ def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdi
         *follow_units(day, plan, plan.starts),
         *check_failed_units(day, plan),
         *check_connections(day, plan, plan.connections),
-        *check_platforms(day, plan),
+        *check_platforms(day, plan, day.network.stations),
         *check_shunting(day, plan),
         *check_pins(day, plan),
         *check_history(day, plan, previous),
@@ -46,7 +46,7 @@ def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdi
 
 
 def check_retimed(scenario: Scenario, plan: Plan, before: Plan, verdict: Verdict) -> Verdict:
-    """The verdict on a plan that differs only in its times from a clean one, judged where it differs."""
+    """For a plan that differs only in its times from a clean one: judged where it differs."""
     day = amended(scenario, plan.disruptions, plan.delays)
     trips = {
         t for t in {*plan.delays, *before.delays} if plan.delays.get(t) != before.delays.get(t)
@@ -61,7 +61,7 @@ def check_retimed(scenario: Scenario, plan: Plan, before: Plan, verdict: Verdict
         *follow_units(day, plan, {unit for trip in running for unit in plan.units(trip)}),
         *check_failed_units(day, plan),
         *check_connections(day, plan, connections),
-        *check_platforms(day, plan),
+        *check_platforms(day, plan, set(map(day.timetable.station_of, connections))),
         *check_move_times(
             day, plan, {t for c in connections for t in c.trips} | {m.trip for m in moves}
         ),

@@ -63,7 +63,7 @@ class Model:
         breaches = Breaches(problem, catalogue, trips, options)
         self.breaches = breaches.of_pin
         self.conflict_price = 2 * max(scenario.costs.cancelled_trip, 1e4)
-        """A plan that cannot be driven, or goes against a pin, is worth less than a cancellation."""
+        """A plan that cannot be driven is worth less than one with a cancellation."""
         # A pin is worth several cancellations, since a train has several trips.
         self.option_cost += 10 * self.conflict_price * sum(self.breaches.values())
         self.option_nodes = self.node[options.trips, options.table[:, :4]]

@@ -217,7 +217,7 @@ class _StationRules:
         return any(gaps(window, (), {}, 0, station.closed(whole)))
 
     def _as_committed(self, table: Ints, arrival: Trip) -> Ints:
-        """The transitions that agree with an uncoupling under way, and leave failed units behind."""
+        """Those that agree with an uncoupling under way, and leave failed units behind."""
         past, sizes = self._problem.past, table[:, Field.UNCOUPLED]
         units, keep = past.formations.get(arrival.id, ()), np.ones(len(table), dtype=bool)
         if gone := past.uncoupled.get(arrival.id):

@@ -51,7 +51,7 @@ class Breaches:
         return against
 
     def _as_in_force(self, trip: str, arriving: bool) -> Mask:
-        """A model of unit types can keep a unit on its duty only by keeping its trains as they are."""
+        """A model of types can keep a unit on its duty only by keeping its trains as they are."""
         plan, options = self._problem.in_force, self._options
         assert plan
         connection: Connection | None = (plan.after if arriving else plan.before).get(trip)
@@ -72,7 +72,7 @@ class Breaches:
         return same
 
     def reservations(self) -> Iterator[tuple[Mask, str, str, int]]:
-        """For each yard visit of a locked unit: the options that begin it, the trip, unit and end."""
+        """Each yard visit of a locked unit: the options that begin it, its trip, unit and end."""
         problem, plan = self._problem, self._problem.in_force
         for lock in (pin for pin in self.of_pin if isinstance(pin, DutyLock)):
             for trip in lock.trips:
@@ -91,5 +91,3 @@ class Breaches:
                         lock.unit,
                         problem.held(lock.unit, trip),
                     )
-
-

@@ -6,7 +6,13 @@ from functools import cached_property
 
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAWN, DAY_END
-from rescheduler.railway.disruption import Disruption, ExtraTrain, FailedUnit, ShuntingBan
+from rescheduler.railway.disruption import (
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    out_of_service,
+)
 from rescheduler.railway.fleet import Composition
 from rescheduler.railway.network import Station
 from rescheduler.railway.pin import DutyLock, Pin, TurnPin
@@ -60,11 +66,7 @@ class Problem:
 
     @cached_property
     def failed(self) -> dict[str, int]:
-        """The units that are out of service, and until when."""
-        failures = [
-            d for d in self.disruptions if isinstance(d, FailedUnit) and self.now in d.effect
-        ]
-        return {d.unit: d.effect.stop for d in sorted(failures, key=lambda d: d.effect.stop)}
+        return out_of_service(self.disruptions, self.now)
 
     def held(self, unit: str, after: str | None) -> int:
         """Until when a unit is kept from other trains, once it is in the yard after a trip."""

@@ -124,7 +124,7 @@ class Stocks:
                 arrival, departure = (trips[trip] for trip in connection.trips)
                 if tracks[at := self._position[arrival.destination]]:
                     entries.add(at, (arrival.arrival, departure.departure), (-1, 1))
-        # Delays can crowd trains that are settled. That is named by the checker, and not made worse.
+        # Delays can crowd trains that are settled. The checker names that; it is not made worse.
         ledger = entries.ledger(len(options))
         crowding = (-ledger.accumulate(0)).clip(min=0)
         return replace(ledger, given=ledger.given + ledger.step @ crowding)

@@ -20,6 +20,8 @@ from rescheduler.cli.conventions import (
     typed_news,
 )
 from rescheduler.formats.folder import read_files
+from rescheduler.railway.clock import parse_clock
+from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.request import Acceptance
 from rescheduler.railway.version import Clock, PlanUpdate
@@ -77,6 +79,9 @@ def serve(source: str | None, listen: str, clock: str) -> None:
 @server_option
 @news_options()
 @click.option("--id", "name", help="Of the one disruption or pin given. One in force is updated.")
+@click.option(
+    "--sent-at", metavar="HH:MM", help="When it was written. An older message is ignored."
+)
 @click.option("--end", multiple=True, metavar="ID", help="This disruption is over now.")
 @click.option("--withdraw", multiple=True, metavar="ID", help="This disruption was a mistake.")
 @click.option("--unpin", multiple=True, metavar="ID")
@@ -96,6 +101,7 @@ def report(
     """Report disruptions and pins to a server, which puts its best answer in force."""
     typed = typed_news(given)
     message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now")}
+    sent_at = given.pop("sent_at")
     if name and len(typed) != 1:
         raise InputError("--id needs exactly one disruption or pin")
     if manual and what_if:
@@ -106,6 +112,9 @@ def report(
     options, client = solve_options(**given), _connect(server)
     in_force = client.status().in_force
     news = [replace(client.parse(kind, text), id=name or "") for kind, text in typed]
+    if sent_at:
+        sent = parse_clock(sent_at)
+        news = [replace(n, sent_at=sent) if isinstance(n, Disruption) else n for n in news]
     best = follow(client.report(news, options=options, acceptance=acceptance, **message))
     finish_with(best, in_force.synthetic if in_force else (), as_json, whole)
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -13,6 +14,7 @@ from rescheduler.formats.table import decode, read_bytes
 from rescheduler.railway.clock import DAY_END
 from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.terms import Terms
@@ -53,6 +55,7 @@ class _Plan(_Version, kw_only=True):
     delays: dict[str, tuple[_Time, ...]] = {}
     waits: list[tuple[str, str]] = []
     released: list[str] = []
+    since: _Time | None = None
     blocked: list[str] = []
     starts: dict[str, str]
     formations: dict[str, tuple[str, ...]]
@@ -78,9 +81,9 @@ def _untagged(record: dict[str, Any], kinds: Mapping[str, type[Item]]) -> Item:
     return msgspec.convert(record, kinds[record["kind"]])
 
 
-def dump_plan(plan: Plan) -> bytes:
-    """The same bytes for the same plan, with a line for each trip, connection and move."""
-    stored = _Plan(
+def _stored(plan: Plan) -> _Plan:
+    """The same for the same plan, in whatever order it was put together."""
+    return _Plan(
         FORMAT,
         now=plan.now,
         disruptions=[tagged(disruption) for disruption in plan.disruptions],
@@ -88,6 +91,7 @@ def dump_plan(plan: Plan) -> bytes:
         delays=dict(sorted(plan.delays.items())),
         waits=sorted(plan.waits),
         released=sorted(plan.released),
+        since=plan.since,
         blocked=sorted(plan.blocked),
         starts=dict(sorted(plan.starts.items())),
         formations=dict(sorted(plan.formations.items())),
@@ -105,9 +109,13 @@ def dump_plan(plan: Plan) -> bytes:
         cyclic=plan.terms.cyclic,
         seat_norm=plan.terms.seat_norm,
     )
+
+
+def dump_plan(plan: Plan) -> bytes:
+    """With a line for each trip, connection and move."""
     one = msgspec.json.encode
     parts = []
-    for key, value in msgspec.structs.asdict(stored).items():
+    for key, value in msgspec.structs.asdict(_stored(plan)).items():
         if isinstance(value, dict) and value:
             text = b"{\n  %s\n }" % b",\n  ".join(one(k) + b": " + one(v) for k, v in value.items())
         elif isinstance(value, list) and value:
@@ -119,7 +127,22 @@ def dump_plan(plan: Plan) -> bytes:
 
 
 def digest(plan: Plan) -> str:
-    return hashlib.sha256(dump_plan(plan)).hexdigest()
+    """A delay changes neither units nor connections, so their hash is kept from plan to plan."""
+    rest = msgspec.json.encode(_stored(replace(plan, starts={}, formations={}, connections=())))
+    return hashlib.sha256(
+        _circulation_hash(plan.starts, plan.formations, plan.connections) + rest
+    ).hexdigest()
+
+
+@by_identity
+def _circulation_hash(
+    starts: Mapping[str, str],
+    formations: Mapping[str, tuple[str, ...]],
+    connections: tuple[Connection, ...],
+) -> bytes:
+    return hashlib.sha256(
+        msgspec.json.encode(_stored(Plan(starts, formations, connections, ())))
+    ).digest()
 
 
 def parse_plan(name: str, data: bytes) -> Plan:
@@ -145,6 +168,7 @@ def parse_plan(name: str, data: bytes) -> Plan:
             delays=stored.delays,
             waits=frozenset(stored.waits),
             released=frozenset(stored.released),
+            since=stored.since,
             now=stored.now,
             announced=Announced(
                 stored.announced_compositions, frozenset(stored.announced_turnarounds)

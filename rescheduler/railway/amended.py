@@ -5,9 +5,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from rescheduler.railway.disruption import DemandChange, Disruption, ExtraTrain, ShuntingBan
+from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, Trip
+from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip
 
 Delays = Mapping[str, tuple[int, ...]]
 """For each late trip, the delay of each of its `events`."""
@@ -21,8 +22,8 @@ def extra_trains(
     return [(extra, extra.trips(network, number)) for number, extra in enumerate(extras, 1)]
 
 
-def amended(scenario: Scenario, disruptions: Iterable[Disruption], delays: Delays) -> Scenario:
-    disruptions = list(disruptions)
+@by_identity
+def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Delays) -> Scenario:
     network, timetable = scenario.network, scenario.timetable
     changed: dict[str, Trip] = {}
     connections = timetable.connections
@@ -32,7 +33,7 @@ def amended(scenario: Scenario, disruptions: Iterable[Disruption], delays: Delay
             Connection(ConnectionKind.THROUGH, (a.id,), (d.id,)) for a, d in pairwise(trips)
         )
     for name, late in delays.items():
-        changed[name] = _delayed(changed.get(name) or timetable.trips[name], late)
+        changed[name] = (changed.get(name) or timetable.trips[name]).delayed(late)
     stations = dict(network.stations)
     for disruption in disruptions:
         if isinstance(disruption, DemandChange):
@@ -55,23 +56,3 @@ def amended(scenario: Scenario, disruptions: Iterable[Disruption], delays: Delay
     if changed:
         timetable = Timetable({**timetable.trips, **changed}, connections)
     return replace(scenario, network=network, timetable=timetable)
-
-
-def _delayed(trip: Trip, late: tuple[int, ...]) -> Trip:
-    around = (late[0], *late, late[-1])
-    calls = tuple(
-        Call(
-            call.station,
-            call.arrival + around[2 * k],
-            call.departure + around[2 * k + 1],
-            call.stops,
-        )
-        for k, call in enumerate(trip.calls)
-    )
-    return replace(
-        trip,
-        calls=calls,
-        departure=trip.departure + late[0],
-        arrival=trip.arrival + late[-1],
-        late=(late[0], late[-1]),
-    )

@@ -3,6 +3,7 @@
 Their names and fields are public: they are also those of the wire and of the plan file.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import ClassVar, Self
@@ -159,7 +160,8 @@ class ShuntingBan(Lasting):
         return replace(self, station=network.station(self.station).code)
 
     def __str__(self) -> str:
-        return f"{'yard closed' if self.yard_closed else 'no shunting'} at {self.station} {self.period}"
+        what = "yard closed" if self.yard_closed else "no shunting"
+        return f"{what} at {self.station} {self.period}"
 
 
 @dataclass(frozen=True)
@@ -203,6 +205,12 @@ class FailedUnit(Lasting):
 
     def __str__(self) -> str:
         return f"unit {self.unit} failed {self.period.removesuffix('-?')}"
+
+
+def out_of_service(disruptions: Iterable[Disruption], now: int) -> dict[str, int]:
+    """The units that have failed, and until when."""
+    failures = [d for d in disruptions if isinstance(d, FailedUnit) and now in d.effect]
+    return {d.unit: d.effect.stop for d in sorted(failures, key=lambda d: d.effect.stop)}
 
 
 @dataclass(frozen=True)

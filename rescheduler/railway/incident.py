@@ -41,7 +41,7 @@ class Incident:
 def take_in(
     scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[Report] = ()
 ) -> Incident:
-    """`awaiting` are earlier reports whose proposals nobody accepted. They are facts all the same."""
+    """`awaiting` are earlier reports that nobody accepted. They are facts all the same."""
     if report == Report():
         raise InputError("the report is empty; give a disruption, a pin, or the time")
     intake = _Intake(scenario, in_force, _now(scenario, in_force, report, awaiting))
@@ -87,7 +87,7 @@ class _Intake:
         self.notes: list[str] = []
 
     def _day(self) -> Scenario:
-        extras = [d for d in self.versions if isinstance(d, ExtraTrain)]
+        extras = tuple(d for d in self.versions if isinstance(d, ExtraTrain))
         return amended(self._scenario, extras, {}) if extras else self._scenario
 
     def _latest(self, name: str) -> Disruption | None:
@@ -181,7 +181,7 @@ class _Intake:
                 self._replace(d, d)
 
     def _pin(self, pin: Pin) -> None:
-        day = amended(self._scenario, self.versions, self._plan.delays)
+        day = amended(self._scenario, tuple(self.versions), self._plan.delays)
         pin = pin.located(day.network, day.fleet, day.timetable)
         if isinstance(pin, DutyLock):
             pin = replace(pin, trips=tuple(self._plan.duties(day.timetable)[pin.unit]))

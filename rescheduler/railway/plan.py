@@ -9,7 +9,7 @@ from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.fleet import Composition
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
-from rescheduler.railway.timetable import Connection, Timetable
+from rescheduler.railway.timetable import Connection, Timetable, by_trip_end
 
 
 class MoveKind(StrEnum):
@@ -82,6 +82,8 @@ class Plan:
     """Turnarounds whose departure waits for the late arrival."""
     released: frozenset[str] = frozenset()
     """Trips that notice does not bind, because the news made their units impossible."""
+    since: int | None = None
+    """The time of the day's first report. Until then, the day ran to the reference plan."""
 
     @cached_property
     def reached(self) -> int | None:
@@ -91,15 +93,19 @@ class Plan:
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:
-        return {trip: c for c in self.connections for trip in c.arrivals}
+        return by_trip_end(self.connections)[0]
 
     @cached_property
     def before(self) -> Mapping[str, Connection]:
-        return {trip: c for c in self.connections for trip in c.departures}
+        return by_trip_end(self.connections)[1]
 
     @property
     def cancelled(self) -> list[str]:
         return [trip for trip, units in self.formations.items() if not units]
+
+    def since_or(self, now: int) -> int:
+        """The `since` of a plan that revises this one."""
+        return now if self.since is None else self.since
 
     def units(self, trip: str) -> tuple[str, ...]:
         return self.formations.get(trip, ())
@@ -119,6 +125,6 @@ class Plan:
         """The trips of each unit, in order."""
         duties: dict[str, list[str]] = {unit: [] for unit in self.starts}
         for trip in timetable.in_order:
-            for unit in self.units(trip.id):
+            for unit in self.formations.get(trip.id, ()):
                 duties[unit].append(trip.id)
         return duties

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import accumulate, pairwise
+from operator import attrgetter
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Network, Side
 
 
@@ -51,6 +53,26 @@ class Trip:
     def events(self) -> tuple[int, ...]:
         """Its departure, the arrival at the next station, the departure from that, and so on."""
         return tuple(time for call in self.calls for time in (call.arrival, call.departure))[1:-1]
+
+    def delayed(self, late: tuple[int, ...]) -> "Trip":
+        """With each of its events so much later. Most delays are asked for again and again."""
+        if (known := self._last_delayed.get(late)) is None:
+            around = (late[0], *late, late[-1])
+            calls = tuple(
+                Call(c.station, c.arrival + around[2 * k], c.departure + around[2 * k + 1], c.stops)
+                for k, c in enumerate(self.calls)
+            )
+            times = calls[0].departure, calls[-1].arrival
+            known = replace(
+                self, calls=calls, departure=times[0], arrival=times[1], late=(late[0], late[-1])
+            )
+            self._last_delayed.clear()
+            self._last_delayed[late] = known
+        return known
+
+    @cached_property
+    def _last_delayed(self) -> dict[tuple[int, ...], "Trip"]:
+        return {}
 
     def __str__(self) -> str:
         return f"{self.train} ({self.origin} {clock(self.departure)} to {self.destination})"
@@ -193,6 +215,15 @@ class Connection:
         return self.arrivals + self.departures
 
 
+@by_identity
+def by_trip_end(connections: tuple[Connection, ...]) -> tuple[Mapping[str, Connection], ...]:
+    """The connection after each trip, and the one before it."""
+    return (
+        {trip: c for c in connections for trip in c.arrivals},
+        {trip: c for c in connections for trip in c.departures},
+    )
+
+
 @dataclass(frozen=True)
 class Timetable:
     """The day as published. A trip end without a connection is a starter or a finisher."""
@@ -203,15 +234,15 @@ class Timetable:
     @cached_property
     def in_order(self) -> tuple[Trip, ...]:
         """Trips by departure, so that each comes after those it takes stock from."""
-        return tuple(sorted(self.trips.values(), key=lambda trip: (trip.departure, trip.id)))
+        return tuple(sorted(self.trips.values(), key=attrgetter("departure", "id")))
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:
-        return {trip: c for c in self.connections for trip in c.arrivals}
+        return by_trip_end(self.connections)[0]
 
     @cached_property
     def before(self) -> Mapping[str, Connection]:
-        return {trip: c for c in self.connections for trip in c.departures}
+        return by_trip_end(self.connections)[1]
 
     @cached_property
     def as_published(self) -> tuple[Trip, ...]:

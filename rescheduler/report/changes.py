@@ -67,7 +67,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
     stretches: list[tuple[ChangeKind, str, list[Trip]]] = []
     growing: dict[tuple[ChangeKind, str, str], list[Trip]] = {}
     for trip in day.timetable.in_order:
-        if only_times and trip.id not in after.delays and trip.id not in before.delays:
+        if only_times and after.delays.get(trip.id) == before.delays.get(trip.id):
             continue
         feed = day.timetable.before.get(trip.id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
@@ -91,6 +91,8 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
 
 
 def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
+    if before.connections is after.connections:
+        return
     known = {connection.trips for connection in before.connections}
     for connection in after.connections:
         if connection.kind is ConnectionKind.TURNAROUND and connection.trips not in known:
@@ -114,6 +116,8 @@ def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Itera
     was = {move.key: move for move in before.moves if move.trip in day.timetable.trips}
     for move in after.moves:
         old = was.pop(move.key, None)
+        if old is move:
+            continue
         if old is None:
             yield change(ChangeKind.SHUNTING_NEW, move)
         elif old.time != move.time:

@@ -52,6 +52,7 @@ class Client:
         self._address, self._timeout = address, timeout
         proxy = ("grpc.enable_http_proxy", int(not is_loopback(host)))
         self._channel = grpc.insecure_channel(address, options=(*MESSAGE_LIMITS, proxy))
+        self._last_wire: Wire | None = None
         self._stub = service_pb2_grpc.ReschedulerServiceStub(self._channel)
 
     def __enter__(self) -> Self:
@@ -84,7 +85,7 @@ class Client:
         return Wire.of(response.in_force).plan_in(response.plan)
 
     def parse(self, kind: str, text: str) -> Disruption | Pin:
-        """Read a notation of the command line, such as "delay" and "557@UT+12", without reporting it."""
+        """Read a notation of the command line, such as "delay" and "557@UT+12"."""
         with self._calling():
             response = self._stub.GetScenario(pb.GetScenarioRequest(), timeout=self._timeout)
         stations = {s.code: Station(s.code, s.name) for s in response.scenario.stations}
@@ -107,28 +108,40 @@ class Client:
         A string among the news is a blockage. Without `include_plan`, which is quicker, the plan
         of each proposal is empty.
         """
-        options, wire = options or SolveOptions(), self._wire()
+        options = options or SolveOptions()
         items = [
             self.parse("block", item) if isinstance(item, str) else item for item in _many(news)
         ]
-        request = pb.ReportDisruptionRequest(
-            disruptions=[wire.disruption_out(i) for i in items if isinstance(i, Disruption)],
-            pins=[wire.pin_out(item) for item in items if isinstance(item, Pin)],
-            end=_many(end),
-            withdraw=_many(withdraw),
-            unpin=_many(unpin),
-            now=wire.stamp(parse_clock(now) if isinstance(now, str) else now),
-            options=options_out(options),
-            acceptance=enum_out("ACCEPTANCE", Acceptance(acceptance)),
-            include_plan=include_plan,
-        )
-        stream = self._stub.ReportDisruption(request, timeout=options.time_limit + self._timeout)
-        with self._calling():
-            first = next(stream)
+        ended, withdrawn, unpinned = _many(end), _many(withdraw), _many(unpin)
+
+        def send(wire: Wire) -> tuple[Wire, Iterator[pb.ReportDisruptionResponse]]:
+            request = pb.ReportDisruptionRequest(
+                disruptions=[wire.disruption_out(i) for i in items if isinstance(i, Disruption)],
+                pins=[wire.pin_out(item) for item in items if isinstance(item, Pin)],
+                end=ended,
+                withdraw=withdrawn,
+                unpin=unpinned,
+                now=wire.stamp(parse_clock(now) if isinstance(now, str) else now),
+                options=options_out(options),
+                acceptance=enum_out("ACCEPTANCE", Acceptance(acceptance)),
+                include_plan=include_plan,
+                day=wire.day_out(),
+            )
+            stream = self._stub.ReportDisruption(
+                request, timeout=options.time_limit + self._timeout
+            )
+            with self._calling():
+                return wire, chain([next(stream)], stream)
+
+        try:
+            # The day seldom changes, so it is asked for only when the server says that it has.
+            wire, responses = send(self._last_wire or self._wire())
+        except StaleError:
+            wire, responses = send(self._wire())
 
         def proposals() -> Iterator[Proposal]:
             with self._calling():
-                for r in chain([first], stream):
+                for r in responses:
                     yield wire.proposal_in(
                         r.proposal, r.in_force if r.HasField("in_force") else None
                     )
@@ -212,7 +225,8 @@ class Client:
             status = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout)
         if not status.HasField("in_force"):
             raise RunError(f"the server at {self._address} has no scenario loaded")
-        return Wire.of(status.in_force)
+        self._last_wire = Wire.of(status.in_force)
+        return self._last_wire
 
     @contextmanager
     def _calling(self) -> Iterator[None]:

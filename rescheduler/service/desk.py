@@ -211,6 +211,8 @@ class Desk:
 
     def _read(self, request: service_pb2.ReportDisruptionRequest) -> Report:
         wire, wall = self.in_force.wire, self._wall_time()
+        if request.HasField("day") and request.day != self.in_force.version.day:
+            raise StaleError(f"the report is for another day than the scenario's, {wire.day.date}")
         if wall is not None and request.HasField("now"):
             raise InputError("this server runs on the wall clock, so now cannot be given")
         return Report(

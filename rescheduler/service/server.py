@@ -1,6 +1,7 @@
 """The gRPC server: rescheduler.v1, with health and reflection."""
 
 import asyncio
+import gc
 import signal
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
@@ -185,6 +186,8 @@ async def serve(
         if not is_loopback(host):
             log.warning("anyone who can reach this address can change the plan", listen=listen)
         await server.start()
+        # What has been imported stays, so the collector need not pause calls to go through it.
+        gc.freeze()
         log.info("listening", address=f"{host}:{port}", clock=clock.value)
         ready(f"{host}:{port}")
         await stopping.wait()

@@ -4,6 +4,8 @@ from dataclasses import asdict, fields
 from datetime import date
 from typing import Any
 
+from google.protobuf.duration_pb2 import Duration
+
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.errors import InputError
@@ -178,6 +180,7 @@ class Wire(Fields):
             delays=[plan_pb2.TripDelay(trip=t, seconds=late) for t, late in plan.delays.items()],
             waits=[plan_pb2.Turnaround(arrival=a, departure=d) for a, d in sorted(plan.waits)],
             released_trips=sorted(plan.released),
+            since=self.stamp(plan.since),
             announced_compositions=[
                 plan_pb2.AnnouncedComposition(trip=trip, unit_types=types)
                 for trip, types in plan.announced.compositions.items()
@@ -224,6 +227,7 @@ class Wire(Fields):
             delays={delay.trip: tuple(delay.seconds) for delay in message.delays},
             waits=frozenset((t.arrival, t.departure) for t in message.waits),
             released=frozenset(message.released_trips),
+            since=self.optional_time(message, "since"),
             announced=Announced(
                 {c.trip: tuple(c.unit_types) for c in message.announced_compositions},
                 frozenset((t.arrival, t.departure) for t in message.announced_turnarounds),
@@ -247,7 +251,13 @@ class Wire(Fields):
             cost_parts=verdict.cost_parts,
             figures=proposal_pb2.Figures(**asdict(verdict.figures)),
             patterns=[
-                self.fill(proposal_pb2.TurnPattern(count=count), turn)
+                proposal_pb2.TurnPattern(
+                    station=turn.station,
+                    from_series=turn.from_series,
+                    to_series=turn.to_series,
+                    dwell=Duration(seconds=turn.dwell),
+                    count=count,
+                )
                 for turn, count in verdict.patterns.items()
             ],
         )
@@ -268,7 +278,10 @@ class Wire(Fields):
             message.cost if message.HasField("cost") else None,
             dict(sorted(message.cost_parts.items())),
             Figures(**{f.name: getattr(message.figures, f.name) for f in fields(Figures)}),
-            {self.read(Turn, pattern): pattern.count for pattern in message.patterns},
+            {
+                Turn(p.station, p.from_series, p.to_series, p.dwell.seconds): p.count
+                for p in message.patterns
+            },
         )
 
     def change_in(self, message: proposal_pb2.Change) -> Change:

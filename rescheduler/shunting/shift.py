@@ -19,14 +19,22 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
         for move in moves_at(day, plan, connection, now)
     }
     passing = train_uses(network, running)
+    span = (
+        min((t.departure for t in running), default=0),
+        max((t.arrival for t in running), default=0),
+    )
 
     def elements(move: Move) -> frozenset[str]:
         return move_elements(network, trips[move.trip], move.kind.on_arrival, move.kind.from_yard)
 
     def is_hit(move: Move) -> bool:
         headway = network.stations[move.station].headway
-        return move.station in passing and not any(
-            gaps((move.time, move.time), elements(move), passing[move.station], headway)
+        return (
+            span[0] - headway < move.time < span[1] + headway
+            and move.station in passing
+            and not any(
+                gaps((move.time, move.time), elements(move), passing[move.station], headway)
+            )
         )
 
     moves = list(plan.moves)

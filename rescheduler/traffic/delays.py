@@ -5,6 +5,7 @@ event pushes those after it only as far as their technical minimum times require
 """
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Set
 from math import ceil
 
@@ -57,17 +58,26 @@ class _Day:
         self.waited: set[Pair] = set()
         self._times: dict[str, list[int]] = {}
         self._moved: list[tuple[int, str, int]] = []
+        self._queued: set[tuple[str, int]] = set()
         soonest = now + max(scenario.rules.notice, LEAST_NOTICE)
         for name, late in plan.delays.items():
             pairs = zip(self._trips[name].events, late, strict=True)
-            self._times[name] = [max(time, min(time + delay, soonest)) for time, delay in pairs]
+            # A trip that does not run keeps the times by which it was cut.
+            latest = 2 * DAY_END if name in not_running else soonest
+            self._times[name] = [max(time, min(time + delay, latest)) for time, delay in pairs]
         for name, times in list(self._times.items()):
             trip = self._trips[name]
-            for event in range(len(times)):
-                if times[event] > trip.events[event] and (
-                    times[event] >= now or event == len(times) - 1 or times[event + 1] >= now
-                ):
+            # The last event that is past still binds what follows it.
+            for event in range(max(0, bisect_left(times, now) - 1), len(times)):
+                if times[event] > trip.events[event] and (times[-1] >= now or self._matters(trip)):
                     self._pass_on(trip, event, times[event], reported=False)
+
+    def _matters(self, finished: Trip) -> bool:
+        """Whether a trip that has arrived can still hold up anything."""
+        connections = self._scenario.timetable.after.get(finished.id), self._waits.get(finished.id)
+        onward = (self._trips[name] for c in connections if c for name in c.departures)
+        recent = self._times[finished.id][-1] + self._scenario.rules.line_headway >= self._now
+        return recent or not all(self._is_past(trip, 0) for trip in onward)
 
     def delays(self) -> Delays:
         late = {
@@ -98,7 +108,8 @@ class _Day:
         rules = self._scenario.rules
         if trip.id in self._not_running:
             return
-        if not reported:
+        if not reported and (trip.id, event // 2) not in self._queued:
+            self._queued.add((trip.id, event // 2))
             heapq.heappush(self._moved, (time, trip.id, event // 2))
         if event + 1 < len(trip.events):
             planned = trip.events[event + 1] - trip.events[event]
@@ -128,20 +139,23 @@ class _Day:
         return station.min_turn + shunts * station.coupling_time
 
     def keep_headways(self) -> None:
-        """On each section, the train that is ready first goes first: the better order by (1) and (2)."""
+        """On a section, the train that is ready first goes first, as (1) and (2) advise."""
         headway, hops = self._scenario.rules.line_headway, self._scenario.timetable.hops
         while self._moved:
             _, name, hop = heapq.heappop(self._moved)
+            self._queued.remove((name, hop))
             trip = self._trips[name]
-            mine = trip, 2 * hop
-            for other, other_hop in hops[trip.calls[hop].station, trip.calls[hop + 1].station]:
-                theirs = other, 2 * other_hop
-                if self._time(other, 2 * other_hop) > self._time(trip, 2 * hop + 1) + headway:
-                    continue
-                if self._time(other, 2 * other_hop + 1) + headway < self._time(*mine):
-                    continue
-                if other is not trip and other.id not in self._not_running:
-                    leader, follower = sorted((mine, theirs), key=self._readiness)
+            first, last = (
+                self._time(trip, 2 * hop) - headway,
+                self._time(trip, 2 * hop + 1) + headway,
+            )
+            for other, k in hops[trip.calls[hop].station, trip.calls[hop + 1].station]:
+                times = self._times.get(other.id) or other.events
+                near = times[2 * k] <= last and times[2 * k + 1] >= first
+                if near and other is not trip and other.id not in self._not_running:
+                    leader, follower = sorted(
+                        ((trip, 2 * hop), (other, 2 * k)), key=self._readiness
+                    )
                     self._follow(leader, follower, headway)
 
     def _readiness(self, entry: tuple[Trip, int]) -> tuple[int, int]:

@@ -28,10 +28,12 @@ def freeze(
     plan: Plan,
     blocked: frozenset[str],
     now: int,
-    released: Set[str] = frozenset(),
+    released: Set[str],
+    failed: Set[str],
 ) -> Past:
+    """Notice does not bind the `released` trips. `failed` are the units that are out of service."""
     begun = tuple(move for move in plan.moves if move.time < now)
-    formations = _settled_trips(scenario, plan, blocked, now, begun, released)
+    formations = _settled_trips(scenario, plan, blocked, now, begun, released, failed)
     last_trip = {unit: trip for trip, units in formations.items() for unit in units}
     left = {move.trip for move in begun if move.kind.on_arrival}
     connections: list[Connection] = []
@@ -71,6 +73,7 @@ def _settled_trips(
     now: int,
     begun: tuple[Move, ...],
     released: Set[str],
+    failed: Set[str],
 ) -> dict[str, tuple[str, ...]]:
     """Trips that have left, or are about to with units that the blockages leave alone."""
     fetched = {move.trip for move in begun if move.kind.from_yard}
@@ -83,12 +86,11 @@ def _settled_trips(
             trip.departure < now + (0 if trip.id in released else scenario.rules.notice)
             or trip.id in fetched
             or (feed is not None and any(sibling in settled for sibling in feed.departures))
-            # A train that has to lose a unit can do so only at a turning station.
+            # A failed unit can leave its train only at a turning station.
             or (
-                trip.id in released
-                and feed is not None
+                not failed.isdisjoint(units)
                 and not scenario.network.stations[trip.origin].turn
-                and feed.arrivals[0] in settled
+                and plan.before[trip.id].arrivals[0] in settled
             )
         )
         if due and trip.id not in blocked and free_units.isdisjoint(units):

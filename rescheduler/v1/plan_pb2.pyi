@@ -95,6 +95,7 @@ class Plan(_message.Message):
     DELAYS_FIELD_NUMBER: _builtins.int
     WAITS_FIELD_NUMBER: _builtins.int
     RELEASED_TRIPS_FIELD_NUMBER: _builtins.int
+    SINCE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def duties(self) -> _containers.RepeatedCompositeFieldContainer[Global___Duty]:
         """One for every unit."""
@@ -139,6 +140,10 @@ class Plan(_message.Message):
     def released_trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Trips that notice does not bind, because the news made their units impossible."""
 
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """The time of the day's first report. Until then, the day ran to the reference plan."""
+
     def __init__(
         self,
         *,
@@ -156,10 +161,11 @@ class Plan(_message.Message):
         delays: _abc.Iterable[Global___TripDelay] | None = ...,
         waits: _abc.Iterable[Global___Turnaround] | None = ...,
         released_trips: _abc.Iterable[_builtins.str] | None = ...,
+        since: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "terms", b"terms"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "since", b"since", "terms", b"terms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "terms", b"terms", "waits", b"waits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

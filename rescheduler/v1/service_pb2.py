@@ -31,7 +31,7 @@ from rescheduler.v1 import proposal_pb2 as rescheduler_dot_v1_dot_proposal__pb2
 from rescheduler.v1 import scenario_pb2 as rescheduler_dot_v1_dot_scenario__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crescheduler/v1/service.proto\x12\x0erescheduler.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1brescheduler/v1/advice.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/plan.proto\x1a\x1drescheduler/v1/proposal.proto\x1a\x1drescheduler/v1/scenario.proto\"\xa3\x02\n\x0bPlanVersion\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\t\x12\x10\n\x08scenario\x18\x03 \x01(\t\x12\'\n\x03\x64\x61y\x18\x04 \x01(\x0b\x32\x1a.rescheduler.v1.ServiceDay\x12\x11\n\tsynthetic\x18\x05 \x03(\t\x12\'\n\x03now\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x64isruptions\x18\x07 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12(\n\x07verdict\x18\x08 \x01(\x0b\x32\x17.rescheduler.v1.Verdict\x12!\n\x04pins\x18\t \x03(\x0b\x32\x13.rescheduler.v1.Pin\"v\n\rScenarioFiles\x12\x37\n\x05\x66iles\x18\x01 \x03(\x0b\x32(.rescheduler.v1.ScenarioFiles.FilesEntry\x1a,\n\nFilesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"c\n\x13LoadScenarioRequest\x12\x11\n\x07\x62undled\x18\x01 \x01(\tH\x00\x12/\n\x06\x66older\x18\x02 \x01(\x0b\x32\x1d.rescheduler.v1.ScenarioFilesH\x00\x42\x08\n\x06source\"E\n\x14LoadScenarioResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\x14\n\x12GetScenarioRequest\"A\n\x13GetScenarioResponse\x12*\n\x08scenario\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Scenario\"\x12\n\x10GetStatusRequest\"\x8b\x01\n\x11GetStatusResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12$\n\x05\x63lock\x18\x02 \x01(\x0e\x32\x15.rescheduler.v1.Clock\x12\x0f\n\x07solving\x18\x03 \x01(\x08\x12\x10\n\x08\x61waiting\x18\x04 \x03(\t\"\x10\n\x0eGetPlanRequest\"d\n\x0fGetPlanResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\"\n\x04plan\x18\x02 \x01(\x0b\x32\x14.rescheduler.v1.Plan\"\xde\x01\n\x0cSolveOptions\x12-\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x10\n\x03gap\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12(\n\x07turning\x18\x03 \x01(\x0e\x32\x17.rescheduler.v1.Turning\x12&\n\x06method\x18\x04 \x01(\x0e\x32\x16.rescheduler.v1.Method\x12\r\n\x05pools\x18\x05 \x03(\t\x12$\n\x05terms\x18\x06 \x01(\x0b\x32\x15.rescheduler.v1.TermsB\x06\n\x04_gap\"\xb9\x02\n\x17ReportDisruptionRequest\x12/\n\x0b\x64isruptions\x18\x01 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x07options\x18\x03 \x01(\x0b\x32\x1c.rescheduler.v1.SolveOptions\x12\x14\n\x0cinclude_plan\x18\x04 \x01(\x08\x12\x0b\n\x03\x65nd\x18\x05 \x03(\t\x12\x10\n\x08withdraw\x18\x06 \x03(\t\x12!\n\x04pins\x18\x07 \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12\r\n\x05unpin\x18\x08 \x03(\t\x12.\n\nacceptance\x18\t \x01(\x0e\x32\x1a.rescheduler.v1.Acceptance\"u\n\x18ReportDisruptionResponse\x12*\n\x08proposal\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Proposal\x12-\n\x08in_force\x18\x02 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\x12\n\x10WatchPlanRequest\"k\n\x11WatchPlanResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\'\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x16.rescheduler.v1.Change\"6\n\x10\x43heckPlanRequest\x12\"\n\x04plan\x18\x01 \x01(\x0b\x32\x14.rescheduler.v1.Plan\"m\n\x11\x43heckPlanResponse\x12(\n\x07verdict\x18\x01 \x01(\x0b\x32\x17.rescheduler.v1.Verdict\x12.\n\nindicators\x18\x02 \x01(\x0b\x32\x1a.rescheduler.v1.Indicators\"#\n\x15\x41\x63\x63\x65ptProposalRequest\x12\n\n\x02id\x18\x01 \x01(\t\"G\n\x16\x41\x63\x63\x65ptProposalResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\"\n\x0fRollBackRequest\x12\x0f\n\x07version\x18\x01 \x01(\x04\"j\n\x10RollBackResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\'\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x16.rescheduler.v1.Change\"B\n\x16\x43ompareVersionsRequest\x12\x14\n\x0c\x66rom_version\x18\x01 \x01(\x04\x12\x12\n\nto_version\x18\x02 \x01(\x04\"B\n\x17\x43ompareVersionsResponse\x12\'\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x16.rescheduler.v1.Change\"U\n\x0ePlanDayRequest\x12-\n\x07options\x18\x01 \x01(\x0b\x32\x1c.rescheduler.v1.SolveOptions\x12\x14\n\x0cinclude_plan\x18\x02 \x01(\x08\"=\n\x0fPlanDayResponse\x12*\n\x08proposal\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Proposal\"\x98\x01\n\x12\x41\x64viseOrderRequest\x12,\n\x05point\x18\x01 \x01(\x0b\x32\x1d.rescheduler.v1.ConflictPoint\x12)\n\x06\x62uffer\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12)\n\x06\x64\x65lays\x18\x03 \x01(\x0b\x32\x19.rescheduler.v1.DelayPair\"B\n\x13\x41\x64viseOrderResponse\x12+\n\x06\x61\x64vice\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.OrderAdvice\"\x9c\x01\n\x13\x41\x64viseBufferRequest\x12,\n\x05point\x18\x01 \x01(\x0b\x32\x1d.rescheduler.v1.ConflictPoint\x12+\n\x08observed\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.DelayPair\x12*\n\x07\x62uffers\x18\x03 \x03(\x0b\x32\x19.google.protobuf.Duration\"B\n\x14\x41\x64viseBufferResponse\x12*\n\x05\x63urve\x18\x01 \x03(\x0b\x32\x1b.rescheduler.v1.BufferPoint*C\n\x05\x43lock\x12\x15\n\x11\x43LOCK_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x43LOCK_SIMULATED\x10\x01\x12\x0e\n\nCLOCK_WALL\x10\x02*K\n\x07Turning\x12\x17\n\x13TURNING_UNSPECIFIED\x10\x00\x12\x14\n\x10TURNING_FLEXIBLE\x10\x01\x12\x11\n\rTURNING_FIXED\x10\x02*F\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0f\n\x0bMETHOD_FAST\x10\x01\x12\x13\n\x0fMETHOD_TEXTBOOK\x10\x02*q\n\nAcceptance\x12\x1a\n\x16\x41\x43\x43\x45PTANCE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x41\x43\x43\x45PTANCE_AUTOMATIC\x10\x01\x12\x15\n\x11\x41\x43\x43\x45PTANCE_MANUAL\x10\x02\x12\x16\n\x12\x41\x43\x43\x45PTANCE_WHAT_IF\x10\x03\x32\x89\t\n\x12ReschedulerService\x12Y\n\x0cLoadScenario\x12#.rescheduler.v1.LoadScenarioRequest\x1a$.rescheduler.v1.LoadScenarioResponse\x12V\n\x0bGetScenario\x12\".rescheduler.v1.GetScenarioRequest\x1a#.rescheduler.v1.GetScenarioResponse\x12P\n\tGetStatus\x12 .rescheduler.v1.GetStatusRequest\x1a!.rescheduler.v1.GetStatusResponse\x12J\n\x07GetPlan\x12\x1e.rescheduler.v1.GetPlanRequest\x1a\x1f.rescheduler.v1.GetPlanResponse\x12g\n\x10ReportDisruption\x12\'.rescheduler.v1.ReportDisruptionRequest\x1a(.rescheduler.v1.ReportDisruptionResponse0\x01\x12R\n\tWatchPlan\x12 .rescheduler.v1.WatchPlanRequest\x1a!.rescheduler.v1.WatchPlanResponse0\x01\x12P\n\tCheckPlan\x12 .rescheduler.v1.CheckPlanRequest\x1a!.rescheduler.v1.CheckPlanResponse\x12_\n\x0e\x41\x63\x63\x65ptProposal\x12%.rescheduler.v1.AcceptProposalRequest\x1a&.rescheduler.v1.AcceptProposalResponse\x12M\n\x08RollBack\x12\x1f.rescheduler.v1.RollBackRequest\x1a .rescheduler.v1.RollBackResponse\x12\x62\n\x0f\x43ompareVersions\x12&.rescheduler.v1.CompareVersionsRequest\x1a\'.rescheduler.v1.CompareVersionsResponse\x12L\n\x07PlanDay\x12\x1e.rescheduler.v1.PlanDayRequest\x1a\x1f.rescheduler.v1.PlanDayResponse0\x01\x12V\n\x0b\x41\x64viseOrder\x12\".rescheduler.v1.AdviseOrderRequest\x1a#.rescheduler.v1.AdviseOrderResponse\x12Y\n\x0c\x41\x64viseBuffer\x12#.rescheduler.v1.AdviseBufferRequest\x1a$.rescheduler.v1.AdviseBufferResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1crescheduler/v1/service.proto\x12\x0erescheduler.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1brescheduler/v1/advice.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/plan.proto\x1a\x1drescheduler/v1/proposal.proto\x1a\x1drescheduler/v1/scenario.proto\"\xa3\x02\n\x0bPlanVersion\x12\x0f\n\x07version\x18\x01 \x01(\x04\x12\x0e\n\x06\x64igest\x18\x02 \x01(\t\x12\x10\n\x08scenario\x18\x03 \x01(\t\x12\'\n\x03\x64\x61y\x18\x04 \x01(\x0b\x32\x1a.rescheduler.v1.ServiceDay\x12\x11\n\tsynthetic\x18\x05 \x03(\t\x12\'\n\x03now\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x64isruptions\x18\x07 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12(\n\x07verdict\x18\x08 \x01(\x0b\x32\x17.rescheduler.v1.Verdict\x12!\n\x04pins\x18\t \x03(\x0b\x32\x13.rescheduler.v1.Pin\"v\n\rScenarioFiles\x12\x37\n\x05\x66iles\x18\x01 \x03(\x0b\x32(.rescheduler.v1.ScenarioFiles.FilesEntry\x1a,\n\nFilesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x0c:\x02\x38\x01\"c\n\x13LoadScenarioRequest\x12\x11\n\x07\x62undled\x18\x01 \x01(\tH\x00\x12/\n\x06\x66older\x18\x02 \x01(\x0b\x32\x1d.rescheduler.v1.ScenarioFilesH\x00\x42\x08\n\x06source\"E\n\x14LoadScenarioResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\x14\n\x12GetScenarioRequest\"A\n\x13GetScenarioResponse\x12*\n\x08scenario\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Scenario\"\x12\n\x10GetStatusRequest\"\x8b\x01\n\x11GetStatusResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12$\n\x05\x63lock\x18\x02 \x01(\x0e\x32\x15.rescheduler.v1.Clock\x12\x0f\n\x07solving\x18\x03 \x01(\x08\x12\x10\n\x08\x61waiting\x18\x04 \x03(\t\"\x10\n\x0eGetPlanRequest\"d\n\x0fGetPlanResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\"\n\x04plan\x18\x02 \x01(\x0b\x32\x14.rescheduler.v1.Plan\"\xde\x01\n\x0cSolveOptions\x12-\n\ntime_limit\x18\x01 \x01(\x0b\x32\x19.google.protobuf.Duration\x12\x10\n\x03gap\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12(\n\x07turning\x18\x03 \x01(\x0e\x32\x17.rescheduler.v1.Turning\x12&\n\x06method\x18\x04 \x01(\x0e\x32\x16.rescheduler.v1.Method\x12\r\n\x05pools\x18\x05 \x03(\t\x12$\n\x05terms\x18\x06 \x01(\x0b\x32\x15.rescheduler.v1.TermsB\x06\n\x04_gap\"\xe2\x02\n\x17ReportDisruptionRequest\x12/\n\x0b\x64isruptions\x18\x01 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\x07options\x18\x03 \x01(\x0b\x32\x1c.rescheduler.v1.SolveOptions\x12\x14\n\x0cinclude_plan\x18\x04 \x01(\x08\x12\x0b\n\x03\x65nd\x18\x05 \x03(\t\x12\x10\n\x08withdraw\x18\x06 \x03(\t\x12!\n\x04pins\x18\x07 \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12\r\n\x05unpin\x18\x08 \x03(\t\x12.\n\nacceptance\x18\t \x01(\x0e\x32\x1a.rescheduler.v1.Acceptance\x12\'\n\x03\x64\x61y\x18\n \x01(\x0b\x32\x1a.rescheduler.v1.ServiceDay\"u\n\x18ReportDisruptionResponse\x12*\n\x08proposal\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Proposal\x12-\n\x08in_force\x18\x02 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\x12\n\x10WatchPlanRequest\"k\n\x11WatchPlanResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\'\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x16.rescheduler.v1.Change\"6\n\x10\x43heckPlanRequest\x12\"\n\x04plan\x18\x01 \x01(\x0b\x32\x14.rescheduler.v1.Plan\"m\n\x11\x43heckPlanResponse\x12(\n\x07verdict\x18\x01 \x01(\x0b\x32\x17.rescheduler.v1.Verdict\x12.\n\nindicators\x18\x02 \x01(\x0b\x32\x1a.rescheduler.v1.Indicators\"#\n\x15\x41\x63\x63\x65ptProposalRequest\x12\n\n\x02id\x18\x01 \x01(\t\"G\n\x16\x41\x63\x63\x65ptProposalResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\"\"\n\x0fRollBackRequest\x12\x0f\n\x07version\x18\x01 \x01(\x04\"j\n\x10RollBackResponse\x12-\n\x08in_force\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.PlanVersion\x12\'\n\x07\x63hanges\x18\x02 \x03(\x0b\x32\x16.rescheduler.v1.Change\"B\n\x16\x43ompareVersionsRequest\x12\x14\n\x0c\x66rom_version\x18\x01 \x01(\x04\x12\x12\n\nto_version\x18\x02 \x01(\x04\"B\n\x17\x43ompareVersionsResponse\x12\'\n\x07\x63hanges\x18\x01 \x03(\x0b\x32\x16.rescheduler.v1.Change\"U\n\x0ePlanDayRequest\x12-\n\x07options\x18\x01 \x01(\x0b\x32\x1c.rescheduler.v1.SolveOptions\x12\x14\n\x0cinclude_plan\x18\x02 \x01(\x08\"=\n\x0fPlanDayResponse\x12*\n\x08proposal\x18\x01 \x01(\x0b\x32\x18.rescheduler.v1.Proposal\"\x98\x01\n\x12\x41\x64viseOrderRequest\x12,\n\x05point\x18\x01 \x01(\x0b\x32\x1d.rescheduler.v1.ConflictPoint\x12)\n\x06\x62uffer\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\x12)\n\x06\x64\x65lays\x18\x03 \x01(\x0b\x32\x19.rescheduler.v1.DelayPair\"B\n\x13\x41\x64viseOrderResponse\x12+\n\x06\x61\x64vice\x18\x01 \x01(\x0b\x32\x1b.rescheduler.v1.OrderAdvice\"\x9c\x01\n\x13\x41\x64viseBufferRequest\x12,\n\x05point\x18\x01 \x01(\x0b\x32\x1d.rescheduler.v1.ConflictPoint\x12+\n\x08observed\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.DelayPair\x12*\n\x07\x62uffers\x18\x03 \x03(\x0b\x32\x19.google.protobuf.Duration\"B\n\x14\x41\x64viseBufferResponse\x12*\n\x05\x63urve\x18\x01 \x03(\x0b\x32\x1b.rescheduler.v1.BufferPoint*C\n\x05\x43lock\x12\x15\n\x11\x43LOCK_UNSPECIFIED\x10\x00\x12\x13\n\x0f\x43LOCK_SIMULATED\x10\x01\x12\x0e\n\nCLOCK_WALL\x10\x02*K\n\x07Turning\x12\x17\n\x13TURNING_UNSPECIFIED\x10\x00\x12\x14\n\x10TURNING_FLEXIBLE\x10\x01\x12\x11\n\rTURNING_FIXED\x10\x02*F\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x0f\n\x0bMETHOD_FAST\x10\x01\x12\x13\n\x0fMETHOD_TEXTBOOK\x10\x02*q\n\nAcceptance\x12\x1a\n\x16\x41\x43\x43\x45PTANCE_UNSPECIFIED\x10\x00\x12\x18\n\x14\x41\x43\x43\x45PTANCE_AUTOMATIC\x10\x01\x12\x15\n\x11\x41\x43\x43\x45PTANCE_MANUAL\x10\x02\x12\x16\n\x12\x41\x43\x43\x45PTANCE_WHAT_IF\x10\x03\x32\x89\t\n\x12ReschedulerService\x12Y\n\x0cLoadScenario\x12#.rescheduler.v1.LoadScenarioRequest\x1a$.rescheduler.v1.LoadScenarioResponse\x12V\n\x0bGetScenario\x12\".rescheduler.v1.GetScenarioRequest\x1a#.rescheduler.v1.GetScenarioResponse\x12P\n\tGetStatus\x12 .rescheduler.v1.GetStatusRequest\x1a!.rescheduler.v1.GetStatusResponse\x12J\n\x07GetPlan\x12\x1e.rescheduler.v1.GetPlanRequest\x1a\x1f.rescheduler.v1.GetPlanResponse\x12g\n\x10ReportDisruption\x12\'.rescheduler.v1.ReportDisruptionRequest\x1a(.rescheduler.v1.ReportDisruptionResponse0\x01\x12R\n\tWatchPlan\x12 .rescheduler.v1.WatchPlanRequest\x1a!.rescheduler.v1.WatchPlanResponse0\x01\x12P\n\tCheckPlan\x12 .rescheduler.v1.CheckPlanRequest\x1a!.rescheduler.v1.CheckPlanResponse\x12_\n\x0e\x41\x63\x63\x65ptProposal\x12%.rescheduler.v1.AcceptProposalRequest\x1a&.rescheduler.v1.AcceptProposalResponse\x12M\n\x08RollBack\x12\x1f.rescheduler.v1.RollBackRequest\x1a .rescheduler.v1.RollBackResponse\x12\x62\n\x0f\x43ompareVersions\x12&.rescheduler.v1.CompareVersionsRequest\x1a\'.rescheduler.v1.CompareVersionsResponse\x12L\n\x07PlanDay\x12\x1e.rescheduler.v1.PlanDayRequest\x1a\x1f.rescheduler.v1.PlanDayResponse0\x01\x12V\n\x0b\x41\x64viseOrder\x12\".rescheduler.v1.AdviseOrderRequest\x1a#.rescheduler.v1.AdviseOrderResponse\x12Y\n\x0c\x41\x64viseBuffer\x12#.rescheduler.v1.AdviseBufferRequest\x1a$.rescheduler.v1.AdviseBufferResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -40,14 +40,14 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SCENARIOFILES_FILESENTRY']._loaded_options = None
   _globals['_SCENARIOFILES_FILESENTRY']._serialized_options = b'8\001'
-  _globals['_CLOCK']._serialized_start=3167
-  _globals['_CLOCK']._serialized_end=3234
-  _globals['_TURNING']._serialized_start=3236
-  _globals['_TURNING']._serialized_end=3311
-  _globals['_METHOD']._serialized_start=3313
-  _globals['_METHOD']._serialized_end=3383
-  _globals['_ACCEPTANCE']._serialized_start=3385
-  _globals['_ACCEPTANCE']._serialized_end=3498
+  _globals['_CLOCK']._serialized_start=3208
+  _globals['_CLOCK']._serialized_end=3275
+  _globals['_TURNING']._serialized_start=3277
+  _globals['_TURNING']._serialized_end=3352
+  _globals['_METHOD']._serialized_start=3354
+  _globals['_METHOD']._serialized_end=3424
+  _globals['_ACCEPTANCE']._serialized_start=3426
+  _globals['_ACCEPTANCE']._serialized_end=3539
   _globals['_PLANVERSION']._serialized_start=265
   _globals['_PLANVERSION']._serialized_end=556
   _globals['_SCENARIOFILES']._serialized_start=558
@@ -73,41 +73,41 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SOLVEOPTIONS']._serialized_start=1222
   _globals['_SOLVEOPTIONS']._serialized_end=1444
   _globals['_REPORTDISRUPTIONREQUEST']._serialized_start=1447
-  _globals['_REPORTDISRUPTIONREQUEST']._serialized_end=1760
-  _globals['_REPORTDISRUPTIONRESPONSE']._serialized_start=1762
-  _globals['_REPORTDISRUPTIONRESPONSE']._serialized_end=1879
-  _globals['_WATCHPLANREQUEST']._serialized_start=1881
-  _globals['_WATCHPLANREQUEST']._serialized_end=1899
-  _globals['_WATCHPLANRESPONSE']._serialized_start=1901
-  _globals['_WATCHPLANRESPONSE']._serialized_end=2008
-  _globals['_CHECKPLANREQUEST']._serialized_start=2010
-  _globals['_CHECKPLANREQUEST']._serialized_end=2064
-  _globals['_CHECKPLANRESPONSE']._serialized_start=2066
-  _globals['_CHECKPLANRESPONSE']._serialized_end=2175
-  _globals['_ACCEPTPROPOSALREQUEST']._serialized_start=2177
-  _globals['_ACCEPTPROPOSALREQUEST']._serialized_end=2212
-  _globals['_ACCEPTPROPOSALRESPONSE']._serialized_start=2214
-  _globals['_ACCEPTPROPOSALRESPONSE']._serialized_end=2285
-  _globals['_ROLLBACKREQUEST']._serialized_start=2287
-  _globals['_ROLLBACKREQUEST']._serialized_end=2321
-  _globals['_ROLLBACKRESPONSE']._serialized_start=2323
-  _globals['_ROLLBACKRESPONSE']._serialized_end=2429
-  _globals['_COMPAREVERSIONSREQUEST']._serialized_start=2431
-  _globals['_COMPAREVERSIONSREQUEST']._serialized_end=2497
-  _globals['_COMPAREVERSIONSRESPONSE']._serialized_start=2499
-  _globals['_COMPAREVERSIONSRESPONSE']._serialized_end=2565
-  _globals['_PLANDAYREQUEST']._serialized_start=2567
-  _globals['_PLANDAYREQUEST']._serialized_end=2652
-  _globals['_PLANDAYRESPONSE']._serialized_start=2654
-  _globals['_PLANDAYRESPONSE']._serialized_end=2715
-  _globals['_ADVISEORDERREQUEST']._serialized_start=2718
-  _globals['_ADVISEORDERREQUEST']._serialized_end=2870
-  _globals['_ADVISEORDERRESPONSE']._serialized_start=2872
-  _globals['_ADVISEORDERRESPONSE']._serialized_end=2938
-  _globals['_ADVISEBUFFERREQUEST']._serialized_start=2941
-  _globals['_ADVISEBUFFERREQUEST']._serialized_end=3097
-  _globals['_ADVISEBUFFERRESPONSE']._serialized_start=3099
-  _globals['_ADVISEBUFFERRESPONSE']._serialized_end=3165
-  _globals['_RESCHEDULERSERVICE']._serialized_start=3501
-  _globals['_RESCHEDULERSERVICE']._serialized_end=4662
+  _globals['_REPORTDISRUPTIONREQUEST']._serialized_end=1801
+  _globals['_REPORTDISRUPTIONRESPONSE']._serialized_start=1803
+  _globals['_REPORTDISRUPTIONRESPONSE']._serialized_end=1920
+  _globals['_WATCHPLANREQUEST']._serialized_start=1922
+  _globals['_WATCHPLANREQUEST']._serialized_end=1940
+  _globals['_WATCHPLANRESPONSE']._serialized_start=1942
+  _globals['_WATCHPLANRESPONSE']._serialized_end=2049
+  _globals['_CHECKPLANREQUEST']._serialized_start=2051
+  _globals['_CHECKPLANREQUEST']._serialized_end=2105
+  _globals['_CHECKPLANRESPONSE']._serialized_start=2107
+  _globals['_CHECKPLANRESPONSE']._serialized_end=2216
+  _globals['_ACCEPTPROPOSALREQUEST']._serialized_start=2218
+  _globals['_ACCEPTPROPOSALREQUEST']._serialized_end=2253
+  _globals['_ACCEPTPROPOSALRESPONSE']._serialized_start=2255
+  _globals['_ACCEPTPROPOSALRESPONSE']._serialized_end=2326
+  _globals['_ROLLBACKREQUEST']._serialized_start=2328
+  _globals['_ROLLBACKREQUEST']._serialized_end=2362
+  _globals['_ROLLBACKRESPONSE']._serialized_start=2364
+  _globals['_ROLLBACKRESPONSE']._serialized_end=2470
+  _globals['_COMPAREVERSIONSREQUEST']._serialized_start=2472
+  _globals['_COMPAREVERSIONSREQUEST']._serialized_end=2538
+  _globals['_COMPAREVERSIONSRESPONSE']._serialized_start=2540
+  _globals['_COMPAREVERSIONSRESPONSE']._serialized_end=2606
+  _globals['_PLANDAYREQUEST']._serialized_start=2608
+  _globals['_PLANDAYREQUEST']._serialized_end=2693
+  _globals['_PLANDAYRESPONSE']._serialized_start=2695
+  _globals['_PLANDAYRESPONSE']._serialized_end=2756
+  _globals['_ADVISEORDERREQUEST']._serialized_start=2759
+  _globals['_ADVISEORDERREQUEST']._serialized_end=2911
+  _globals['_ADVISEORDERRESPONSE']._serialized_start=2913
+  _globals['_ADVISEORDERRESPONSE']._serialized_end=2979
+  _globals['_ADVISEBUFFERREQUEST']._serialized_start=2982
+  _globals['_ADVISEBUFFERREQUEST']._serialized_end=3138
+  _globals['_ADVISEBUFFERRESPONSE']._serialized_start=3140
+  _globals['_ADVISEBUFFERRESPONSE']._serialized_end=3206
+  _globals['_RESCHEDULERSERVICE']._serialized_start=3542
+  _globals['_RESCHEDULERSERVICE']._serialized_end=4703
 # @@protoc_insertion_point(module_scope)

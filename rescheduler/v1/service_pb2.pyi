@@ -439,6 +439,7 @@ class ReportDisruptionRequest(_message.Message):
     PINS_FIELD_NUMBER: _builtins.int
     UNPIN_FIELD_NUMBER: _builtins.int
     ACCEPTANCE_FIELD_NUMBER: _builtins.int
+    DAY_FIELD_NUMBER: _builtins.int
     include_plan: _builtins.bool
     """Whether each proposal carries its whole plan."""
     acceptance: Global___Acceptance.ValueType
@@ -468,6 +469,10 @@ class ReportDisruptionRequest(_message.Message):
 
     @_builtins.property
     def unpin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def day(self) -> _scenario_pb2.ServiceDay:
+        """The day that the report is meant for. If given and not the scenario's: FAILED_PRECONDITION."""
+
     def __init__(
         self,
         *,
@@ -480,10 +485,11 @@ class ReportDisruptionRequest(_message.Message):
         pins: _abc.Iterable[_disruption_pb2.Pin] | None = ...,
         unpin: _abc.Iterable[_builtins.str] | None = ...,
         acceptance: Global___Acceptance.ValueType = ...,
+        day: _scenario_pb2.ServiceDay | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "now", b"now", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["acceptance", b"acceptance", "disruptions", b"disruptions", "end", b"end", "include_plan", b"include_plan", "now", b"now", "options", b"options", "pins", b"pins", "unpin", b"unpin", "withdraw", b"withdraw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acceptance", b"acceptance", "day", b"day", "disruptions", b"disruptions", "end", b"end", "include_plan", b"include_plan", "now", b"now", "options", b"options", "pins", b"pins", "unpin", b"unpin", "withdraw", b"withdraw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

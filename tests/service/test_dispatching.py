@@ -7,6 +7,7 @@ import pytest
 from rescheduler.api import (
     Acceptance,
     Blockage,
+    Client,
     ConflictPoint,
     Delay,
     InputError,
@@ -131,6 +132,15 @@ def test_a_study_changes_nothing(client):
     )
     assert (best.verdict.cost_parts["unit_used"], client.status()) == (18, before)
     assert client.indicators(best.plan).carriage_km == 1200
+
+
+def test_a_client_follows_the_server_to_another_day(client, address, folder):
+    answer(client, BLOCK, acceptance=Acceptance.WHAT_IF)
+    settings = folder / "scenario.toml"
+    settings.write_text(settings.read_text().replace("2026-01-13", "2026-01-14"))
+    with Client(address) as other:
+        other.load_scenario(folder)
+    assert answer(client, Blockage("B", "C", 9 * 3600, 10 * 3600)).blocked_trains == ("2", "3")
 
 
 def test_advice(client):
