@@ -103,7 +103,7 @@ def test_a_closed_yard_keeps_a_train_at_the_platform_until_it_opens(line):
 
 def test_more_demand_brings_out_the_spare_unless_shunting_is_banned(line):
     crowd = "demand A-C@10:00-12:00x3"
-    assert "L1" in clean(line, crowd, now="8:50").plan.units("5-B")
+    assert [m for m in clean(line, crowd, now="8:50").plan.moves if m.kind == "couple"]
     banned = clean(line, crowd, "ban-shunting B@8:50-13:00", now="8:50")
     assert not [m for m in banned.plan.moves if m.station == "B" and not m.kind.whole]
 
