@@ -26,6 +26,7 @@ RELAXATION_SHARE = 0.4
 """Of the time, after which a rough bound will do."""
 FAR_OFF = 1.15
 """A plan this many times dearer than the relaxation gains more from it than from local work."""
+BOLDER_SWEEPS = (1000, 30)
 PART_ROUNDS = 4
 PART_SECONDS = 0.5
 """What the integer model of one part of the day should take."""
@@ -57,14 +58,16 @@ class FastSearch:
             restriction.solve(np.ones_like(self._planned), self._best(), board.stop, whole=True)
             board.rest(penalties)
         self._relax_whole(restriction)
-        self._solve_on(restriction, self._promising, board.stop.left / 3)
+        far_off = self._latest and board.score > FAR_OFF * self._latest.cost
+        self._solve_on(restriction, self._promising, board.stop.left * (0.7 if far_off else 0.3))
         self._explore(restriction, seed=1, leaps=False)
 
     def follow(self) -> None:
         if len(self._model.options) > SMALL:
             self._prepared.wait()
-            # A bolder sweep often lands elsewhere, and costs less than waiting for the relaxation.
-            self._board.offer(repair(self._model, borrowing=30))
+            # Bolder sweeps often do better, and take less time than the relaxation.
+            for borrowing in BOLDER_SWEEPS:
+                self._board.offer(repair(self._model, borrowing))
             if self._restriction:
                 self._explore(self._restriction, seed=2, leaps=True)
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from rescheduler.circulation.compositions import EMPTY, Catalogue
+from rescheduler.circulation.in_force import options_in_force
 from rescheduler.circulation.ledger import incidence
 from rescheduler.circulation.options import Way, list_options
 from rescheduler.circulation.patterns import Patterns
@@ -60,7 +61,8 @@ class Model:
 
         self.options = options = list_options(problem, catalogue, trips, allowed)
         self.option_cost = prices.options(options, trips)
-        breaches = Breaches(problem, catalogue, trips, options)
+        self.options_in_force = options_in_force(problem, trips, self.in_force, options)
+        breaches = Breaches(problem, catalogue, trips, options, self.options_in_force)
         self.breaches = breaches.of_pin
         self.conflict_price = 2 * max(scenario.costs.cancelled_trip, 1e4)
         """A plan that cannot be driven is worth less than one with a cancellation."""

@@ -5,19 +5,25 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rescheduler.circulation.compositions import Catalogue
-from rescheduler.circulation.options import Options, Way
+from rescheduler.circulation.options import Options
 from rescheduler.circulation.problem import Problem
-from rescheduler.circulation.transitions import ABSENT, Field
+from rescheduler.circulation.transitions import ABSENT
 from rescheduler.highs import Mask
 from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
-from rescheduler.railway.timetable import Connection, Trip
+from rescheduler.railway.timetable import Trip
 
 
 class Breaches:
     def __init__(
-        self, problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], options: Options
+        self,
+        problem: Problem,
+        catalogue: Catalogue,
+        trips: Sequence[Trip],
+        options: Options,
+        in_force: Mask,
     ) -> None:
         self._problem, self._catalogue, self._options = problem, catalogue, options
+        self._in_force = in_force
         self._position = {trip.id: k for k, trip in enumerate(trips)}
         self.of_pin: dict[Pin, Mask] = {pin: self._against(pin) for pin in problem.binding_pins}
 
@@ -44,32 +50,11 @@ class Breaches:
             number = self._catalogue.number.get(pin.unit_types, ABSENT - 1)
             runs_so = self._at(pin.trips[0], False, number)
             return runs_so if pin.forbid else self._at(pin.trips[0], False) & ~runs_so
+        # A model of types can keep a unit on its duty only by keeping its trains as they are.
         against = np.zeros(len(self._options), dtype=bool)
         for trip in pin.trips:
-            for arriving in (False, True):
-                against |= self._at(trip, arriving) & ~self._as_in_force(trip, arriving)
-        return against
-
-    def _as_in_force(self, trip: str, arriving: bool) -> Mask:
-        """A model of types can keep a unit on its duty only by keeping its trains as they are."""
-        plan, options = self._problem.in_force, self._options
-        assert plan
-        connection: Connection | None = (plan.after if arriving else plan.before).get(trip)
-        if connection is None:
-            return np.zeros(len(options), dtype=bool)
-        lone = Way.FINISH if arriving else Way.START
-        same: Mask = options.way == (
-            Way.LINK if connection.arrivals and connection.departures else lone
-        )
-        for name in connection.trips:
-            arrives, units = name in connection.arrivals, plan.units(name)
-            number = self._catalogue.number[self._problem.scenario.fleet.composition(units)]
-            same &= self._at(name, arrives, number)
-            if connection.arrivals and connection.departures and len(connection.trips) == 2:
-                moved = plan.shunted(connection, name)
-                size = len(moved) if units[0] in moved else -len(moved)
-                same &= options[Field.UNCOUPLED if arrives else Field.COUPLED] == size
-        return same
+            against |= self._at(trip, True) | self._at(trip, False)
+        return against & ~self._in_force
 
     def reservations(self) -> Iterator[tuple[Mask, str, str, int]]:
         """Each yard visit of a locked unit: the options that begin it, its trip, unit and end."""
@@ -86,7 +71,7 @@ class Breaches:
                     and lock.unit in plan.shunted(plan.after[trip], trip)
                 ):
                     yield (
-                        self._as_in_force(trip, True),
+                        self._at(trip, True) & self._in_force,
                         trip,
                         lock.unit,
                         problem.held(lock.unit, trip),

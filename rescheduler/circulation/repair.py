@@ -15,8 +15,8 @@ from rescheduler.circulation.options import Way
 from rescheduler.circulation.transitions import ABSENT, Field
 from rescheduler.highs import Floats, Ints
 
-BORROWING = 3000.0
-"""The sweep's price on a unit from the yard, and on an hour of differing from the plan in force.
+BORROWING = 30_000.0
+"""The sweep's price on each departure from the plan in force: a unit borrowed, or an hour run.
 
 It cannot see who will need a unit later, so it takes no more than planned unless that pays well.
 """
@@ -64,7 +64,13 @@ class _Sweep:
             arrivals = [model.position[t] for t in link.arrivals if t in model.position]
             departures = [model.position[t] for t in link.departures if t in model.position]
             time = min(trips[d].departure for d in departures)
-            linked = self._groups[Way.LINK, k]
+            linked, ends = self._groups[Way.LINK, k], self._groups[Way.FINISH, arrivals[0]]
+            stabled = model.options[Field.TO_YARD][ends[model.options_in_force[ends]]].any()
+            if stabled and not (link.carries_passengers or link.pooled or model.breaches):
+                continue  # The plan in force passes this turnaround over, and so does the sweep.
+            if model.options[Field.UNCOUPLED][linked[model.options_in_force[linked]]].any():
+                # Other trains may count on the uncoupled units before this one leaves.
+                time = min(time, trips[arrivals[0]].arrival)
             steps.append(
                 _Step(time, arrivals, departures, linked, model.problem.holds_together(link))
             )
@@ -91,8 +97,8 @@ class _Sweep:
         # A price on every trip would add up along a duty, so it is spread by running time.
         hours = np.array([(trip.arrival - trip.departure) / 3600 for trip in model.trips])
         own = np.append(model.node_cost + borrowing * extra * hours[model.node_trip], 0.0)
-        # Stock may be lacking where a plan counts on more from the yard than is planned there.
-        price = model.option_cost + borrowing * model.catalogue.size[options[Field.FROM_YARD]]
+        borrowed = 1 + model.catalogue.size[options[Field.FROM_YARD]]
+        price = model.option_cost + borrowing * borrowed * ~model.options_in_force
         ahead = np.append(np.full(len(model.node_cost), np.inf), 0.0)
         outlook = np.zeros(len(options))
         for step in reversed(self._steps):

@@ -17,6 +17,7 @@ from rescheduler.circulation.model import Model
 from rescheduler.circulation.reach import usable_options
 from rescheduler.circulation.repair import repair
 from rescheduler.circulation.restriction import Restriction
+from rescheduler.formats.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.recovery import plan_day, with_units
 from rescheduler.shunting.replan import Shunter
@@ -104,6 +105,13 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
             assert verdict.cost == same(circulation.cost)
             assert verdict.cost == same(program.cost @ complete(model, chosen) + program.offset)
             assert check(scenario, plan) == verdict
+
+
+def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():
+    scenario = read_scenario("noordoost")
+    state = incident(scenario, now="7:00")
+    model = Model(state_problem(scenario, scenario.reference, state, Turning.FLEXIBLE))
+    assert model.options_in_force[repair(model)].all()
 
 
 @pytest.mark.parametrize("seed", range(10))
