@@ -30,7 +30,7 @@ from rescheduler.report.proposal import propose
 from rescheduler.shunting.replan import Shunter
 from rescheduler.situation import alternatives
 
-MARGIN = 0.1
+MARGIN = 0.3
 """Seconds kept back for delivering the answer."""
 
 Interrupted = Callable[[], bool] | None

@@ -30,8 +30,8 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
     options = cp.Variable(len(way), boolean=True)  # (3.14), (3.32), (3.33)
     is_Y, is_W = way == Way.TO_POOL, way == Way.FROM_POOL
     Z, Y, W = (multiply(kind, options) for kind in (~(is_Y | is_W), is_Y, is_W))
-    I = cp.Variable(len(inventory), nonneg=True)  # (3.12)
-    I_end = I[np.flatnonzero(inventory.closes)]  # (3.8), (3.29)
+    I_c = cp.Variable(len(inventory), nonneg=True)  # (3.12)
+    I_end = I_c[np.flatnonzero(inventory.closes)]  # (3.8), (3.29)
     missing = cp.Variable(len(model.yards), nonneg=True)
 
     C = (-inventory.change).maximum(0) @ (Z + W)  # (3.5), (3.26)
@@ -53,14 +53,14 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
         first = incidence(np.flatnonzero(inventory.opens), yards, (len(inventory), len(yards)))
         cost += model.unit_cost @ I_start + costs.start_deviation * moved.sum()
         constraints += [
-            inventory.step @ I == first @ I_start + U - C,  # (3.7)
+            inventory.step @ I_c == first @ I_start + U - C,  # (3.7)
             model.of_type @ (I_start + idle) == model.fleet,
             I_start + idle + moved >= model.wished_start,  # (3.9), priced
             I_end + missing >= I_start,  # (3.10), priced
         ]
     else:
         constraints += [
-            inventory.step @ I == inventory.given + U - C,  # (3.7), (3.9)
+            inventory.step @ I_c == inventory.given + U - C,  # (3.7), (3.9)
             I_end + missing >= model.wished_end,  # (3.10), priced
         ]
 

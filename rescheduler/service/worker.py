@@ -52,11 +52,19 @@ class Found:
     """With its plan, if that was asked for."""
 
     @classmethod
-    def of(cls, scenario: Scenario, proposal: Proposal, include_plan: bool) -> "Found":
+    def of(
+        cls,
+        scenario: Scenario,
+        proposal: Proposal,
+        include_plan: bool,
+        earlier: "Found | None" = None,
+    ) -> "Found":
         wire, plan = Wire(scenario.day), proposal.plan
         message = wire.proposal_out(proposal)
         if include_plan:
-            message.plan.CopyFrom(wire.whole_plan_out(scenario, plan))
+            # The final proposal repeats a plan, and is the one that must not be late.
+            same = earlier.proposal.plan if earlier and earlier.plan is plan else None
+            message.plan.CopyFrom(same or wire.whole_plan_out(scenario, plan))
         return cls(plan, digest(plan), proposal.verdict, message)
 
 
@@ -80,8 +88,10 @@ def _work(pipe: Connection, cutoff: Any) -> None:
                     if task.incident
                     else plan_day(scenario, *limits)
                 )
+                found = None
                 for proposal in proposals:
-                    pipe.send((number, Found.of(scenario, proposal, task.include_plan)))
+                    found = Found.of(scenario, proposal, task.include_plan, found)
+                    pipe.send((number, found))
             except (InputError, RunError) as error:
                 pipe.send((number, error))
             except Exception as error:
