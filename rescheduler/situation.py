@@ -1,6 +1,6 @@
 """From the plan in force and what has been reported since, to the problem that is to be solved."""
 
-from collections.abc import Set
+from collections.abc import Set as AbstractSet
 from dataclasses import replace
 
 from rescheduler.check.verdict import check
@@ -35,7 +35,7 @@ def state_problem(
     in_force: Plan,
     incident: Incident,
     turning: Turning,
-    waiting: Set[Pair] = frozenset(),
+    waiting: AbstractSet[Pair] = frozenset(),
 ) -> Problem:
     """The reference plan, what has already happened, and all disruptions in force."""
     now, disruptions = incident.now, incident.disruptions

@@ -2,7 +2,8 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
+from collections.abc import Set as AbstractSet
 from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival, standing
@@ -27,7 +28,7 @@ def check_shunting(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
 
 
 def check_move_times(
-    scenario: Scenario, plan: Plan, around: Set[str] | None = None
+    scenario: Scenario, plan: Plan, around: AbstractSet[str] | None = None
 ) -> Iterator[Violation]:
     """Of all moves, or of those that these trips and their moves can have come near to."""
     trips = list(scenario.timetable.trips.values())
@@ -130,7 +131,7 @@ def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
     return earliest, trip.departure - station.coupling_time - station.move_time
 
 
-def _order(scenario: Scenario, plan: Plan, units: Set[str]) -> Iterator[Violation]:
+def _order(scenario: Scenario, plan: Plan, units: AbstractSet[str]) -> Iterator[Violation]:
     """Each unit is fetched from the yard and taken back by turns, one move at a time."""
     moves: dict[str, list[Move]] = defaultdict(list)
     for move in sorted(plan.moves, key=lambda move: move.time):

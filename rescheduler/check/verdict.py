@@ -1,6 +1,6 @@
 """The checker's entries."""
 
-from collections.abc import Set
+from collections.abc import Set as AbstractSet
 from dataclasses import replace
 
 from rescheduler.check.blockages import check_blockages
@@ -52,7 +52,7 @@ def check_retimed(scenario: Scenario, plan: Plan, before: Plan, verdict: Verdict
         t for t in {*plan.delays, *before.delays} if plan.delays.get(t) != before.delays.get(t)
     }
     moves = set(plan.moves) - set(before.moves)
-    running: Set[str] = {trip for trip in trips if plan.units(trip)}
+    running: AbstractSet[str] = {trip for trip in trips if plan.units(trip)}
     connections = {ends[trip] for trip in running for ends in (plan.before, plan.after)}
     only_delays = all(isinstance(d, Delay) for d in plan.disruptions)
     violations = (

@@ -1,7 +1,7 @@
 """Where the strands of a search post their solutions and bounds, and where the best is read."""
 
 import threading
-from collections.abc import Set
+from collections.abc import Set as AbstractSet
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Board:
                 self._score_bound = bound
                 self._changed.notify_all()
 
-    def avoid(self, moves: Set[Shunt]) -> None:
+    def avoid(self, moves: AbstractSet[Shunt]) -> None:
         """Steer the search away from these moves."""
         with self._changed:
             shunts = self.model.makes(moves - self._avoided)

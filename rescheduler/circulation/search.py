@@ -37,7 +37,7 @@ def search(model: Model, options: SolveOptions, deadline: float) -> Iterator[Boa
     def run(strand: Callable[[], None]) -> None:
         try:
             strand()
-        except Exception as failure:
+        except Exception as failure:  # noqa: BLE001 - raised again where the board is read
             board.close(failure)
 
     for strand in strands:

@@ -15,7 +15,7 @@ DAY_END = 2 * DAY
 DAWN = -DAY_END
 """Earlier than anything that happens in a day."""
 
-_CLOCK = re.compile(r"(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d))?(?:\s*([ap])\.?m\.?)?", re.I)
+_CLOCK = re.compile(r"(\d{1,2})[:.]([0-5]\d)(?:[:.]([0-5]\d))?(?:\s*([ap])\.?m\.?)?", re.IGNORECASE)
 
 
 def parse_clock(text: str) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from rescheduler.railway.clock import clock
+from rescheduler.railway.clock import MINUTE, clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.proposal import (
@@ -92,7 +92,9 @@ def in_force_lines(disruptions: Sequence[Disruption], pins: Sequence[Pin]) -> li
 
 def _row(change: Change, width: int, with_cause: bool) -> str:
     cause = f": {change.cause}" if with_cause else ""
-    return f"  {clock(change.time)}  {change.station:{width}}  {change.text}{cause}"
+    return (
+        f"  {clock(change.time // MINUTE * MINUTE)}  {change.station:{width}}  {change.text}{cause}"
+    )
 
 
 def change_lines(changes: Sequence[Change], whole: bool, empty: bool = True) -> Iterator[str]:

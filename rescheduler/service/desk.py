@@ -185,7 +185,7 @@ class Desk:
             try:
                 async with self._turn:
                     await answer(outbox.put_nowait)
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001 - raised again for the caller
                 outbox.put_nowait(error)
 
         # A disruption is a fact: its solve goes on when the caller hangs up.

@@ -94,7 +94,7 @@ def _work(pipe: Connection, cutoff: Any) -> None:
                     pipe.send((number, found))
             except (InputError, RunError) as error:
                 pipe.send((number, error))
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001 - the process must outlive a bad solve
                 traceback.print_exc()
                 pipe.send((number, RunError(f"the solver failed: {error!r}")))
 

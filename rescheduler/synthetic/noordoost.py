@@ -16,9 +16,19 @@ _LINES = (
     "MP 37 HR 29 LW",
 )
 _NAMES = {
-    **{"GD": "Gouda", "NKK": "Nijkerk", "PT": "Putten", "HD": "Harderwijk", "NS": "Nunspeet"},
-    **{"MP": "Meppel", "ASN": "Assen", "HR": "Heerenveen", "ASDZ": "Amsterdam Zuid"},
-    **{"HVS": "Hilversum", "APD": "Apeldoorn", "AML": "Almelo", "HGL": "Hengelo"},
+    "GD": "Gouda",
+    "NKK": "Nijkerk",
+    "PT": "Putten",
+    "HD": "Harderwijk",
+    "NS": "Nunspeet",
+    "MP": "Meppel",
+    "ASN": "Assen",
+    "HR": "Heerenveen",
+    "ASDZ": "Amsterdam Zuid",
+    "HVS": "Hilversum",
+    "APD": "Apeldoorn",
+    "AML": "Almelo",
+    "HGL": "Hengelo",
 }
 # Utrecht is too busy in the peaks to bring units to a platform.
 _PEAKS = (Window.parse("07:00-09:00"), Window.parse("16:30-18:00"))

@@ -5,7 +5,8 @@ trouble. A train that is on a stretch when its blockage starts, or that was past
 station when a disruption became known, runs on and clears the line.
 """
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -32,7 +33,7 @@ class Cuts:
 
 
 def cut_trains(
-    scenario: Scenario, disruptions: Sequence[Disruption], lost: Set[str] = frozenset()
+    scenario: Scenario, disruptions: Sequence[Disruption], lost: AbstractSet[str] = frozenset()
 ) -> Cuts:
     """`lost` are trips that were blocked, and that it is too late to restore."""
     gates = [_Gate(scenario, d) for d in disruptions if isinstance(d, Blockage)]
@@ -101,7 +102,9 @@ class _Gate:
         self._entering: list[tuple[bool, int]] = []
         self.met: set[str] = set()
 
-    def stops(self, stage: Stage, feeders: tuple[str, ...], blocked: Set[str], lost: bool) -> bool:
+    def stops(
+        self, stage: Stage, feeders: tuple[str, ...], blocked: AbstractSet[str], lost: bool
+    ) -> bool:
         blockage, window = self.blockage, self.blockage.window
         hops = [(trip, a, b) for trip in stage for a, b in pairwise(trip.calls)]
         inside = [(a.station, b.station) in self._direction for _, a, b in hops]

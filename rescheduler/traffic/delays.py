@@ -6,7 +6,8 @@ event pushes those after it only as far as their technical minimum times require
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator
+from collections.abc import Set as AbstractSet
 from math import ceil
 
 from rescheduler.railway.amended import Delays
@@ -32,8 +33,8 @@ def spread(
     plan: Plan,
     disruptions: Iterable[Disruption],
     now: int,
-    waiting: Set[Pair],
-    not_running: Set[str],
+    waiting: AbstractSet[Pair],
+    not_running: AbstractSet[str],
 ) -> tuple[Delays, frozenset[Pair]]:
     """The delays from `now` on, and the turnarounds among `waiting` that do have to wait.
 
@@ -50,7 +51,12 @@ def spread(
 
 class _Day:
     def __init__(
-        self, scenario: Scenario, plan: Plan, now: int, waiting: Set[Pair], not_running: Set[str]
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        now: int,
+        waiting: AbstractSet[Pair],
+        not_running: AbstractSet[str],
     ) -> None:
         self._scenario, self._trips = scenario, scenario.timetable.trips
         self._plan, self._now, self._not_running = plan, now, not_running

@@ -30,10 +30,10 @@ def buffer_curve(
 ) -> tuple[BufferPoint, ...]:
     """Sections 3.3 and 4. The observed pairs of delays are taken not to depend on the buffer."""
     buffers = sorted(set(buffers or USUAL_BUFFERS))
-    if not 0 < len(observed) * len(buffers) <= LARGEST_CURVE:
-        raise InputError(
-            f"a curve needs observed delays, and at most {LARGEST_CURVE:,} times buffers in all"
-        )
+    if not observed:
+        raise InputError("a curve needs observed delays, and there are none")
+    if len(observed) * len(buffers) > LARGEST_CURVE:
+        raise InputError(f"observations times buffer times can be {LARGEST_CURVE:,} at most")
     curve = []
     for buffer in buffers:
         advice = [advise_order(point, buffer, *delays) for delays in observed]

@@ -1,6 +1,7 @@
 """What can no longer change: the part of the plan in force that every new plan begins with."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 
 from rescheduler.railway.plan import Announced, Move, Plan
@@ -28,8 +29,8 @@ def freeze(
     plan: Plan,
     blocked: frozenset[str],
     now: int,
-    released: Set[str],
-    failed: Set[str],
+    released: AbstractSet[str],
+    failed: AbstractSet[str],
 ) -> Past:
     """Notice does not bind the `released` trips. `failed` are the units that are out of service."""
     begun = tuple(move for move in plan.moves if move.time < now)
@@ -72,8 +73,8 @@ def _settled_trips(
     blocked: frozenset[str],
     now: int,
     begun: tuple[Move, ...],
-    released: Set[str],
-    failed: Set[str],
+    released: AbstractSet[str],
+    failed: AbstractSet[str],
 ) -> dict[str, tuple[str, ...]]:
     """Trips that have left, or are about to with units that the blockages leave alone."""
     fetched = {move.trip for move in begun if move.kind.from_yard}

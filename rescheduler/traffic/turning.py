@@ -1,7 +1,8 @@
 """The connections on offer once trains have been cut, and where pools open."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping
+from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
 
 from rescheduler.railway.request import Turning
@@ -23,22 +24,22 @@ class Wishes:
     """What a solve asks of the turnarounds."""
 
     turning: Turning
-    all_day: Set[str] = frozenset()
+    all_day: AbstractSet[str] = frozenset()
     """Stations with a pool all day."""
     also_open: tuple[tuple[str, int], ...] = ()
     """Stations and times that get a pool although no train is cut there."""
     pinned: tuple[tuple[str, str], ...] = ()
-    forbidden: Set[tuple[str, str]] = frozenset()
+    forbidden: AbstractSet[tuple[str, str]] = frozenset()
     by_pair: bool = False
     """The pools will be kept for each pair of trains."""
 
 
 def relink(
     scenario: Scenario,
-    arriving: Set[str],
-    departing: Set[str],
-    blocked: Set[str],
-    announced: Set[tuple[str, str]],
+    arriving: AbstractSet[str],
+    departing: AbstractSet[str],
+    blocked: AbstractSet[str],
+    announced: AbstractSet[tuple[str, str]],
     wishes: Wishes,
 ) -> Links:
     """Join the trip ends that are still open.

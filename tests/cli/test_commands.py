@@ -108,13 +108,13 @@ def test_report_and_status(folder):
         assert (answer["version"], answer["digest"]) == (2, record("status", *server)["digest"])
         assert record("load", folder, *server)["digest"] == first["digest"]
         second = [sys.executable, "-m", "rescheduler", "serve", "--listen", address]
-        refused = subprocess.run(second, capture_output=True, text=True, timeout=60)
+        refused = subprocess.run(second, capture_output=True, text=True, timeout=60, check=False)
         assert (refused.returncode, "port in use" in refused.stderr) == (1, True)
 
 
 def test_client_commands_leave_the_solvers_unloaded():
     loaded = "import sys, rescheduler.cli.main, rescheduler.api; print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", loaded], capture_output=True, text=True).stdout
+    modules = subprocess.check_output([sys.executable, "-c", loaded], text=True)
     assert "grpc" in modules.split()
     assert not {"cvxpy", "highspy", "scipy"} & set(modules.split())
 
