@@ -74,7 +74,7 @@ def _propose(
     deadline = started + options.time_limit - min(MARGIN, options.time_limit / 10)
     before = problems[0].in_force
     best: Proposal | None = None
-    best_score, boards = float("inf"), []
+    best_score = float("inf")
     for k, problem in enumerate(problems):
         stop = Stop(deadline, interrupted)
         if best and stop.due:
@@ -84,16 +84,13 @@ def _propose(
         model = Model(_on_terms(problem, options))
         _refuse_conflicting_pins(model)
         with search(model, options, stop.deadline) as board:
-            boards.append(board)
             for plan, verdict in _checked_plans(scenario, board, stop):
                 score = (verdict.cost or 0) + board.conflict_price * len(verdict.violations)
                 if score < best_score:
                     earlier = best.progress if best else ()
-                    best, best_score = (
-                        propose(scenario, before, plan, verdict, started, earlier),
-                        score,
-                    )
-                    yield replace(best, bound=_bound(boards, len(problems), best))
+                    best = propose(scenario, before, plan, verdict, started, earlier)
+                    best_score = score
+                    yield replace(best, bound=_bound(board, len(problems), best))
 
     if best is None:
         raise RunError(
@@ -101,7 +98,7 @@ def _propose(
             "allow more time, or use the fast method"
         )
     _refuse_unmet_pins(best, before)
-    bound = _bound(boards, len(problems), best)
+    bound = _bound(board, len(problems), best)
     proved = (
         best.status is Status.FEASIBLE
         and bound is not None
@@ -161,12 +158,12 @@ def _on_terms(problem: Problem, options: SolveOptions) -> Problem:
     )
 
 
-def _bound(boards: Sequence[Board], problems: int, best: Proposal) -> float | None:
+def _bound(board: Board, problems: int, best: Proposal) -> float | None:
     """Waiting for only some of the late trains is not searched, so then there is no bound."""
-    if problems > 1 or boards[0].bound == -float("inf"):
+    if problems > 1 or board.bound == -float("inf"):
         return None
     # The solver's tolerances can put the bound a hair above the optimum.
-    return min(boards[0].bound, best.cost)
+    return min(board.bound, best.cost)
 
 
 def _refuse_conflicting_pins(model: Model) -> None:

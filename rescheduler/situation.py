@@ -45,11 +45,12 @@ def state_problem(
 
     # Times decide which trains are cut, and a train that is cut passes on no delay.
     delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
-    cuts = cut_trains(amended(scenario, disruptions, delays), disruptions, lost)
-    if delays and cuts.blocked - lost:
-        of_blocked = {trip: late for trip, late in delays.items() if trip in cuts.blocked}
-        delays, waits = spread(published, in_force, disruptions, now, waiting, cuts.blocked)
-        delays, lost = {**delays, **of_blocked}, set(cuts.blocked)
+    if delays:
+        cut = cut_trains(amended(scenario, disruptions, delays), disruptions, lost).blocked
+        if cut - lost:
+            of_blocked = {trip: late for trip, late in delays.items() if trip in cut}
+            delays, waits = spread(published, in_force, disruptions, now, waiting, cut)
+            delays, lost = {**delays, **of_blocked}, set(cut)
     day = amended(scenario, disruptions, delays)
     released = _released(scenario, in_force, incident, delays)
     while True:

@@ -64,7 +64,7 @@ class Model:
         self.options_in_force = options_in_force(problem, trips, self.in_force, options)
         breaches = Breaches(problem, catalogue, trips, options, self.options_in_force)
         self.breaches = breaches.of_pin
-        self.conflict_price = 2 * max(scenario.costs.cancelled_trip, 1e4)
+        self.conflict_price = scenario.costs.conflict
         """A plan that cannot be driven is worth less than one with a cancellation."""
         # A pin is worth several cancellations, since a train has several trips.
         self.option_cost += 10 * self.conflict_price * sum(self.breaches.values())

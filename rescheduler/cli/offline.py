@@ -167,10 +167,13 @@ def check(source: str, path: Path | None, as_json: bool) -> None:
     """Judge and price a plan file, or else the reference plan, and give its indicators."""
     scenario = read_scenario(source)
     judged = read_plan(path) if path else stored_reference(scenario)
-    reference = None
-    # A revised plan is priced against the reference. Any other is only compared with it.
-    with suppress(*[InputError] * (judged.now is None)):
+    try:
         reference, _ = sound_reference(scenario)
+    except InputError:
+        # A revised plan is priced against the reference. Any other is only compared with it.
+        if judged.now is not None:
+            raise
+        reference = None
     verdict = check_plan(scenario, judged)
     record, text = (
         verdict_record(verdict, scenario.synthetic),

@@ -42,6 +42,11 @@ class Costs:
     turn_pattern: float = 0
     delay_minute: float = 20
 
+    @property
+    def conflict(self) -> float:
+        """The price of what is not to happen at all. It is above that of a cancellation."""
+        return 2 * max(self.cancelled_trip, 1e4)
+
     def __post_init__(self) -> None:
         for cost in fields(self):
             value = getattr(self, cost.name)

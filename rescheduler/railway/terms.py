@@ -26,5 +26,5 @@ class Terms:
     def applied_to(self, costs: Costs) -> Costs:
         costs = replace(costs, **self.costs)
         # Priced above a cancellation rather than forbidden, so that there is always a plan.
-        dearest = min(2 * max(costs.cancelled_trip, 1e4), LARGEST_COST)
+        dearest = min(costs.conflict, LARGEST_COST)
         return replace(costs, end_deviation=dearest) if self.cyclic else costs
