@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rescheduler.check.verdict import check_retimed
+from rescheduler.check.verdict import checker_of
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Delay, DemandChange
 from rescheduler.railway.incident import Incident
@@ -34,5 +34,5 @@ def absorb(
         in_force, disruptions=disruptions, delays=delays, waits=waits, since=in_force.since_or(now)
     )
     plan = shift_moves(amended(scenario, disruptions, delays), plan, late, now)
-    verdict = check_retimed(scenario, plan, in_force, verdict)
+    verdict = checker_of(scenario).check(plan, in_force)
     return None if verdict.violations else (plan, verdict)

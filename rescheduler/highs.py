@@ -19,6 +19,7 @@ _PROBING = 1 << 15
 _LEAN = {
     "presolve_rule_off": _PROBING,
     "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -104,6 +105,11 @@ class Stop:
     @property
     def due(self) -> bool:
         return not self.left or bool(self.interrupted and self.interrupted())
+
+    def heed(self) -> None:
+        """For work that is of no use unless it is finished."""
+        if self.due:
+            raise TimeoutError
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,25 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
                                        +---- moves that do not fit -+
 """
 
+import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from rescheduler.check.verdict import check
+from rescheduler.check.verdict import checker_of
 from rescheduler.circulation.board import Board
 from rescheduler.circulation.conflict import conflicting_pins
 from rescheduler.circulation.decode import decode
 from rescheduler.circulation.duties import assign_units
 from rescheduler.circulation.model import Model
 from rescheduler.circulation.problem import Circulation, Problem
+from rescheduler.circulation.rehearsal import rehearse
+from rescheduler.circulation.scope import circuits
 from rescheduler.circulation.search import search
-from rescheduler.highs import Stop
+from rescheduler.circulation.stages import stages
+from rescheduler.highs import Ints, Stop
+from rescheduler.railway.amended import amended
+from rescheduler.railway.difference import other_times
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.pin import Pin
@@ -34,6 +40,19 @@ MARGIN = 0.3
 """Seconds kept back for delivering the answer."""
 
 Interrupted = Callable[[], bool] | None
+
+
+def prepare(scenario: Scenario) -> None:
+    """Do ahead of need what a scenario's first solve would otherwise have to."""
+    rehearse()
+    if scenario.reference:
+        _ = checker_of(scenario).reference_verdict, circuits(scenario.timetable)
+        for code in scenario.network.stations:
+            scenario.timetable.passages(code)
+    # The collector would otherwise pause solves to go through all of it, again and again.
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
 
 
 def recover(
@@ -71,26 +90,28 @@ def _propose(
     started: float,
     interrupted: Interrupted,
 ) -> Iterator[Proposal]:
-    deadline = started + options.time_limit - min(MARGIN, options.time_limit / 10)
+    stop = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
     before = problems[0].in_force
     best: Proposal | None = None
-    best_score = float("inf")
+    best_score, bound, allowance = float("inf"), None, 0.0
     for k, problem in enumerate(problems):
-        stop = Stop(deadline, interrupted)
         if best and stop.due:
             break
         # Waiting comes first, and changes little, so it gets the lesser share of the time.
-        stop = stop if k == len(problems) - 1 else stop.within(stop.left / 3)
-        model = Model(_on_terms(problem, options))
-        _refuse_conflicting_pins(model)
-        with search(model, options, stop.deadline) as board:
-            for plan, verdict in _checked_plans(scenario, board, stop):
-                score = (verdict.cost or 0) + board.conflict_price * len(verdict.violations)
-                if score < best_score:
-                    earlier = best.progress if best else ()
-                    best = propose(scenario, before, plan, verdict, started, earlier)
-                    best_score = score
-                    yield replace(best, bound=_bound(board, len(problems), best))
+        share = stop if k == len(problems) - 1 else stop.within(stop.left / 3)
+        for plan, verdict, board in _checked_plans(
+            scenario, _on_terms(problem, options), options, share
+        ):
+            # Waiting for only some of the late trains is not searched, so then there is no bound.
+            if len(problems) == 1 and not board.model.problem.whole and board.bound > -float("inf"):
+                bound, allowance = board.bound, board.allowance
+            if plan is None or verdict is None:
+                continue
+            score = (verdict.cost or 0) + board.conflict_price * len(verdict.violations)
+            if score < best_score:
+                earlier = best.progress if best else ()
+                best, best_score = propose(scenario, before, plan, verdict, started, earlier), score
+                yield _with_bound(best, bound)
 
     if best is None:
         raise RunError(
@@ -98,31 +119,50 @@ def _propose(
             "allow more time, or use the fast method"
         )
     _refuse_unmet_pins(best, before)
-    bound = _bound(board, len(problems), best)
-    proved = (
-        best.status is Status.FEASIBLE
-        and bound is not None
-        and best.cost - bound <= board.allowance
-    )
-    status = Status.OPTIMAL if proved else best.status
-    yield replace(best, status=status, bound=bound, seconds=time.monotonic() - started, final=True)
+    best = _with_bound(best, bound)
+    if best.status is Status.FEASIBLE and bound is not None and best.cost - bound <= allowance:
+        best = replace(best, status=Status.OPTIMAL)
+    yield replace(best, seconds=time.monotonic() - started, final=True)
 
 
-def _checked_plans(scenario: Scenario, board: Board, stop: Stop) -> Iterator[tuple[Plan, Verdict]]:
-    problem = board.model.problem
-    shunter = Shunter(problem.scenario, problem.in_force, problem.past.moves)
-    chosen, slowest = None, 0.0
-    while (chosen := board.next(chosen, stop)) is not None and (not slowest or slowest < stop.left):
-        began = time.monotonic()
-        plan = shunter.replan(with_units(problem, decode(board.model, chosen)))
-        verdict = check(scenario, plan, problem.in_force)
+def _checked_plans(
+    scenario: Scenario, problem: Problem, options: SolveOptions, stop: Stop
+) -> Iterator[tuple[Plan | None, Verdict | None, Board]]:
+    """Each with the board that it is from. After a board's last plan comes the board alone."""
+    in_force, checker = problem.in_force, checker_of(scenario)
+    before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
+    retimed = other_times(problem.scenario.timetable, before.timetable)
+    shunter = Shunter(problem.scenario, before, in_force, problem.past.moves)
+    slowest = 0.0
+
+    def checked(board: Board, chosen: Ints) -> tuple[Plan, Verdict, Board]:
+        plan = shunter.replan(with_units(board.model.problem, decode(board.model, chosen)))
+        verdict = checker.check(plan, in_force)
         if verdict.cost is None:
             raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
         board.avoid(
             {m.key for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN}
         )
-        yield plan, verdict
-        slowest = max(slowest, time.monotonic() - began)
+        return plan, verdict, board
+
+    for number, stage in enumerate(stages(problem, retimed, options, stop)):
+        board, chosen = stage.board, stage.board.best
+        if number == 0:
+            _refuse_conflicting_pins(board.model)
+        # The first plan is delivered before the search takes the cores.
+        if number == 0 and chosen is not None:
+            began = time.monotonic()
+            yield checked(board, chosen)
+            slowest = time.monotonic() - began
+        if stage.searched:
+            with search(board, options.method):
+                while (chosen := board.next(chosen, slowest)) is not None and (
+                    not slowest or slowest < stop.left + MARGIN / 2
+                ):
+                    began = time.monotonic()
+                    yield checked(board, chosen)
+                    slowest = (slowest + time.monotonic() - began) / 2
+            yield None, None, board
 
 
 def with_units(problem: Problem, circulation: Circulation) -> Plan:
@@ -158,12 +198,9 @@ def _on_terms(problem: Problem, options: SolveOptions) -> Problem:
     )
 
 
-def _bound(board: Board, problems: int, best: Proposal) -> float | None:
-    """Waiting for only some of the late trains is not searched, so then there is no bound."""
-    if problems > 1 or board.bound == -float("inf"):
-        return None
-    # The solver's tolerances can put the bound a hair above the optimum.
-    return min(board.bound, best.cost)
+def _with_bound(proposal: Proposal, bound: float | None) -> Proposal:
+    """The solver's tolerances can put the bound a hair above the optimum."""
+    return replace(proposal, bound=None if bound is None else min(bound, proposal.cost))
 
 
 def _refuse_conflicting_pins(model: Model) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Set as AbstractSet
 from dataclasses import replace
 
-from rescheduler.check.verdict import check
+from rescheduler.check.verdict import checker_of
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.amended import Delays, amended
-from rescheduler.railway.disruption import Blockage, Disruption, out_of_service
+from rescheduler.railway.disruption import Blockage, Delay, Disruption, out_of_service
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.request import Turning
@@ -20,14 +20,28 @@ def alternatives(
     scenario: Scenario, in_force: Plan, incident: Incident, turning: Turning
 ) -> list[Problem]:
     """One problem or, where a delay breaks turnarounds, two: wait for the late stock, or do not."""
+    now, disruptions = incident.now, incident.disruptions
+    if not in_force.delays and not any(isinstance(d, Delay) for d in disruptions):
+        return [state_problem(scenario, in_force, incident, turning)]
     every = turnarounds(in_force)
-    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < incident.now}
+    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < now}
     bound = {pair for pair in every if pair in in_force.waits or pair[1] in fetched}
     prompt = state_problem(scenario, in_force, incident, turning, bound)
-    if not prompt.delays:
+    published = amended(scenario, disruptions, {})
+    lost = _lost(scenario, in_force, incident)
+    waiting, not_waiting = (
+        spread(published, in_force, disruptions, now, pairs, lost)[0] for pairs in (every, bound)
+    )
+    if waiting == not_waiting:
         return [prompt]
     patient = state_problem(scenario, in_force, incident, turning, every)
     return [prompt] if patient.delays == prompt.delays else [patient, prompt]
+
+
+def _lost(scenario: Scenario, in_force: Plan, incident: Incident) -> set[str]:
+    """The blocked trips that should have left by now."""
+    trips = amended(scenario, incident.disruptions, in_force.delays).timetable.trips
+    return {trip for trip in in_force.blocked if trips[trip].departure < incident.now}
 
 
 def state_problem(
@@ -40,8 +54,7 @@ def state_problem(
     """The reference plan, what has already happened, and all disruptions in force."""
     now, disruptions = incident.now, incident.disruptions
     published = amended(scenario, disruptions, {})
-    before = amended(scenario, disruptions, in_force.delays).timetable.trips
-    lost = {trip for trip in in_force.blocked if before[trip].departure < now}
+    lost = _lost(scenario, in_force, incident)
 
     # Times decide which trains are cut, and a train that is cut passes on no delay.
     delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
@@ -93,6 +106,7 @@ def _released(
         delays=delays,
         pins=(),
     )
-    trips = {trip for v in check(scenario, carried, carried).violations for trip in v.trips}
+    violations = checker_of(scenario).check(carried, carried).violations
+    trips = {trip for violation in violations for trip in violation.trips}
     onward = (in_force.after[trip].departures for trip in trips if trip in in_force.after)
     return frozenset(trips.union(*onward))

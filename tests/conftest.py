@@ -3,9 +3,15 @@ from pathlib import Path
 
 import pytest
 
+from rescheduler.circulation.rehearsal import rehearse
 from rescheduler.formats.folder import dump_scenario
 from rescheduler.formats.storage import write_files
 from tests import railways
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    rehearse()
 
 
 @pytest.fixture(scope="session")

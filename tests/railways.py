@@ -1,8 +1,10 @@
 """Small synthetic railways for tests: one that can be solved on paper, and random ones."""
 
 import random
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from datetime import date
+
+import pytest
 
 from rescheduler.formats.notation import parse_notation
 from rescheduler.railway.clock import MINUTE, ServiceDay, Window, parse_clock
@@ -115,6 +117,12 @@ def solve(scenario, *blocks, now=None, plan=None, end=(), withdraw=(), unpin=(),
     options = SolveOptions(**{"gap": 0} | options)
     *_, best = recover(scenario, plan or scenario.reference, state, options)
     return best
+
+
+def assert_same_verdict(one, other):
+    assert (one.violations, one.patterns) == (other.violations, other.patterns)
+    assert one.cost_parts == pytest.approx(other.cost_parts)
+    assert asdict(one.figures) == pytest.approx(asdict(other.figures))
 
 
 def with_station(scenario, code, **changes):

@@ -9,6 +9,7 @@ import pytest
 
 from rescheduler.absorption import absorb
 from rescheduler.check.verdict import check
+from rescheduler.circulation import scope
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan
 from rescheduler.railway import disruption as d
 from rescheduler.railway.amended import amended
@@ -19,7 +20,7 @@ from rescheduler.railway.pin import CompositionPin, DutyLock, TurnPin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.violation import Rule
 from rescheduler.recovery import recover
-from tests.railways import planned, random_railway
+from tests.railways import assert_same_verdict, planned, random_railway
 
 # What the world can force on a plan. Any other violation is a fault of the solver.
 CONFLICTS = {
@@ -95,9 +96,9 @@ def past(scenario, plan, now):
     )
 
 
-def play(seed):
+def play(seed, trains=10, units=7):
     rng = random.Random(seed)
-    scenario = planned(random_railway(seed, trains=10, units=7, layouts=seed % 2), gap=0.3)
+    scenario = planned(random_railway(seed, trains, units, layouts=seed % 2), gap=0.3)
     plan, now, seen = scenario.reference, 7 * 3600 + 45 * MINUTE, Counter()
     verdict = check(scenario, plan)
     for _ in range(10):
@@ -108,12 +109,12 @@ def play(seed):
             if absorbed := incident.news(plan) and absorb(scenario, plan, verdict, incident):
                 new, verdict = absorbed
                 assert new.formations == plan.formations
-                assert check(scenario, new, plan).violations == ()
-                assert check(scenario, new, plan).cost == pytest.approx(verdict.cost)
+                assert_same_verdict(verdict, check(scenario, new, plan))
             else:
-                *_, best = recover(scenario, plan, incident, SolveOptions(gap=0.3, time_limit=3))
-                new, verdict = best.plan, best.verdict
-                assert verdict == check(scenario, new, plan)
+                for best in recover(scenario, plan, incident, SolveOptions(gap=0.3, time_limit=3)):
+                    new, verdict = best.plan, best.verdict
+                    assert_same_verdict(verdict, check(scenario, new, plan))
+                    assert [v.message for v in verdict.violations if v.rule not in CONFLICTS] == []
                 assert (best.status == "conflicts") == bool(verdict.violations)
                 assert all(change.cause for change in best.changes)
         except InputError:
@@ -140,3 +141,10 @@ def play(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_past_stays_no_unit_is_lost_and_every_conflict_is_named(seed):
     assert play(seed)["clean"]
+
+
+@pytest.mark.parametrize("seed", range(20, 35))
+def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed, monkeypatch):
+    monkeypatch.setattr(scope, "MOST", 1)
+    monkeypatch.setattr(scope, "SURROUNDINGS", 0)
+    assert play(seed, trains=14, units=9)["clean"]

@@ -36,12 +36,14 @@ def _stopped(scenario: Scenario, plan: Plan) -> Iterator[tuple[Disruption, Trip,
         trips: Sequence[Trip] = ()
         if isinstance(d, Blockage):
             line = _Line(scenario, plan, d)
-            trips = [trip for trip in scenario.timetable.in_order if line.shuts_out(trip)]
+            trips = [
+                *filter(line.shuts_out, scenario.timetable.through(d.stretch(scenario.network)))
+            ]
             if d.trains_per_hour:
                 yield from ((d, trip, False) for trip in trips)
                 trips = line.too_close([trip for trip in trips if plan.units(trip.id)])
         elif isinstance(d, ClosedStation):
-            trips = [trip for trip in scenario.timetable.in_order if _is_there(trip, d)]
+            trips = [trip for trip in scenario.timetable.through([d.station]) if _is_there(trip, d)]
         elif isinstance(d, CancelledTrain):
             trips = d.trips(scenario.timetable)
         yield from ((d, trip, binds(d, trip)) for trip in trips)

@@ -1,11 +1,10 @@
 """What happens at the platform: order of units, coupling rules, turn times and free tracks."""
 
-from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import FailedUnit
-from rescheduler.railway.network import End, Side, Station
+from rescheduler.railway.network import End, Movement, Side, Station
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
@@ -182,22 +181,18 @@ def _allows(rule: End, sides: set[Side], head: Side) -> bool:
     return len(sides) == 1 and sides.issubset(allowed)
 
 
-def check_platforms(
-    scenario: Scenario, plan: Plan, stations: Container[str]
-) -> Iterator[Violation]:
+def check_platforms(scenario: Scenario, plan: Plan, stations: Iterable[str]) -> Iterator[Violation]:
     trips = scenario.timetable.trips
-    stays: dict[str, list[tuple[Trip, Trip]]] = defaultdict(list)
-    for connection in plan.connections:
-        if connection.kind is ConnectionKind.TURNAROUND:
-            arrival = trips[connection.arrivals[0]]
-            if arrival.destination in stations:
-                stays[arrival.destination].append((arrival, trips[connection.departures[0]]))
-    for code, turning in stays.items():
+    for code in sorted(stations):
         tracks = scenario.network.stations[code].pool_tracks
         present: list[tuple[Trip, Trip]] = []
-        for arrival, departure in (
-            sorted(turning, key=lambda pair: pair[0].arrival) if tracks else ()
-        ):
+        for passage in scenario.timetable.passages(code) if tracks else ():
+            onward = plan.after.get(passage.trip) if passage.movement is Movement.ARRIVE else None
+            if not onward or onward.kind is not ConnectionKind.TURNAROUND:
+                continue
+            arrival, departure = trips[passage.trip], trips[onward.departures[0]]
+            if (arrival.destination, arrival.arrival) != (code, passage.time):
+                continue
             present = [pair for pair in present if pair[1].departure > arrival.arrival]
             present.append((arrival, departure))
             if len(present) > tracks:

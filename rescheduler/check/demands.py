@@ -15,9 +15,7 @@ def check_failed_units(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     trips = scenario.timetable.trips
     for failure in (d for d in plan.disruptions if isinstance(d, FailedUnit)):
         since = failure.effect.start
-        for trip in (
-            trips[name] for name, units in plan.formations.items() if failure.unit in units
-        ):
+        for trip in (trips[name] for name in plan.duties(scenario.timetable)[failure.unit]):
             if trip.departure in failure.effect and scenario.network.stations[trip.origin].turn:
                 fetched = any(
                     m.trip == trip.id and m.kind.from_yard and m.time < since for m in plan.moves
@@ -38,7 +36,7 @@ def check_failed_units(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
 def check_times(published: Scenario, plan: Plan, names: Iterable[str]) -> Iterator[Violation]:
     """No train is early, faster than its supplement allows, or less late than reported."""
     timetable, faults = published.timetable, []
-    for trip in (timetable.trips[name] for name in names):
+    for trip in (timetable.trips[name] for name in names if name in plan.delays):
         times = [t + late for t, late in zip(trip.events, plan.delays[trip.id], strict=True)]
         for k in range(len(times) - 1):
             running = ceil(
@@ -73,5 +71,4 @@ def _holds(scenario: Scenario, plan: Plan, pin: Pin) -> bool:
         ) != pin.forbid
     assert isinstance(pin, DutyLock)
     failed = any(isinstance(d, FailedUnit) and d.unit == pin.unit for d in plan.disruptions)
-    duty = {trip for trip, units in plan.formations.items() if pin.unit in units}
-    return failed or duty == set(pin.trips)
+    return failed or set(plan.duties(scenario.timetable)[pin.unit]) == set(pin.trips)

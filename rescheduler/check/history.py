@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from itertools import repeat
 
-from rescheduler.railway.clock import clock
+from rescheduler.railway.clock import DAWN, clock
+from rescheduler.railway.difference import other_units
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation
@@ -27,7 +28,17 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
     # Notice does not bind a train whose units a blockage has kept away.
     fetched = {move.trip for move in previous.moves if move.kind.from_yard and move.time < now}
     stranded: set[str] = set()
-    for trip in scenario.timetable.in_order:
+    trips = scenario.timetable.trips
+    changed = [trips[name] for name in other_units(plan, previous) if name in trips]
+    binding = [
+        trip.departure
+        for trip in changed
+        if trip.departure < now + scenario.rules.notice or trip.id in fetched
+    ]
+    last = max(binding, default=DAWN)
+    for trip in scenario.timetable.leaving_from(min([now, *binding])):
+        if trip.departure > last:
+            break
         was = previous.units(trip.id)
         due = trip.id in fetched or (
             trip.departure < now + scenario.rules.notice and trip.id not in plan.released
@@ -39,8 +50,9 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
 
-    for name in sorted({*plan.delays, *previous.delays} & scenario.timetable.trips.keys()):
-        trip, none = scenario.timetable.trips[name], repeat(0)
+    retimed = {name for name, _ in plan.delays.items() ^ previous.delays.items()}
+    for name in sorted(retimed & trips.keys()):
+        trip, none = trips[name], repeat(0)
         late = zip(
             trip.events, plan.delays.get(name, none), previous.delays.get(name, none), strict=False
         )

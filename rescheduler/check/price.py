@@ -1,143 +1,131 @@
 """The cost of a plan, item by item, and its key figures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from math import ceil
+from collections.abc import Iterable, Mapping
+from itertools import count
+from operator import attrgetter
 
-from rescheduler.check.shunting import yard_units
+import numpy as np
+from numpy.typing import NDArray
+
+from rescheduler.check.items import deviation_items, running_items, shunting_items
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Figures
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import ConnectionKind, Trip, Turn, turn_pattern
 
-Item = tuple[str, float]
-"""The name of a cost, and the quantity that it is charged on."""
+_DEPARTS, _GOES_ON, _PATTERN = range(3)
 
 
-def price(scenario: Scenario, plan: Plan) -> tuple[dict[str, float], Figures]:
+class Bill:
+    """The quantities of each trip, whatever the time of day. Other trips are as in `earlier`."""
+
+    def __init__(
+        self, scenario: Scenario, plan: Plan, trips: Mapping[str, Trip], earlier: "Bill | None"
+    ) -> None:
+        timetable = scenario.timetable
+        reference = scenario.reference if plan.now is not None else None
+        self._row: dict[str, int] = earlier._row if earlier else {}
+        if len(self._row) < len(timetable.trips):
+            new = (name for name in timetable.trips if name not in self._row)
+            self._row = self._row | dict(zip(new, count(len(self._row)), strict=False))
+        self._patterns: dict[Turn, int] = earlier._patterns if earlier else {}
+        """Numbered from 1. Later bills add to it."""
+        size = len(self._row)
+        self._times: NDArray[np.int64] = np.zeros((size, 3), dtype=np.int64)
+        # By name, and whether it is charged at the trip's arrival.
+        self._items: dict[tuple[str, bool], NDArray[np.float64]] = defaultdict(
+            lambda: np.zeros(size)
+        )
+        rows = [self._row[name] for name in trips]
+        if earlier:
+            self._times[: len(earlier._times)] = earlier._times
+            for key, quantities in earlier._items.items():
+                self._items[key][: len(quantities)] = quantities
+                self._items[key][rows] = 0
+        times = []
+        for row, trip in zip(rows, trips.values(), strict=True):
+            items, goes_on, pattern = list(running_items(scenario, plan, trip)), trip.arrival, 0
+            if reference and trip.id not in plan.blocked:
+                items += deviation_items(scenario, plan, reference, trip)
+            if plan.units(trip.id):
+                items += shunting_items(scenario, plan, reference, trip.id, arriving=False)
+                for name, quantity in shunting_items(
+                    scenario, plan, reference, trip.id, arriving=True
+                ):
+                    if quantity:
+                        self._items[name, True][row] = quantity
+                for name in plan.after[trip.id].departures:
+                    goes_on = max(goes_on, timetable.trips[name].departure)
+                if (feed := plan.before[trip.id]).kind is ConnectionKind.TURNAROUND:
+                    turn = turn_pattern(timetable.trips[feed.arrivals[0]], trip)
+                    pattern = self._patterns.setdefault(turn, len(self._patterns) + 1)
+            for name, quantity in items:
+                if quantity:
+                    self._items[name, False][row] += quantity
+            times.append((trip.departure, goes_on, pattern))
+        self._times[rows] = np.reshape(times, (-1, 3))
+
+    def whole_day(self, name: str) -> float:
+        return float(self._items[name, False].sum())
+
+    def charged(self, now: float, waiting: Iterable[str]) -> dict[str, float]:
+        """An arrival counts until its train goes on, and while its units are `waiting`."""
+        departing, arriving = self._times[:, _DEPARTS] >= now, self._times[:, _GOES_ON] >= now
+        arriving[[self._row[name] for name in waiting]] = True
+        totals: dict[str, float] = defaultdict(float)
+        for (name, at_arrival), quantities in self._items.items():
+            totals[name] += float(quantities[arriving if at_arrival else departing].sum())
+        return totals
+
+    def patterns(self, now: float) -> dict[Turn, int]:
+        coming = self._times[self._times[:, _DEPARTS] >= now, _PATTERN]
+        counts = np.bincount(coming, minlength=len(self._patterns) + 1).tolist()
+        used = [turn for turn, number in self._patterns.items() if counts[number]]
+        used.sort(key=attrgetter("station", "from_series", "to_series", "dwell"))
+        return {turn: counts[self._patterns[turn]] for turn in used}
+
+
+def price(
+    scenario: Scenario, plan: Plan, bill: Bill
+) -> tuple[dict[str, float], Figures, dict[Turn, int]]:
     """A plan that revises the day is charged from its `now` on, and against the reference."""
     reference = scenario.reference if plan.now is not None else None
     now = -float("inf") if plan.now is None else plan.now
-    charged: dict[str, float] = defaultdict(float)
-    whole_day: dict[str, float] = defaultdict(float)
-    waiting = {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
-    for trip in scenario.timetable.in_order:
-        items = list(running_items(scenario, plan, trip))
-        for name, quantity in items:
-            whole_day[name] += quantity
-        if trip.departure < now:
-            items = []
-        elif reference and trip.id not in plan.blocked:
-            items += deviation_items(scenario, plan, reference, trip)
-        if plan.units(trip.id):
-            onward = (scenario.timetable.trips[name] for name in plan.after[trip.id].departures)
-            if trip.departure >= now:
-                items += shunting_items(scenario, plan, reference, trip.id, arriving=False)
-            if trip.arrival >= now or trip.id in waiting or any(t.departure >= now for t in onward):
-                items += shunting_items(scenario, plan, reference, trip.id, arriving=True)
-        for name, quantity in items:
-            charged[name] += quantity
+    timetable, fleet, units = scenario.timetable, scenario.fleet, scenario.fleet.units
+    charged = bill.charged(
+        now, {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
+    )
+    charged["undone_change"] = sum(
+        fleet.composition(plan.units(name)) != composition
+        for name, composition in plan.announced.compositions.items()
+        if reference and timetable.trips[name].departure >= now and name not in plan.blocked
+    )
+    late = [timetable.trips[name] for name in plan.delays if name not in plan.blocked]
+    charged["delay_minute"] = sum(trip.late[1] for trip in late if trip.arrival >= now) / 60
 
-    units = scenario.fleet.units
-    used = set[str]().union(*plan.formations.values())
+    used = [unit for unit, duty in plan.duties(timetable).items() if duty]
     morning = Counter((station, units[unit].type) for unit, station in plan.starts.items())
-    timetable = scenario.timetable
-    wished = _evening(scenario, reference, timetable.as_published) if reference else morning
-    charged["end_deviation"] = (wished - _evening(scenario, plan, timetable.in_order)).total()
+    wished = reference.evening(fleet, timetable.original or timetable) if reference else morning
+    charged["end_deviation"] = (wished - plan.evening(fleet, timetable)).total()
     if plan.now is None:
         stated = Counter((unit.station, unit.type) for unit in units.values() if unit.station)
         charged["start_deviation"] = (stated - morning).total()
-        charged["unit_used"] = sum(scenario.fleet.type_of(unit).cost for unit in used)
-    charged["turn_pattern"] = len(turn_patterns(scenario, plan))
+        charged["unit_used"] = sum(fleet.type_of(unit).cost for unit in used)
+    patterns = bill.patterns(now)
+    charged["turn_pattern"] = len(patterns)
 
     costs = plan.terms.applied_to(scenario.costs)
     parts = {name: getattr(costs, name) * quantity for name, quantity in charged.items()}
-    parts |= delay_cost(scenario, plan)
-    return {name: cost for name, cost in sorted(parts.items()) if cost}, Figures(
-        trains=len({trip.train for trip in scenario.timetable.in_order}),
-        trips=len(scenario.timetable.trips),
+    figures = Figures(
+        trains=len(timetable.trains),
+        trips=len(timetable.trips),
         units=len(used),
         blocked_trips=len(plan.blocked),
-        cancelled_trips=len(plan.cancelled),
-        carriage_km=whole_day["carriage_km"],
-        seat_shortage_km=whole_day["seat_shortage_km"],
+        cancelled_trips=round(bill.whole_day("cancelled_trip")),
+        carriage_km=bill.whole_day("carriage_km"),
+        seat_shortage_km=bill.whole_day("seat_shortage_km"),
         shunting_moves=len(plan.moves),
         end_deviation=int(charged["end_deviation"]),
     )
-
-
-def delay_cost(scenario: Scenario, plan: Plan) -> dict[str, float]:
-    late = [scenario.timetable.trips[name] for name in plan.delays if name not in plan.blocked]
-    seconds = sum(trip.late[1] for trip in late if plan.now is None or trip.arrival >= plan.now)
-    cost = plan.terms.applied_to(scenario.costs).delay_minute * seconds / 60
-    return {"delay_minute": cost} if cost else {}
-
-
-def turn_patterns(scenario: Scenario, plan: Plan) -> dict[Turn, int]:
-    trips = scenario.timetable.trips
-    turns = [
-        [trips[t] for t in c.trips] for c in plan.connections if c.kind is ConnectionKind.TURNAROUND
-    ]
-    coming = (turn_pattern(a, d) for a, d in turns if plan.now is None or d.departure >= plan.now)
-    return dict(sorted(Counter(coming).items()))
-
-
-def _evening(scenario: Scenario, plan: Plan, trips: Iterable[Trip]) -> Counter[tuple[str, str]]:
-    last = {unit: trip.destination for trip in trips for unit in plan.units(trip.id)}
-    units = scenario.fleet.units
-    return Counter((last.get(unit, start), units[unit].type) for unit, start in plan.starts.items())
-
-
-def running_items(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
-    if trip.id in plan.blocked:
-        yield "blocked_trip", 1
-        return
-    types = [scenario.fleet.type_of(unit) for unit in plan.units(trip.id)]
-    yield "cancelled_trip", not types
-    yield "carriage_km", trip.km * sum(kind.carriages for kind in types)
-    for spare in (
-        sum(kind.seats_first for kind in types) - trip.demand_first,
-        sum(kind.seats_second for kind in types) - trip.demand_second,
-    ):
-        yield "empty_seat_km" if spare > 0 else "seat_shortage_km", trip.km * abs(spare)
-
-
-def deviation_items(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip) -> Iterator[Item]:
-    fleet = scenario.fleet
-    has, had = (fleet.composition(p.units(trip.id)) for p in (plan, reference))
-    yield "undone_change", plan.announced.compositions.get(trip.id, has) != has
-    if has and had and has != had:
-        new, old = (sum(fleet.types[name].carriages for name in train) for train in (has, had))
-        per_conductor = scenario.rules.carriages_per_conductor
-        yield "changed_composition", 1
-        yield "shorter_composition", new < old
-        yield "longer_composition", new > old
-        yield "extra_conductor", ceil(new / per_conductor) > ceil(old / per_conductor)
-        yield "other_family", fleet.types[has[0]].family != fleet.types[had[0]].family
-
-
-def shunting_items(
-    scenario: Scenario, plan: Plan, reference: Plan | None, trip: str, arriving: bool
-) -> Iterator[Item]:
-    moved = yard_units(plan, trip, arriving)
-    yield "shunting", bool(moved)
-    if (plan.after if arriving else plan.before)[trip].pooled:
-        yield ("to_pool" if arriving else "from_pool") + ("_shunting" if moved else ""), 1
-    if reference is None:
-        published = scenario.timetable.before.get(trip)
-        if not arriving and published and published.kind is ConnectionKind.TURNAROUND:
-            yield "broken_turnaround", not plan.before[trip].arrivals
-        return
-    planned = yard_units(reference, trip, arriving) if reference.units(trip) else ()
-    if not (moved and planned):
-        yield "new_shunting", bool(moved)
-        yield "dropped_shunting", bool(planned)
-        return
-    whole, was_whole = moved == plan.units(trip), planned == reference.units(trip)
-    differs = scenario.fleet.composition(moved) != scenario.fleet.composition(planned)
-    if whole and was_whole:
-        yield "changed_finisher" if arriving else "changed_starter", differs
-    elif whole or was_whole or len(moved) != len(planned):
-        yield "changed_shunting", 1
-    else:
-        yield "changed_shunting_type", differs
+    return {name: cost for name, cost in sorted(parts.items()) if cost}, figures, patterns

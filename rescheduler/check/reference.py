@@ -1,6 +1,6 @@
 """Whether a scenario's reference plan can be built on."""
 
-from rescheduler.check.verdict import check
+from rescheduler.check.verdict import checker_of
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
@@ -21,7 +21,7 @@ def sound_reference(scenario: Scenario) -> tuple[Plan, Verdict]:
     plan = stored_reference(scenario)
     if plan.now is not None or plan.disruptions:
         raise InputError(f"plan.json is a revised plan, not a reference plan; {_WAY_OUT}")
-    verdict = check(scenario, plan)
+    verdict = checker_of(scenario).reference_verdict
     if faults := [v.message for v in verdict.violations if not v.rule.is_timing]:
         more = [f"  and {len(faults) - _SHOWN} more"] * (len(faults) > _SHOWN)
         raise InputError(

@@ -1,7 +1,9 @@
 """Whether a plan speaks of this scenario, and of all of it. The other checks rely on that."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import chain
+from operator import attrgetter
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Disruption, ExtraTrain
@@ -9,6 +11,7 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
 from rescheduler.railway.violation import Rule, Violation
 
 
@@ -30,10 +33,16 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
 
 
-def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def check_references(
+    scenario: Scenario, plan: Plan, focus: Mapping[str, Trip]
+) -> Iterator[Violation]:
     trips, units = scenario.timetable.trips, scenario.fleet.units
+    arrivals, departures = (
+        Counter(chain.from_iterable(map(attrgetter(side), plan.connections)))
+        for side in ("arrivals", "departures")
+    )
     named_trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
-    named_trips.update(trip for connection in plan.connections for trip in connection.trips)
+    named_trips.update(arrivals, departures)
     named_trips.update(plan.announced.compositions, *plan.announced.turnarounds)
     named_units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
     stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
@@ -53,9 +62,8 @@ def check_references(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     for unit in units:
         if unit not in plan.starts:
             yield Violation(Rule.INCOMPLETE, f"unit {unit} begins the day nowhere", units=(unit,))
-    arrivals = Counter(trip for connection in plan.connections for trip in connection.arrivals)
-    departures = Counter(trip for connection in plan.connections for trip in connection.departures)
-    for trip in trips.values():
+    twice = [ends for ends in (arrivals, departures) if ends.total() > len(ends)]
+    for trip in (trips if twice else focus).values():
         ends = 1 if plan.units(trip.id) else 0
         if (trip.id in plan.formations) == (trip.id in plan.blocked):
             fault = "must either have a formation or be blocked"

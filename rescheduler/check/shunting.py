@@ -1,12 +1,13 @@
 """Every yard visit has its moves, each in its window and clear of all other movements."""
 
-from bisect import bisect_right
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival, standing
+from rescheduler.check.focus import Focus
 from rescheduler.railway.clock import clock
 from rescheduler.railway.network import Movement, Side
 from rescheduler.railway.plan import Move, MoveKind, Plan
@@ -20,29 +21,11 @@ def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
     return plan.shunted((plan.after if arriving else plan.before)[trip], trip)
 
 
-def check_shunting(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
-    if mismatches := list(_match(scenario, plan)):
+def check_shunting(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+    if mismatches := list(_match(scenario, plan, focus.trips)):
         yield from mismatches
         return
-    yield from check_move_times(scenario, plan)
-
-
-def check_move_times(
-    scenario: Scenario, plan: Plan, around: AbstractSet[str] | None = None
-) -> Iterator[Violation]:
-    """Of all moves, or of those that these trips and their moves can have come near to."""
-    trips = list(scenario.timetable.trips.values())
-    moves = plan.moves
-    if around is not None:
-        own = [scenario.timetable.trips[name] for name in around]
-        places = {call.station for trip in own for call in trip.calls}
-        times = [m.time for m in moves if m.trip in around] + [
-            t for trip in own for t in trip.events
-        ]
-        margin = max((scenario.network.stations[code].headway for code in places), default=0)
-        first, last = min(times, default=0) - margin, max(times, default=0) + margin
-        moves = tuple(m for m in moves if m.station in places and first <= m.time <= last)
-        trips = scenario.timetable.between(first - margin, last + margin)
+    moves = [move for move in plan.moves if move.station in focus.stations]
     for move in moves:
         earliest, latest = _window(scenario, plan, move)
         if not earliest <= move.time <= latest:
@@ -54,7 +37,7 @@ def check_move_times(
         ):
             yield _violation(scenario, Rule.SHUNTING_BANNED, move, "falls in a ban")
     yield from _order(scenario, plan, {unit for move in moves for unit in move.units})
-    yield from _headways(scenario, plan, moves, trips)
+    yield from _headways(scenario, plan, moves)
 
 
 def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violation:
@@ -63,11 +46,10 @@ def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violat
     return Violation(rule, message, move.station, move.time, (move.trip,), move.units)
 
 
-def _match(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
-    trips = scenario.timetable.trips
+def _match(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> Iterator[Violation]:
     moved: dict[tuple[str, bool], list[str]] = defaultdict(list)
     returned: dict[str, list[str]] = defaultdict(list)
-    for move in plan.moves:
+    for move in (move for move in plan.moves if move.trip in trips):
         trip = trips[move.trip]
         if move.station != (trip.destination if move.kind.on_arrival else trip.origin):
             yield _violation(scenario, Rule.MOVE_MISMATCH, move, "is not where its train is")
@@ -149,37 +131,24 @@ def _order(scenario: Scenario, plan: Plan, units: AbstractSet[str]) -> Iterator[
                 yield _violation(scenario, Rule.MOVE_ORDER, then, fault)
 
 
-def _headways(
-    scenario: Scenario, plan: Plan, moves: Sequence[Move], trains: Sequence[Trip]
-) -> Iterator[Violation]:
+def _headways(scenario: Scenario, plan: Plan, moves: Sequence[Move]) -> Iterator[Violation]:
     network, trips = scenario.network, scenario.timetable.trips
-    busy = {move.station for move in moves}
-    uses: dict[str, list[tuple[int, frozenset[str], Trip | Move]]] = defaultdict(list)
-    for trip in trains:
-        for here, there in pairwise(trip.calls) if plan.units(trip.id) else ():
-            if here.station in busy:
-                route = network.elements(here.station, Movement.DEPART, there.station)
-                uses[here.station].append((here.departure, route, trip))
-            if there.station in busy:
-                route = network.elements(there.station, Movement.ARRIVE, here.station)
-                uses[there.station].append((there.arrival, route, trip))
-    for move in moves:
+    recent: dict[str, list[tuple[int, frozenset[str]]]] = defaultdict(list)
+    for move in sorted(moves, key=lambda move: move.time):
+        code, headway = move.station, network.stations[move.station].headway
         line = trips[move.trip].calls[-2 if move.kind.on_arrival else 1].station
         way = Movement.FROM_YARD if move.kind.from_yard else Movement.TO_YARD
-        uses[move.station].append((move.time, network.elements(move.station, way, line), move))
-
-    for code, used in uses.items():
-        used.sort(key=lambda use: use[0])
-        headway, times = network.stations[code].headway, [use[0] for use in used]
-        for k, (time, route, mover) in enumerate(used):
-            if not isinstance(mover, Move):
-                continue
-            for j in range(
-                bisect_right(times, time - headway), bisect_right(times, time + headway - 1)
-            ):
-                when, other_route, other = used[j]
-                shared = route & other_route
-                if shared and (isinstance(other, Trip) or j < k):
-                    what = f"train {other.train}" if isinstance(other, Trip) else "another move"
-                    fault = f"is too close to {what} at {clock(when)} on {min(shared)}"
-                    yield _violation(scenario, Rule.HEADWAY, mover, fault)
+        route, passages = network.elements(code, way, line), scenario.timetable.passages(code)
+        first, beyond = (bisect_left(passages, (move.time + k,)) for k in (1 - headway, headway))
+        others = [
+            (time, network.elements(code, movement, neighbour), f"train {trips[trip].train}")
+            for time, movement, neighbour, trip in passages[first:beyond]
+            if plan.units(trip)
+        ]
+        recent[code] = [use for use in recent[code] if use[0] > move.time - headway]
+        others += [(time, elements, "another move") for time, elements in recent[code]]
+        recent[code].append((move.time, route))
+        for when, elements, what in others:
+            if shared := route & elements:
+                fault = f"is too close to {what} at {clock(when)} on {min(shared)}"
+                yield _violation(scenario, Rule.HEADWAY, move, fault)

@@ -1,6 +1,6 @@
 """Every train is one that may run, and every unit is where its next train needs it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Plan
@@ -9,10 +9,12 @@ from rescheduler.railway.timetable import Trip
 from rescheduler.railway.violation import Rule, Violation
 
 
-def check_formations(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+def check_formations(
+    scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]
+) -> Iterator[Violation]:
     rules = scenario.rules
-    for name, units in plan.formations.items():
-        trip = scenario.timetable.trips[name]
+    for name, trip in trips.items():
+        units = plan.units(name)
         types = [scenario.fleet.type_of(unit) for unit in units]
         families = {kind.family for kind in types}
         carriages, metres = sum(t.carriages for t in types), sum(t.length for t in types)
@@ -38,16 +40,14 @@ def check_formations(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             yield Violation(rule, f"{trip} {fault}", trip.origin, trip.departure, (name,), units)
 
 
-def follow_units(scenario: Scenario, plan: Plan, units: Iterable[str]) -> Iterator[Violation]:
-    duties: dict[str, list[Trip]] = {unit: [] for unit in sorted(units)}
-    for trip in scenario.timetable.in_order:
-        for unit in plan.formations.get(trip.id, ()):
-            if unit in duties:
-                duties[unit].append(trip)
-    for unit, duty in duties.items():
+def follow_units(
+    scenario: Scenario, plan: Plan, units: Iterable[str], since: int
+) -> Iterator[Violation]:
+    trips, duties = scenario.timetable.trips, plan.duties(scenario.timetable)
+    for unit in sorted(units):
         last: Trip | None = None
-        for trip in duty:
-            if found := _step(scenario, plan, unit, last, trip):
+        for trip in map(trips.__getitem__, duties[unit]):
+            if trip.departure >= since and (found := _step(scenario, plan, unit, last, trip)):
                 rule, fault = found
                 message = f"unit {unit} cannot run {trip}: {fault}"
                 yield Violation(rule, message, trip.origin, trip.departure, (trip.id,), (unit,))

@@ -1,6 +1,7 @@
 """Where the strands of a search post their solutions and bounds, and where the best is read."""
 
 import threading
+import time
 from collections.abc import Set as AbstractSet
 
 import numpy as np
@@ -10,15 +11,17 @@ from rescheduler.circulation.model import Model, Shunt
 from rescheduler.highs import Floats, Ints, Stop
 
 TOLERANCE = 1e-4
+NOTABLE = 0.003
+"""A gain of this share of the cost is worth a proposal at once."""
 
 
 class Board:
     """Thread safe. A solution's score is its cost plus its penalties."""
 
-    def __init__(self, model: Model, deadline: float, gap: float) -> None:
+    def __init__(self, model: Model, stop: Stop, gap: float) -> None:
         self.model = model
         self.gap = gap
-        self.stop = Stop(deadline, lambda: self._closed)
+        self.stop = Stop(stop.deadline, lambda: self._closed or stop.due)
         self.conflict_price = model.conflict_price
         self.best: Ints | None = None
         self.score = np.inf
@@ -27,8 +30,11 @@ class Board:
         self.penalties: Floats = np.zeros(len(model.options))
         """On options with shunting that did not fit. Replaced, never changed in place."""
         self._score_bound = -np.inf
-        self._avoided: set[Shunt] = set()
-        self._solutions: list[tuple[float, Ints]] = []
+        self.avoided: set[Shunt] = set()
+        self._opened = time.monotonic()
+        self._taken = np.inf
+        """The score of the solution that was last taken to be checked."""
+        self._lost = 0.0
         self._failure: BaseException | None = None
         self._closed = False
         self._changed = threading.Condition()
@@ -37,20 +43,18 @@ class Board:
     def stake(self) -> float:
         """The cost of the best without its cancellations, which would dwarf any gap."""
         with self._changed:
-            return 0.0 if self.best is None else float(self.score - self.losses(self.best).sum())
+            if self.best is None:
+                return 0.0
+            return float(self.score - self._lost - self.penalties[self.best].sum())
 
     @property
     def allowance(self) -> float:
         """How far above the bound the best may be, to count as proved."""
         return self.gap * self.stake + TOLERANCE
 
-    def losses(self, chosen: Ints) -> Floats:
-        """What a solution pays on each trip for cancelling it, and in penalties."""
-        model = self.model
-        cancelled = model.compositions(chosen) == EMPTY
-        losses: Floats = cancelled * float(model.problem.scenario.costs.cancelled_trip)
-        np.add.at(losses, model.options.trips[chosen].max(axis=1), self.penalties[chosen])
-        return losses
+    def _cancellations(self, chosen: Ints) -> float:
+        cancelled = (self.model.compositions(chosen) == EMPTY).sum()
+        return float(cancelled * self.model.problem.scenario.costs.cancelled_trip)
 
     @property
     def proved(self) -> bool:
@@ -58,54 +62,67 @@ class Board:
             return self.best is not None and self.score - self._score_bound <= self.allowance
 
     def offer(self, chosen: Ints) -> None:
-        cost = self.model.cost(chosen)
+        cost, lost = self.model.cost(chosen), self._cancellations(chosen)
         with self._changed:
-            self._solutions.append((cost, chosen))
-            self._consider(cost, chosen)
+            score = cost + self.penalties[chosen].sum()
+            if score < self.score - TOLERANCE:
+                self.best, self.score = chosen, score
+                self._lost = lost
+                self._changed.notify_all()
 
-    def _consider(self, cost: float, chosen: Ints) -> None:
-        score = cost + self.penalties[chosen].sum()
-        if score < self.score - TOLERANCE:
-            self.best, self.score = chosen, score
-            self._changed.notify_all()
-
-    def prove(self, bound: float, penalties: Floats) -> None:
-        """Post a bound on the score of all solutions, as it was under `penalties`."""
+    def prove(self, bound: float, penalties: Floats | None) -> None:
+        """Post a bound on the score of all solutions, as it was under `penalties` or under none."""
         with self._changed:
-            if not penalties.any():
+            if penalties is None or not penalties.any():
                 self.bound = max(self.bound, bound)
             if bound > self._score_bound:
                 self._score_bound = bound
                 self._changed.notify_all()
 
     def avoid(self, moves: AbstractSet[Shunt]) -> None:
-        """Steer the search away from these moves."""
+        """Steer the search away from these moves. It goes on from the best, and mends that."""
         with self._changed:
-            shunts = self.model.makes(moves - self._avoided)
-            self._avoided.update(moves)
+            if not (new := moves - self.avoided):
+                return
+            shunts = self.model.makes(new)
+            self.avoided.update(new)
             if shunts.any():
                 self.penalties = self.penalties + self.conflict_price * shunts
-                self.score = np.inf
-                for cost, chosen in self._solutions:
-                    self._consider(cost, chosen)
+                if self.best is not None:
+                    self.score += self.conflict_price * shunts[self.best].sum()
+                self._taken = np.inf
 
-    def next(self, seen: Ints | None, stop: Stop) -> Ints | None:
-        """Wait for a best other than `seen`. None once there will be no other in time."""
+    def next(self, seen: Ints | None, effort: float) -> Ints | None:
+        """Wait for a best other than `seen`. None once there will be no other in time.
+
+        Making a plan of it takes `effort` seconds from the search, so a small gain is held back
+        for a while, in case another follows.
+        """
+        began = time.monotonic()
         with self._changed:
             while True:
                 if self._failure:
                     raise self._failure
+                over = self.proved or self.stop.due
                 if self.best is not seen:
-                    return self.best
-                if self.proved or stop.due:
+                    notable = self._taken - self.score > NOTABLE * self.stake
+                    rest = (
+                        min(effort, 3) * effort
+                        if notable
+                        else max(4 * effort, (began - self._opened) / 10)
+                    )
+                    if over or time.monotonic() > began + rest or self.stop.left < 2 * effort:
+                        self._taken = self.score
+                        return self.best
+                if over:
                     return None
-                self._changed.wait(min(stop.left, 0.05))
+                self._changed.wait(min(self.stop.left, 0.02))
 
     def rest(self, penalties: Floats) -> None:
         """Let a strand that is done wait until the penalties change or the search ends."""
         with self._changed:
             while self.penalties is penalties and not self.stop.due:
-                self._changed.wait(self.stop.left)
+                self._changed.wait(min(self.stop.left, 1))
 
     def close(self, failure: BaseException | None = None) -> None:
         with self._changed:

@@ -5,13 +5,15 @@ The only choice is which unit leaves the yard for each piece.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from rescheduler import highs
+from rescheduler.circulation.ledger import incidence
 from rescheduler.circulation.problem import Circulation, Problem, Stabled
 from rescheduler.highs import Program, Stop
 from rescheduler.railway.clock import DAWN
@@ -25,7 +27,7 @@ class _Piece:
     trips: list[Trip] = field(default_factory=list)
     unit: str | None = None
 
-    @property
+    @cached_property
     def ids(self) -> list[str]:
         return [trip.id for trip in self.trips]
 
@@ -45,11 +47,12 @@ def assign_units(problem: Problem, circulation: Circulation) -> Duties:
     places, pieces = _trace(problem, circulation)
     stabled = dict(problem.stabled) if plan else {u: Stabled(s, DAWN) for u, s in starts.items()}
     # What each unit was still to run.
-    was: dict[str, list[str]] = defaultdict(list)
-    for trip in problem.scenario.timetable.in_order:
-        if plan and trip.id not in problem.past.formations:
-            for unit in plan.units(trip.id):
-                was[unit].append(trip.id)
+    was: dict[str, Sequence[str]] = {}
+    for unit, duty in plan.duties(problem.scenario.timetable).items() if plan else ():
+        last = problem.past.last_trip.get(unit)
+        was[unit] = duty[duty.index(last) + 1 :] if last else duty
+    held = _held_pieces(problem, was)
+    pieces = sorted([*pieces, *held], key=lambda piece: piece.trips[0].departure)
     for piece in pieces:
         if piece.unit:
             place = _after(problem, piece)
@@ -63,16 +66,61 @@ def assign_units(problem: Problem, circulation: Circulation) -> Duties:
             del stabled[unit]
     _fill(problem, [piece for piece in pieces if piece.unit is None], stabled, was)
 
-    formations = dict(problem.past.formations)
+    formations, connections = _held(problem)
     for trip in problem.open_trips:
         formations[trip.id] = tuple(piece.unit or "" for piece in places[trip.id])
-    connections = list(problem.past.connections)
+    swaps: dict[str, dict[str, str]] = defaultdict(dict)
+    for piece, unit in held.items():
+        for trip in piece.trips if piece.unit != unit else ():
+            swaps[trip.id][unit] = piece.unit or ""
+    for name, swap in swaps.items():
+        formations[name] = tuple(swap.get(unit, unit) for unit in formations[name])
     for c in circulation.connections:
         came = {piece.unit: piece for trip in c.arrivals for piece in places[trip]}
         went = [piece for trip in c.departures for piece in places[trip]]
         back = tuple(p.unit for p in went if p.unit and came.get(p.unit, p) is not p)
         connections.append(replace(c, via_yard=back) if back else c)
     return Duties(starts, formations, tuple(connections))
+
+
+def _held(problem: Problem) -> tuple[dict[str, tuple[str, ...]], list[Connection]]:
+    """The formations and connections that are past, or outside the scope."""
+    plan, scope, past = problem.in_force, problem.scope, problem.past
+    if plan is None or scope is None:
+        return dict(past.formations), list(past.connections)
+    formations = dict(plan.formations)
+    for trip in scope & problem.blocked:
+        formations.pop(trip, None)
+    formations.update((trip, past.formations[trip]) for trip in scope & past.formations.keys())
+    # A connection that is past can join a circuit in the scope to one outside it.
+    connections = [c for c in plan.connections if (c.departures or c.arrivals)[0] not in scope]
+    connections += [c for c in past.connections if (c.departures or c.arrivals)[0] in scope]
+    return formations, connections
+
+
+def _held_pieces(problem: Problem, was: Mapping[str, Sequence[str]]) -> dict[_Piece, str]:
+    """The pieces outside the scope, each with the unit that it has in the plan in force."""
+    if problem.whole is None or problem.scope is None:
+        return {}
+    fleet, trips, scope = problem.scenario.fleet, problem.scenario.timetable.trips, problem.scope
+    fetched = {(m.trip, u) for m in problem.held_moves if m.kind.from_yard for u in m.units}
+    aboard = {
+        unit: trip
+        for trip in problem.whole.under_way
+        for unit in problem.past.formations[trip.id]
+        if trip.id not in scope and unit not in problem.past.uncoupled.get(trip.id, ())
+    }
+    held = {}
+    for unit, duty in was.items():
+        name = fleet.units[unit].type
+        if unit in aboard:
+            held[piece := _Piece(name, [aboard[unit]], unit)] = unit
+        for trip in duty:
+            if trip not in scope:
+                if (trip, unit) in fetched:
+                    held[piece := _Piece(name)] = unit
+                piece.trips.append(trips[trip])
+    return held
 
 
 def _place_units(problem: Problem, circulation: Circulation) -> dict[str, str]:
@@ -135,7 +183,7 @@ def _keep_whole(
     problem: Problem,
     pieces: list[_Piece],
     stabled: Mapping[str, Stabled],
-    was: Mapping[str, list[str]],
+    was: Mapping[str, Sequence[str]],
 ) -> dict[str, list[_Piece]]:
     """The most units that can keep their duty, each with its pieces.
 
@@ -153,7 +201,7 @@ def _keep_whole(
                 beginning[piece.type, piece.trips[0].id].append(key)
             alike[key].append(piece)
 
-    def ways(name: str, place: Stabled, rest: list[str]) -> Iterator[list[tuple[str, ...]]]:
+    def ways(name: str, place: Stabled, rest: Sequence[str]) -> Iterator[list[tuple[str, ...]]]:
         """Each way to run exactly these trips in whole pieces."""
         if not rest:
             yield []
@@ -210,25 +258,28 @@ def _most_that_fit(entries: list[tuple[int, int, int, int]], worth: list[int]) -
         return []
     account, time, amount, candidate = np.array(entries, dtype=np.int64).T
     moments, row = np.unique((account << 32) + time - DAWN, return_inverse=True)
-    change = np.zeros((len(moments), candidates + 1))
-    np.add.at(change, (row, candidate), amount)
-    totals = change.cumsum(axis=0)
-    opens = np.diff(moments >> 32, prepend=-1) != 0
-    levels = totals - (totals - change)[opens][opens.cumsum() - 1]
-    need, given = -levels[:, :-1], levels[:, -1]
-    tight = need.clip(min=0).sum(axis=1) > given
-    if not tight.any():
+    # With all candidates taken the levels are at their lowest, so few of them can bind.
+    change = np.bincount(row, amount)
+    first = np.searchsorted(moments >> 32, moments >> 32)
+    lowest = change.cumsum() - (change.cumsum() - change)[first]
+    if not len(tight := np.flatnonzero(lowest < 0)):
         return list(range(candidates))
+    entered = incidence(row, candidate % (candidates + 1), (len(moments), candidates + 1), amount)
+    sums = np.concatenate([np.arange(first[k], k + 1) for k in tight])
+    so_far = incidence(
+        np.repeat(np.arange(len(tight)), tight - first[tight] + 1), sums, (len(tight), len(moments))
+    )
+    levels = sparse.csc_array(so_far @ entered)
     program = Program(
         cost=-np.array(worth, dtype=np.float64),
-        matrix=sparse.csc_array(need[tight]),
-        row_lower=np.full(tight.sum(), -np.inf),
-        row_upper=given[tight],
+        matrix=-levels[:, :-1],
+        row_lower=np.full(len(tight), -np.inf),
+        row_upper=levels[:, [-1]].toarray().ravel(),
         lower=np.zeros(candidates),
         upper=np.ones(candidates),
         integer=np.ones(candidates, dtype=bool),
     )
-    values = highs.solve(program, Stop()).values
+    values = highs.solve(program, Stop(), lean=True).values
     assert values is not None, "keeping no duty at all is always possible"
     return [k for k in range(candidates) if values[k] > 0.5]
 
@@ -237,7 +288,7 @@ def _fill(
     problem: Problem,
     pieces: list[_Piece],
     stabled: dict[str, Stabled],
-    was: Mapping[str, list[str]],
+    was: Mapping[str, Sequence[str]],
 ) -> None:
     """Give each piece, in order of time, the unit at hand that was to run most of it."""
     fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips

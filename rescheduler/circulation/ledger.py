@@ -15,6 +15,9 @@ from scipy import sparse
 from rescheduler.circulation.transitions import ABSENT
 from rescheduler.highs import Floats, Ints, Mask
 
+CLAIM = -2
+"""In place of an option: an entry that holds in any case, and is taken by a train out of scope."""
+
 
 @dataclass(frozen=True)
 class Ledger:
@@ -26,6 +29,8 @@ class Ledger:
     """Of the first entry in each slot."""
     change: sparse.csc_array
     given: Floats
+    claimed: Floats
+    """What trains out of scope take in each slot. It is part of what is given."""
 
     def __len__(self) -> int:
         return len(self.account)
@@ -84,12 +89,13 @@ class Entries:
         begins = np.diff(account, prepend=-1) != 0
         begins[1:] |= takes[:-1] & ~takes[1:]
         slot, slots = np.cumsum(begins) - 1, int(begins.sum())
-        fixed = option == ABSENT
+        fixed, claim = option < 0, option == CLAIM
         return Ledger(
             account=account[begins],
             time=time[begins],
             change=incidence(slot[~fixed], option[~fixed], (slots, options), amount[~fixed]),
             given=np.bincount(slot[fixed], amount[fixed], slots).astype(np.float64),
+            claimed=-np.bincount(slot[claim], amount[claim], slots).astype(np.float64),
         )
 
 

@@ -20,8 +20,8 @@ from rescheduler.circulation.prices import Prices
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.stocks import Stocks
 from rescheduler.circulation.transitions import ABSENT, Field
-from rescheduler.highs import Floats, Ints, Mask
-from rescheduler.railway.plan import MoveKind, Plan
+from rescheduler.highs import Floats, Ints, Mask, Stop
+from rescheduler.railway.plan import MoveKind
 
 ARRIVING = (Field.ARRIVES, Field.ARRIVES_2)
 DEPARTING = (Field.DEPARTS, Field.DEPARTS_2)
@@ -31,7 +31,9 @@ Shunt = tuple[str, MoveKind]
 
 
 class Model:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, stop: Stop | None = None) -> None:
+        """Raises TimeoutError once `stop` is due."""
+        stop = stop or Stop()
         scenario = problem.scenario
         self.problem = problem
         self.catalogue = catalogue = Catalogue(
@@ -42,8 +44,19 @@ class Model:
         self.trips = trips = problem.under_way + problem.open_trips
         self.position = {trip.id: k for k, trip in enumerate(trips)}
         self.first_open = len(problem.under_way)
+        self.departures: Ints = np.array([trip.departure for trip in trips], dtype=np.int64)
+        self.arrivals: Ints = np.array([trip.arrival for trip in trips], dtype=np.int64)
+        links = problem.links.connections
+        ends = [t for c in links for side in (c.arrivals, c.departures) for t in (*side, "")[:2]]
+        self.joined: Ints = np.array(
+            [self.position.get(t, ABSENT) for t in ends], dtype=np.int64
+        ).reshape(-1, 4)
+        """The trips of each connection on offer: up to two that arrive, and two that depart."""
+        self.together: Mask = np.array([*map(problem.holds_together, links)], dtype=bool)
         plan = problem.in_force
-        self.in_force = np.array([prices.number(plan, t.id) if plan else EMPTY for t in trips])
+        self.in_force = np.array(
+            [prices.number(plan, t.id) if plan else EMPTY for t in trips], dtype=np.int64
+        )
         """The composition of each trip in the plan in force."""
         allowed: list[tuple[int, ...]] = [(k,) for k in self.in_force[: self.first_open].tolist()]
         allowed += [catalogue.allowed(trip) for trip in problem.open_trips]
@@ -59,7 +72,8 @@ class Model:
         running[: self.first_open] = 0
         self.node_cost: Floats = running[self.node_trip, self.node_composition]
 
-        self.options = options = list_options(problem, catalogue, trips, allowed)
+        self.options = options = list_options(problem, catalogue, trips, allowed, stop)
+        stop.heed()
         self.option_cost = prices.options(options, trips)
         self.options_in_force = options_in_force(problem, trips, self.in_force, options)
         breaches = Breaches(problem, catalogue, trips, options, self.options_in_force)
@@ -68,15 +82,18 @@ class Model:
         """A plan that cannot be driven is worth less than one with a cancellation."""
         # A pin is worth several cancellations, since a train has several trips.
         self.option_cost += 10 * self.conflict_price * sum(self.breaches.values())
+        stop.heed()
         self.option_nodes = self.node[options.trips, options.table[:, :4]]
         self.leaves = self._touches(ARRIVING)
         self.enters = self._touches(DEPARTING)
         self.patterns = Patterns(problem, options)
-        self.settled_cost = prices.settled() + self.patterns.settled_cost
+        self.settled_cost = 0.0 if problem.whole else prices.settled() + self.patterns.settled_cost
+        """Within a scope, costs are those of its own open trips."""
 
         stocks = Stocks(problem, catalogue, trips, options)
         self.yards = stocks.yards
         self.inventory = stocks.inventory(breaches.reservations())
+        stop.heed()
         self.pool = stocks.pool()
         self.platforms = stocks.platforms()
         units = scenario.fleet.units.values()
@@ -84,8 +101,13 @@ class Model:
         per_type = [scenario.costs.unit_used * kind.cost for kind in scenario.fleet.types.values()]
         self.unit_cost = np.resize(per_type, len(self.yards))
         self.wished_start = stocks.by_yard(Counter((u.station, u.type) for u in units if u.station))
-        reference = scenario.reference if plan else None
-        self.wished_end = stocks.by_yard(self._evening(reference) if reference else Counter())
+        reference, timetable = scenario.reference if plan else None, scenario.timetable
+        evening = (
+            reference.evening(scenario.fleet, timetable.original or timetable)
+            if reference
+            else Counter()
+        )
+        self.wished_end = stocks.by_yard(evening)
 
     @property
     def plans_afresh(self) -> bool:
@@ -108,24 +130,10 @@ class Model:
         option, slot = np.nonzero(nodes != ABSENT)
         return incidence(nodes[option, slot], option, (len(self.node_trip), len(self.options)))
 
-    def _evening(self, plan: Plan) -> Counter[tuple[str, str]]:
-        scenario = self.problem.scenario
-        where = dict(plan.starts)
-        for trip in scenario.timetable.as_published:
-            where.update(dict.fromkeys(plan.units(trip.id), trip.destination))
-        return Counter((code, scenario.fleet.units[unit].type) for unit, code in where.items())
-
     def keep_together(self) -> sparse.csc_array:
         """Rows `<= 0`: a running train goes to yard or pool only if what follows is cancelled."""
-        pairs = [
-            (self.position[a], self.position[d])
-            for link in self.problem.links.connections
-            if self.problem.holds_together(link)
-            for a in link.arrivals
-            for d in link.departures
-            if a in self.position and d in self.position
-        ]
-        arrivals, departures = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+        pairs = self.joined[self.together][:, [0, 2, 0, 3, 1, 2, 1, 3]].reshape(-1, 2)
+        arrivals, departures = pairs[(pairs != ABSENT).all(axis=1)].T
         options, shape = self.options, (len(self.trips), len(self.options))
         ends = np.flatnonzero((options.way != Way.LINK) & (options[Field.ARRIVES] > EMPTY))
         gaps = np.flatnonzero((options.way == Way.START) & (options[Field.DEPARTS] == EMPTY))

@@ -1,71 +1,149 @@
-"""Which trips to set free around a solution, while all others keep their composition."""
+"""Improves a solution part by part, while the rest keeps to it.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+Each part gets prices of its own, and HiGHS solves its core. The relaxation of a part can lie far
+from any solution. Some parts therefore give the rows of the solution at hand a random discount,
+which draws their core towards it, and makes it another every time.
+"""
+
+import time
+from collections import defaultdict
+from enum import Enum, auto
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from rescheduler.circulation.ledger import incidence
-from rescheduler.circulation.model import Model
-from rescheduler.highs import Floats, Mask
-from rescheduler.railway.clock import HOUR
+from rescheduler.circulation.board import Board
+from rescheduler.circulation.graph.core import cost, solve_core, threshold, tightened
+from rescheduler.circulation.graph.nearness import nearest
+from rescheduler.circulation.graph.part import Part, cut
+from rescheduler.circulation.graph.relaxation import Appraisal, Relaxation
+from rescheduler.circulation.graph.structure import Graph, cost_of, levels_of
+from rescheduler.circulation.terrain import Terrain
+from rescheduler.highs import Floats, Ints, Mask
+from rescheduler.railway.clock import HOUR, MINUTE
+
+REGION = 3000
+"""The most choices in a part, so that its work does not grow with the network."""
+CORE_SECONDS = 0.2
+"""What the core of a part should take. Its size adapts to that."""
+CLIMBS = 5
+FURTHEST = 5
+"""Of a setting's straying: up to three units more or fewer."""
 
 
-@dataclass
-class Neighbourhood:
-    """Ranks trips by their nearness to a seed trip. Its size adapts to what can be solved."""
+class Kind(Enum):
+    REGION = auto()
+    PERIOD = auto()
+    NEARBY = auto()
+    UNDISPUTED = auto()
+    """What is nearby, and all on which the solution and the relaxation agree."""
 
-    distance: Callable[[int], Floats]
-    width: int
-    """How many of its most promising compositions each free trip is offered, at least."""
-    size: float = 60
 
-    def around(self, seed: int) -> Mask:
-        distance = self.distance(seed)
-        free = np.zeros(len(distance), dtype=bool)
-        free[np.argsort(distance)[: round(self.size)]] = True
+MIX = (
+    *[(Kind.REGION, True)] * 3,
+    (Kind.PERIOD, False),
+    (Kind.NEARBY, False),
+    (Kind.NEARBY, True),
+    (Kind.UNDISPUTED, False),
+    (Kind.UNDISPUTED, True),
+)
+"""The kinds of part, each with whether it gives a discount."""
+
+
+class Explorer:
+    """One strand's series of parts."""
+
+    def __init__(self, board: Board, terrain: Terrain, seed: int) -> None:
+        self._board, self._terrain = board, terrain
+        self._random = np.random.default_rng(seed)
+        self._core_rows: dict[tuple[Kind, bool], float] = defaultdict(lambda: 1200.0)
+        self._whole: Appraisal | None = None
+
+    def improve(self, whole: Appraisal) -> None:
+        board, terrain, random = self._board, self._terrain, self._random
+        if whole is not self._whole:
+            self._whole, self._regret = whole, whole.regret.copy()
+            self._grain = terrain.grain(whole.share)
+        graph, best, grain = terrain.graph(board.penalties), terrain.best(), self._grain
+        mix = kind, discounts = MIX[random.integers(len(MIX))]
+        straying = terrain.straying(terrain.shares(best))
+        part, excess = self._cut(graph, best, self._free(kind, whole, graph, best), whole, straying)
+        if not len(part.chosen):
+            return
+
+        guide, settings = part.graph.cost.copy(), part.rows[part.rows < len(straying)]
+        guide[: len(settings)] += grain * straying[settings]
+        if discounts:
+            usual = min(excess / len(best), 10 * grain) * self._between(1, 8)
+            guide[part.chosen] -= random.exponential(usual, len(part.chosen))
+        prices = part.prices(whole.prices)
+        relaxation = Relaxation(part.graph._replace(cost=guide), 1.3 * grain, prices)
+        for _ in range(CLIMBS):
+            if board.stop.due:
+                return
+            relaxation.climb(grain / 8)
+        own = relaxation.appraise()
+        gap = np.inf if discounts or len(settings) else cost(part.graph, part.chosen) - own.bound
+        if gap <= grain / 10:
+            return
+
+        began, rows = time.monotonic(), self._core_rows[mix]
+        solve_core(
+            part.graph,
+            part.chosen,
+            own.regret <= min(gap, threshold(own.regret, len(part.chosen) + rows)),
+            board.stop.within(4 * CORE_SECONDS),
+            grain / 10,
+            lambda found: terrain.offer(part.put_back(found, best), best),
+        )
+        quick = time.monotonic() - began < CORE_SECONDS
+        self._core_rows[mix] = min(rows * (1.3 if quick else 0.8), len(part.rows) + 100)
+
+    def _cut(
+        self, graph: Graph, best: Ints, free: Mask, whole: Appraisal, straying: Floats
+    ) -> tuple[Part, float]:
+        """Without the rows of most regret. Also how far the best is above the bound."""
+        levels = levels_of(graph, best)
+        excess = max(cost_of(graph, best, levels) - whole.bound, self._grain)
+        sample = whole.regret[self._random.integers(len(whole.regret), size=1000)]
+        # A cancellation or a conflict is worth avoiding by any means.
+        dire = excess > self._board.conflict_price / 4 and self._random.random() < 0.5
+        margin = excess if dire else min(excess, np.quantile(sample, self._between(0.15, 0.5)))
+        self._regret[: len(straying)] = np.where(straying > FURTHEST, np.inf, 0)
+        part = cut(graph, best, levels, np.flatnonzero(free), self._regret, float(margin))
+        return tightened(part, rounds=1), excess
+
+    def _between(self, low: float, high: float) -> float:
+        return float(np.exp(self._random.uniform(np.log(low), np.log(high))))
+
+    def _free(self, kind: Kind, whole: Appraisal, graph: Graph, best: Ints) -> Mask:
+        """Choices around one at which the solution loses money."""
+        terrain, count = self._terrain, len(best)
+        times, settings = terrain.time, terrain.settings
+        loss = whole.regret[best] + graph.cost[best] - terrain.plain.cost[best]
+        loss += loss.mean() / 2 + 1e-9
+        loss[: min(settings, count - 1)] = 0
+        centre = int(self._random.choice(count, p=loss / loss.sum()))
+        size = int(min(count, REGION) * self._between(0.25, 0.75)) + 1
+        free = np.ones(count, dtype=bool)
+        if kind is Kind.NEARBY or count > REGION:
+            free = self._near(centre, size if kind is Kind.NEARBY else REGION)
+        if kind is Kind.PERIOD:
+            apart = np.where(free, np.abs(times - times[centre]), np.inf)
+            free &= apart <= threshold(apart, size)
+        elif kind is Kind.UNDISPUTED:
+            free = free & (whole.share[best] > 0.9) | self._near(centre, size // 2)
+        if settings:
+            # A setting is free if any of its accounts is in use.
+            choice, account = terrain.contacts.choice, terrain.contacts.account
+            free[:settings] = False
+            in_use = np.zeros(len(graph.shortage), dtype=bool)
+            in_use[account[free[choice]]] = True
+            free[choice[in_use[account] & (choice < settings)]] = True
         return free
 
-    def adapt(self, too_slow: bool, trips: int) -> None:
-        self.size = min(max(self.size * (0.8 if too_slow else 1.2), 20), trips)
-
-
-def neighbourhoods(model: Model, random: np.random.Generator) -> list[Neighbourhood]:
-    trips = model.trips
-    hour = np.array([trip.departure / HOUR for trip in trips])
-    pairs = [
-        (model.position[link.trips[0]], model.position[trip])
-        for link in model.problem.links.connections
-        for trip in link.trips[1:]
-        if link.trips[0] in model.position and trip in model.position
-    ]
-    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    linked = incidence(ends[0], ends[1], (len(trips), len(trips)))
-    _, circuit = csgraph.connected_components(linked, directed=False)
-    _, series = np.unique([trip.series for trip in trips], return_inverse=True)
-    _, places = np.unique([(trip.origin, trip.destination) for trip in trips], return_inverse=True)
-    places = places.reshape(-1, 2)
-
-    def period(seed: int) -> Floats:
-        """Everything that runs at about the same time."""
-        apart: Floats = np.abs(hour - hour[seed] - random.uniform(-1, 1))
-        return apart
-
-    def lines(seed: int) -> Floats:
-        """The seed's series and some others, for a long time."""
-        rank = random.uniform(0, 12, series.max() + 1)
-        rank[series[seed]] = 0
-        apart: Floats = rank[series] + period(seed)
-        return apart
-
-    def circuits(seed: int) -> Floats:
-        """The trains that the seed's stock runs all day, and others that meet them at a yard."""
-        own = circuit == circuit[seed]
-        met = np.isin(places, places[own]).any(axis=1)
-        rank = random.uniform(0, 1, circuit.max() + 1) + (np.bincount(circuit, met) == 0)
-        rank[circuit[seed]] = 0
-        apart: Floats = 40 * rank[circuit] + period(seed)
-        return apart
-
-    return [Neighbourhood(kind, width) for kind in (period, lines, circuits) for width in (1, 4)]
+    def _near(self, centre: int, size: int) -> Mask:
+        terrain = self._terrain
+        change = self._random.exponential(self._between(10 * MINUTE, 6 * HOUR), len(terrain.time))
+        change[: terrain.settings] = np.inf
+        wait = self._between(0.1, 1)
+        return nearest(terrain.plain, terrain.contacts, terrain.time, centre, size, change, wait)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
 from rescheduler.circulation.compositions import EMPTY, Catalogue
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.transitions import ABSENT, Allowed, Ends, Field, Transitions
-from rescheduler.highs import Ints
+from rescheduler.highs import Ints, Stop
 from rescheduler.railway.network import End, Side
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
@@ -48,7 +49,11 @@ class Options:
 
 
 def list_options(
-    problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], allowed: Sequence[Allowed]
+    problem: Problem,
+    catalogue: Catalogue,
+    trips: Sequence[Trip],
+    allowed: Sequence[Allowed],
+    stop: Stop,
 ) -> Options:
     """`allowed` gives the compositions of each of `trips`."""
     rules = _StationRules(problem, Transitions(catalogue), trips, allowed)
@@ -68,6 +73,7 @@ def list_options(
     for k, link in enumerate(problem.links.connections):
         slots = (*link.arrivals, "")[:2] + (*link.departures, "")[:2]
         add(rules.link(link), Way.LINK, slots, k)
+        stop.heed()
     for trip in trips:
         add(rules.finish(trip), Way.FINISH, (trip.id, "", "", ""))
         for pair in pairs(trip, 0) if trip.id in problem.links.to_pool else ():
@@ -115,8 +121,15 @@ class _StationRules:
         self._transitions = transitions
         self._stations = problem.scenario.network.stations
         self._trips = problem.scenario.timetable.trips
-        running = [self._trips[trip] for trip, units in problem.past.formations.items() if units]
-        self._uses = train_uses(problem.scenario.network, running + problem.open_trips)
+        settled, blocked = problem.past.formations, problem.blocked
+        self._uses = cache(
+            lambda code: train_uses(
+                problem.scenario,
+                code,
+                lambda trip: settled.get(trip, trip not in blocked),
+                problem.now,
+            )
+        )
         self._allowed = {trip.id: numbers for trip, numbers in zip(trips, allowed, strict=True)}
 
     def link(self, link: Connection) -> Ints:
@@ -207,7 +220,7 @@ class _StationRules:
         station = self._stations[trip.destination if arriving else trip.origin]
         elements = move_elements(self._problem.scenario.network, trip, arriving, not arriving)
         # Where a train cannot be stabled, an uncoupling may be its only way on.
-        uses = self._uses[station.code] if station.turn else {}
+        uses = self._uses(station.code) if station.turn else {}
         closed = station.closed(whole_train=False) if station.turn else ()
         return any(gaps(window, elements, uses, station.headway, closed))
 

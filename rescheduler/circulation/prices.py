@@ -98,7 +98,16 @@ class Prices:
             self._costs.delay_minute * sum(t.late[1] for t in late if t.arrival >= now) / MINUTE
         )
         gone = {(m.trip, u) for m in problem.past.moves if not m.kind.from_yard for u in m.units}
+        ends = [plan.before[trip.id] for trip in coming if plan.units(trip.id)]
+        waiting = {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
+        waiting.update(
+            trip for trip in problem.past.last_trip.values() if trips[trip].arrival >= now
+        )
+        waiting.update(trip.id for trip in coming)
+        live = waiting.union(*(connection.arrivals for connection in ends))
         for connection in problem.past.connections:
+            if live.isdisjoint(connection.arrivals) and live.isdisjoint(connection.departures):
+                continue
             leaving = [trip for trip in connection.departures if trips[trip].departure >= now]
             for trip in leaving:
                 total += self._settled_end(plan, connection, trip, arriving=False)

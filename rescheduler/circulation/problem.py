@@ -1,7 +1,7 @@
 """The circulation problem: what is still to be decided, and the state that it starts from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from rescheduler.railway.amended import Delays
@@ -53,6 +53,13 @@ class Problem:
     """These are in the scenario already too. With the next two, they are handed on to the plan."""
     waits: frozenset[tuple[str, str]] = frozenset()
     released: frozenset[str] = frozenset()
+    scope: frozenset[str] | None = None
+    """Whole circuits of trips, outside which all stays as in the plan in force. None for all."""
+    whole: "Problem | None" = None
+    """The same without a scope."""
+
+    def within(self, scope: frozenset[str] | None) -> "Problem":
+        return self if scope is None else replace(self, scope=scope, whole=self)
 
     @cached_property
     def binding_pins(self) -> list[Pin]:
@@ -91,6 +98,8 @@ class Problem:
 
     @cached_property
     def wishes(self) -> Wishes:
+        if self.whole:
+            return self.whole.wishes
         turns = [
             (p.forbid, (p.trips[0], p.trips[1]))
             for p in self.binding_pins
@@ -119,6 +128,8 @@ class Problem:
     @cached_property
     def open_trips(self) -> list[Trip]:
         """Trips whose composition is to be chosen, in order of departure."""
+        if self.whole and self.scope is not None:
+            return [trip for trip in self.whole.open_trips if trip.id in self.scope]
         settled = self.past.formations
         trips = self.scenario.timetable.in_order
         return [trip for trip in trips if trip.id not in settled and trip.id not in self.blocked]
@@ -126,6 +137,8 @@ class Problem:
     @cached_property
     def under_way(self) -> list[Trip]:
         """Trips with settled units, of which it is still open where those go on arrival."""
+        if self.whole and self.scope is not None:
+            return [trip for trip in self.whole.under_way if trip.id in self.scope]
         closed, trips = self.past.closed_arrivals, self.scenario.timetable.trips
         return [trips[t] for t, units in self.past.formations.items() if units and t not in closed]
 
@@ -160,10 +173,9 @@ class Problem:
     @cached_property
     def stabled(self) -> dict[str, Stabled]:
         """Every unit that is not part of a train under way."""
-        if self.in_force is None:
-            return {}
+        if self.whole or self.in_force is None:
+            return self.whole.stabled if self.whole else {}
         stations, trips = self.scenario.network.stations, self.scenario.timetable.trips
-        last_trip = {u: trips[t] for t, units in self.past.formations.items() for u in units}
         last_move = {u: m for m in sorted(self.past.moves, key=lambda m: m.time) for u in m.units}
         aboard = {
             unit
@@ -174,13 +186,27 @@ class Problem:
         stabled = {}
         for unit, start in self.in_force.starts.items():
             if unit not in aboard:
-                trip = last_trip.get(unit)
+                trip = trips.get(self.past.last_trip.get(unit, ""))
                 station = stations[trip.destination if trip else start]
                 ready = self._ready(station, trip, last_move.get(unit))
                 stabled[unit] = Stabled(
                     station.code, max(ready, self.held(unit, trip.id if trip else None))
                 )
         return stabled
+
+    @cached_property
+    def held_moves(self) -> list[Move]:
+        """The yard visits outside the scope that the state at `now` does not account for."""
+        if self.in_force is None or self.scope is None:
+            return []
+        past = self.past
+        return [
+            move
+            for move in self.in_force.moves
+            if move.trip not in self.scope and self.in_force.units(move.trip)
+            if move.trip not in (past.formations if move.kind.from_yard else past.closed_arrivals)
+            if move.kind.from_yard or move.trip not in past.uncoupled
+        ]
 
     def _ready(self, station: Station, trip: Trip | None, move: Move | None) -> int:
         if move and move.kind is MoveKind.RETURN and not (trip and trip.departure > move.time):

@@ -1,7 +1,6 @@
-"""Rules out the options that no solution can use, because their stock cannot be there in time.
+"""Follows what stock can reach each trip, to tell without a solver that options cannot be used.
 
-The relaxation would use them all the same: half of a train that needs two units from a yard with
-one. Leaving them out raises its bound, and brings its solutions nearer to ones that can be driven.
+Unlike graph/supply.py it needs no solution to start from, so it can show that there is none.
 """
 
 import numpy as np

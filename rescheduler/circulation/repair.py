@@ -4,13 +4,14 @@ The sweep cannot fail: a train can always be stabled where it is able to turn, a
 stock can always be cancelled. It ignores the pools, and turns cut trains by the standard measure.
 """
 
-from collections import defaultdict
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from rescheduler.circulation.compiled import compiled
+from rescheduler.circulation.compositions import EMPTY
 from rescheduler.circulation.ledger import Ledger
-from rescheduler.circulation.model import ARRIVING, DEPARTING, Model
+from rescheduler.circulation.model import Model
 from rescheduler.circulation.options import Way
 from rescheduler.circulation.transitions import ABSENT, Field
 from rescheduler.highs import Floats, Ints
@@ -22,181 +23,244 @@ It cannot see who will need a unit later, so it takes no more than planned unles
 """
 
 
-@dataclass(frozen=True)
-class _Step:
-    """One decision: a connection on offer, or a trip end without any."""
+class _Steps(NamedTuple):
+    """A step is one decision: a connection on offer, or a trip end without any."""
 
-    time: int
-    arrivals: list[int]
-    departures: list[int]
+    trips: Ints
+    """Up to two that arrive, and two that depart."""
     linked: Ints
-    keeps_together: bool = False
+    """The first option of its connection, and one beyond the last. Likewise the next two."""
+    finishes: Ints
+    """Of each trip."""
+    starts: Ints
+    together: Ints
+    nodes: Ints
+    """Of each option."""
 
 
-def repair(model: Model, borrowing: float = BORROWING) -> Ints:
-    return _Sweep(model, borrowing).run()
+class _Stock(NamedTuple):
+    """A ledger while the sweep goes on."""
+
+    level: Floats
+    claimed: Floats
+    """Up to each slot."""
+    account: Ints
+    account_end: Ints
+    first_entry: Ints
+    slot: Ints
+    amount: Floats
 
 
-class _Sweep:
-    def __init__(self, model: Model, borrowing: float) -> None:
-        self._model = model
-        options = model.options
-        edges = np.flatnonzero(
-            np.diff(np.column_stack([options.way, options.trips]), axis=0, prepend=-2).any(axis=1)
+def repair(model: Model, regret: Floats | None = None) -> Ints:
+    """With the `regret` of each option, it goes by that instead of by the plan in force."""
+    steps = _list_steps(model)
+    outlook = _look_ahead(steps, *_prices(model)) if regret is None else regret
+    node = model.node[np.arange(len(model.trips)), model.in_force]
+    stocks = _stock(model.inventory), _stock(model.platforms)
+    unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
+    return np.sort(_sweep(steps, outlook, node, model.node_composition, *stocks, unplaced))
+
+
+def _stock(ledger: Ledger) -> _Stock:
+    change = ledger.change.copy()
+    change.eliminate_zeros()
+    entries = change.indptr.astype(np.int64), change.indices.astype(np.int64), change.data
+    return _Stock(
+        ledger.accumulate(0), ledger.claimed.cumsum(), ledger.account, ledger.account_end, *entries
+    )
+
+
+def _list_steps(model: Model) -> _Steps:
+    options, links, count = model.options, model.problem.links.connections, len(model.trips)
+
+    def ranges(way: Way, owner: Ints, owners: int) -> Ints:
+        own = np.flatnonzero(options.way == way)
+        first, last = (
+            np.searchsorted(owner[own], np.arange(owners), side) for side in ("left", "right")
         )
-        self._groups: dict[tuple[int, int], Ints] = defaultdict(lambda: np.zeros(0, dtype=np.int64))
-        for first, last in zip(edges.tolist(), [*edges[1:].tolist(), len(options)], strict=False):
-            way = int(options.way[first])
-            slot = Field.ARRIVES if way in (Way.FINISH, Way.TO_POOL) else Field.DEPARTS
-            owner = options.link[first] if way == Way.LINK else options.trips[first, slot]
-            self._groups[way, int(owner)] = np.arange(first, last)
-        self._steps = sorted(self._list_steps(), key=lambda step: (step.time, len(step.departures)))
-        self._outlook = self._look_ahead(borrowing)
-        self._inventory = model.inventory.levels(np.zeros(0, dtype=np.int64))
-        self._platforms = model.platforms.levels(np.zeros(0, dtype=np.int64))
-        self._unplaced = model.fleet * model.plans_afresh
-        self._composition = model.in_force.copy()
+        begins = np.append(own, 0)[first]
+        return np.column_stack([begins, begins + last - first])
 
-    def _list_steps(self) -> list[_Step]:
-        model, trips = self._model, self._model.trips
-        steps = []
-        for k, link in enumerate(model.problem.links.connections):
-            arrivals = [model.position[t] for t in link.arrivals if t in model.position]
-            departures = [model.position[t] for t in link.departures if t in model.position]
-            time = min(trips[d].departure for d in departures)
-            linked, ends = self._groups[Way.LINK, k], self._groups[Way.FINISH, arrivals[0]]
-            stabled = model.options[Field.TO_YARD][ends[model.options_in_force[ends]]].any()
-            if stabled and not (link.carries_passengers or link.pooled or model.breaches):
-                continue  # The plan in force passes this turnaround over, and so does the sweep.
-            if model.options[Field.UNCOUPLED][linked[model.options_in_force[linked]]].any():
-                # Other trains may count on the uncoupled units before this one leaves.
-                time = min(time, trips[arrivals[0]].arrival)
-            steps.append(
-                _Step(time, arrivals, departures, linked, model.problem.holds_together(link))
-            )
-        none = np.zeros(0, dtype=np.int64)
-        linked_in = {a for step in steps for a in step.arrivals}
-        linked_out = {d for step in steps for d in step.departures}
-        for k, trip in enumerate(trips):
-            if k not in linked_in:
-                steps.append(_Step(trip.arrival, [k], [], none))
-            if k not in linked_out and k >= model.first_open:
-                steps.append(_Step(trip.departure, [], [k], none))
-        return steps
+    joined, planned = model.joined, np.flatnonzero(model.options_in_force)
+    stabled = planned[
+        (options.way[planned] == Way.FINISH) & (options[Field.TO_YARD][planned] > EMPTY)
+    ]
+    uncouples = options.link[planned[options[Field.UNCOUPLED][planned] != 0]]
+    arrives, departs = model.arrivals, model.departures
+    first_in = np.where(joined[:, 0] == ABSENT, joined[:, 1], joined[:, 0])
+    # A turnaround that the plan in force passes over, the sweep does too.
+    binding = np.array([c.carries_passengers or c.pooled for c in links], dtype=bool)
+    kept = (
+        binding | bool(model.breaches) | ~np.isin(first_in, options.trips[stabled, Field.ARRIVES])
+    )
+    time = np.append(departs, 2**40)[joined[:, 2:]].min(axis=1)
+    # Other trains may count on the uncoupled units before this one leaves.
+    time[uncouples] = np.minimum(time[uncouples], arrives[first_in[uncouples]])
 
-    def _look_ahead(self, borrowing: float) -> Floats:
-        """The cost of each option and of the best that can follow it, were stock no limit."""
-        model, options = self._model, self._model.options
-        counts = model.catalogue.counts
-        planned = model.in_force[model.node_trip]
-        if model.plans_afresh:
-            extra = model.catalogue.size[model.node_composition].astype(np.float64)
-        else:
-            extra = np.abs(counts[model.node_composition] - counts[planned]).sum(axis=1)
-            extra = extra + 0.1 * (model.node_composition != planned)
-        # A price on every trip would add up along a duty, so it is spread by running time.
-        hours = np.array([(trip.arrival - trip.departure) / 3600 for trip in model.trips])
-        own = np.append(model.node_cost + borrowing * extra * hours[model.node_trip], 0.0)
-        borrowed = 1 + model.catalogue.size[options[Field.FROM_YARD]]
-        price = model.option_cost + borrowing * borrowed * ~model.options_in_force
-        ahead = np.append(np.full(len(model.node_cost), np.inf), 0.0)
-        outlook = np.zeros(len(options))
-        for step in reversed(self._steps):
-            afresh = 0.0
-            for d in step.departures:
-                starts = self._groups[Way.START, d]
-                nodes = model.option_nodes[starts, Field.DEPARTS]
-                outlook[starts] = price[starts] + own[nodes] + ahead[nodes]
-                afresh += outlook[starts[0]] if step.keeps_together else outlook[starts].min()
-            nodes = model.option_nodes[step.linked]
-            onward = nodes[:, list(DEPARTING)]
-            outlook[step.linked] = price[step.linked] + (own[onward] + ahead[onward]).sum(axis=1)
-            # The two portions of a combined train share what follows.
-            share = 1 / max(1, len(step.arrivals))
-            for a in step.arrivals:
-                ends = self._groups[Way.FINISH, a]
-                outlook[ends] = price[ends]
-                ahead[model.option_nodes[ends, Field.ARRIVES]] = price[ends] + share * afresh
-            for slot in ARRIVING:
-                there = nodes[:, slot] != ABSENT
-                np.minimum.at(ahead, nodes[there, slot], share * outlook[step.linked[there]])
-        return outlook
+    ending = np.setdiff1d(np.arange(count), joined[kept, :2])
+    beginning = np.setdiff1d(np.arange(model.first_open, count), joined[kept, 2:])
+    alone = np.full((len(ending) + len(beginning), 4), ABSENT)
+    alone[: len(ending), Field.ARRIVES], alone[len(ending) :, Field.DEPARTS] = ending, beginning
+    trips = np.concatenate([joined[kept], alone])
+    time = np.concatenate([time[kept], arrives[ending], departs[beginning]])
+    order = np.lexsort(((trips[:, 2:] != ABSENT).sum(axis=1), time))
+    extra = (0, len(alone))
+    return _Steps(
+        trips=trips[order],
+        linked=np.pad(ranges(Way.LINK, options.link, len(links))[kept], (extra, (0, 0)))[order],
+        finishes=ranges(Way.FINISH, options.trips[:, Field.ARRIVES], count),
+        starts=ranges(Way.START, options.trips[:, Field.DEPARTS], count),
+        together=np.pad(model.together[kept], extra)[order].astype(np.int64),
+        nodes=np.ascontiguousarray(model.option_nodes),
+    )
 
-    def run(self) -> Ints:
-        chosen: list[int] = []
-        for step in self._steps:
-            chosen += self._decide(step)
-        return np.sort(np.array(chosen, dtype=np.int64))
 
-    def _decide(self, step: _Step) -> list[int]:
-        options = self._model.options
-        matches = step.linked
-        for slot in ARRIVING:
-            trips = options.trips[matches, slot]
-            matches = matches[
-                (trips == ABSENT) | (options[slot][matches] == self._composition[trips])
-            ]
-        link = self._best(matches)
+def _prices(model: Model) -> tuple[Floats, Floats]:
+    """Of each node and each option, with the price of leaving the plan in force."""
+    catalogue, planned = model.catalogue, model.in_force[model.node_trip]
+    apart = np.abs(catalogue.counts[:, None] - catalogue.counts).sum(axis=2)
+    apart = apart + 0.1 * (not model.plans_afresh) * (1 - np.eye(len(catalogue)))
+    # A price on every trip would add up along a duty, so it is spread by running time.
+    hours = (model.arrivals - model.departures) / 3600
+    own = (
+        model.node_cost
+        + BORROWING * apart[model.node_composition, planned] * hours[model.node_trip]
+    )
+    borrowed = 1 + catalogue.size[model.options[Field.FROM_YARD]]
+    return own, model.option_cost + BORROWING * borrowed * ~model.options_in_force
 
-        finishes = [self._groups[Way.FINISH, a] for a in step.arrivals]
-        ends = [
-            int(option)
-            for a, group in zip(step.arrivals, finishes, strict=True)
-            for option in group[options[Field.ARRIVES][group] == self._composition[a]]
-        ]
-        starts = [self._groups[Way.START, d] for d in step.departures]
-        if step.keeps_together and self._composition[step.arrivals].any():
-            starts = [group[:1] for group in starts]
-        if link is not None:
-            apart = [*ends, *map(self._start, starts)]
-            if len(ends) < len(step.arrivals) or self._outlook[link] <= self._outlook[apart].sum():
-                return [self._take(link)]
-        taken = [self._take(end) for end in ends]
-        return taken + [self._take(self._start(group)) for group in starts]
 
-    def _start(self, starts: Ints) -> int:
-        option = self._best(starts)
-        assert option is not None, "a cancellation needs no stock"
-        return option
+@compiled
+def _look_ahead(steps: _Steps, own: Floats, price: Floats) -> Floats:
+    """The cost of each option and of the best that can follow it, were stock no limit."""
+    trips, linked, finishes, starts, together, nodes = steps
+    ahead, outlook = np.full(len(own), np.inf), np.zeros(len(price))
+    for step in range(len(trips) - 1, -1, -1):
+        afresh = 0.0
+        for trip in trips[step, 2:]:
+            if trip != ABSENT:
+                first, beyond = starts[trip, 0], starts[trip, 1]
+                for option in range(first, beyond):
+                    outlook[option] = (
+                        price[option] + own[nodes[option, 2]] + ahead[nodes[option, 2]]
+                    )
+                afresh += outlook[first] if together[step] else outlook[first:beyond].min()
+        # The two portions of a combined train share what follows.
+        share = 0.5 if trips[step, 0] != ABSENT and trips[step, 1] != ABSENT else 1.0
+        for trip in trips[step, :2]:
+            for option in range(finishes[trip, 0], finishes[trip, 1] * (trip != ABSENT)):
+                outlook[option] = price[option]
+                ahead[nodes[option, 0]] = price[option] + share * afresh
+        for option in range(linked[step, 0], linked[step, 1]):
+            outlook[option] = price[option]
+            for slot in range(2, 4):
+                if nodes[option, slot] != ABSENT:
+                    outlook[option] += own[nodes[option, slot]] + ahead[nodes[option, slot]]
+            for slot in range(2):
+                if nodes[option, slot] != ABSENT:
+                    ahead[nodes[option, slot]] = min(
+                        ahead[nodes[option, slot]], share * outlook[option]
+                    )
+    return outlook
 
-    def _best(self, candidates: Ints) -> int | None:
-        ranked = candidates[np.argsort(self._outlook[candidates], kind="stable")].tolist()
-        return next((option for option in ranked if self._fits(option)), None)
 
-    def _fits(self, option: int) -> bool:
-        inventory, types = self._model.inventory, len(self._unplaced)
-        for slots, amount in self._entries(inventory, option):
-            spare = self._unplaced[inventory.account[slots.start] % types]
-            if amount < 0 and self._inventory[slots].min() + spare + amount < 0:
+@compiled
+def _sweep(
+    steps: _Steps,
+    outlook: Floats,
+    node: Ints,
+    composition: Ints,
+    yards: _Stock,
+    tracks: _Stock,
+    unplaced: Floats,
+) -> Ints:
+    """`node` is that of each trip. `unplaced` units, by type, can begin the day anywhere."""
+    trips, linked, finishes, starts, together, nodes = steps
+    chosen, count = np.empty(4 * len(trips), np.int64), 0
+    apart = np.empty(4, np.int64)
+    for step in range(len(trips)):
+        link = ABSENT
+        for option in range(linked[step, 0], linked[step, 1]):
+            fed = nodes[option, 0] == ABSENT or nodes[option, 0] == node[trips[step, 0]]
+            fed &= nodes[option, 1] == ABSENT or nodes[option, 1] == node[trips[step, 1]]
+            if (
+                fed
+                and (link == ABSENT or outlook[option] < outlook[link])
+                and _fits(option, yards, tracks, unplaced)
+            ):
+                link = option
+
+        # The other way is for each trip to end, or begin, by itself.
+        total, arrives = 0.0, False
+        for slot in range(4):
+            trip, apart[slot] = trips[step, slot], ABSENT
+            if trip != ABSENT and slot < 2:
+                arrives |= composition[node[trip]] != EMPTY
+                for option in range(finishes[trip, 0], finishes[trip, 1]):
+                    if nodes[option, 0] == node[trip]:
+                        apart[slot] = option
+            elif trip != ABSENT:
+                cancels = together[step] and arrives
+                apart[slot] = _start(starts[trip], cancels, outlook, yards, tracks, unplaced)
+            if trip != ABSENT:
+                total += np.inf if apart[slot] == ABSENT else outlook[apart[slot]]
+
+        joins = link != ABSENT and outlook[link] <= total
+        for slot in range(4):
+            option = (link if slot == 0 else ABSENT) if joins else apart[slot]
+            if option != ABSENT and slot >= 2:
+                # The other ends have moved units meanwhile.
+                cancels = together[step] and arrives
+                option = _start(
+                    starts[trips[step, slot]], cancels, outlook, yards, tracks, unplaced
+                )
+            if option != ABSENT:
+                _take(option, yards, unplaced)
+                _take(option, tracks, unplaced[:0])
+                for port in range(2, 4):
+                    if nodes[option, port] != ABSENT:
+                        node[trips[step, port if joins else slot]] = nodes[option, port]
+                chosen[count] = option
+                count += 1
+    return chosen[:count]
+
+
+@compiled
+def _start(
+    options: Ints, cancels: bool, outlook: Floats, yards: _Stock, tracks: _Stock, unplaced: Floats
+) -> int:
+    """The first is the cancellation, which needs no stock."""
+    best: int = options[0]
+    for option in range(options[0] + 1, options[0] if cancels else options[1]):
+        if outlook[option] < outlook[best] and _fits(option, yards, tracks, unplaced):
+            best = option
+    return best
+
+
+@compiled
+def _fits(option: int, yards: _Stock, tracks: _Stock, unplaced: Floats) -> bool:
+    for entry in range(yards.first_entry[option], yards.first_entry[option + 1]):
+        first, amount = yards.slot[entry], yards.amount[entry]
+        # A train out of scope that needs the unit later has no better right to it.
+        spare = unplaced[yards.account[first] % len(unplaced)] - yards.claimed[first]
+        for slot in range(first, yards.account_end[first] if amount < 0 else first):
+            if yards.level[slot] + yards.claimed[slot] + spare + amount < 0:
                 return False
-        match self._entries(self._model.platforms, option):
-            case [(taken, _), (freed, _)]:
-                return bool(self._platforms[taken.start : freed.start].min() >= 1)
-        return True
+    entry = tracks.first_entry[option]
+    if tracks.first_entry[option + 1] == entry + 2:
+        return bool(tracks.level[tracks.slot[entry] : tracks.slot[entry + 1]].min() >= 1)
+    return True
 
-    def _take(self, option: int) -> int:
-        model, inventory = self._model, self._model.inventory
-        for slots, amount in self._entries(inventory, option):
-            self._inventory[slots] += amount
-            if model.plans_afresh and (lacking := -self._inventory[slots].min()) > 0:
-                account = inventory.account[slots.start]
-                self._inventory[inventory.account == account] += lacking
-                self._unplaced[account % len(self._unplaced)] -= lacking
-        for slots, amount in self._entries(model.platforms, option):
-            self._platforms[slots] += amount
-        for slot in DEPARTING:
-            if (trip := model.options.trips[option, slot]) != ABSENT:
-                self._composition[trip] = model.options.table[option, slot]
-        return option
 
-    @staticmethod
-    def _entries(ledger: Ledger, option: int) -> list[tuple[slice, float]]:
-        """What an option adds to a ledger, each amount with the slots whose level it moves."""
-        first, last = ledger.change.indptr[option : option + 2]
-        return [
-            (slice(slot, ledger.account_end[slot]), amount)
-            for slot, amount in zip(
-                ledger.change.indices[first:last], ledger.change.data[first:last], strict=True
-            )
-            if amount
-        ]
+@compiled
+def _take(option: int, stock: _Stock, unplaced: Floats) -> None:
+    level, account = stock.level, stock.account
+    for entry in range(stock.first_entry[option], stock.first_entry[option + 1]):
+        first, lacking = stock.slot[entry], 0.0
+        for slot in range(first, stock.account_end[first]):
+            level[slot] += stock.amount[entry]
+            lacking = max(lacking, -level[slot])
+        if lacking and len(unplaced) and unplaced[account[first] % len(unplaced)]:
+            unplaced[account[first] % len(unplaced)] -= lacking
+            for slot in range(np.searchsorted(account, account[first]), stock.account_end[first]):
+                level[slot] += lacking

@@ -1,36 +1,36 @@
 """Runs a method's strands side by side, one to a core, for as long as the caller is listening."""
 
+import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from rescheduler.circulation.board import Board
 from rescheduler.circulation.fast import FastSearch
-from rescheduler.circulation.model import Model
-from rescheduler.circulation.repair import repair
-from rescheduler.railway.request import Method, SolveOptions
+from rescheduler.railway.request import Method
+
+LEAST_PRIORITY = 19
 
 
 @contextmanager
-def search(model: Model, options: SolveOptions, deadline: float) -> Iterator[Board]:
-    """Yield the board on which ever better solutions appear.
+def search(board: Board, method: Method) -> Iterator[None]:
+    """Ever better solutions appear on the board.
 
     Leaving does not wait for the strands: HiGHS overruns its limits, and the answer must not.
     """
-    board = Board(model, deadline, options.gap)
     strands: list[Callable[[], None]] = []
-    if not len(model.options):
+    if not len(board.model.options):
         board.offer(np.zeros(0, dtype=np.int64))
         board.prove(board.score, board.penalties)
-    elif options.method is Method.TEXTBOOK:
+    elif method is Method.TEXTBOOK:
         # cvxpy takes a second or two to import, which the fast method should not pay.
         from rescheduler.circulation.textbook import solve_whole
 
         strands = [lambda: solve_whole(board)]
     else:
-        board.offer(repair(model))
         fast = FastSearch(board)
         strands = [fast.lead, fast.follow]
 
@@ -40,9 +40,19 @@ def search(model: Model, options: SolveOptions, deadline: float) -> Iterator[Boa
         except Exception as failure:  # noqa: BLE001 - raised again where the board is read
             board.close(failure)
 
-    for strand in strands:
-        threading.Thread(target=run, args=(strand,), name="search").start()
+    threads = [threading.Thread(target=run, args=(strand,), name="search") for strand in strands]
+    for thread in threads:
+        thread.start()
     try:
-        yield board
+        yield
     finally:
         board.close()
+        for thread in threads if method is Method.TEXTBOOK else ():
+            _set_aside(thread)
+
+
+def _set_aside(thread: threading.Thread) -> None:
+    """HiGHS can go on for minutes on the whole model. Meanwhile it gets only idle cores."""
+    if sys.platform == "linux" and thread.native_id and thread.is_alive():
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, thread.native_id, LEAST_PRIORITY)

@@ -1,19 +1,20 @@
 """The three ledgers of the model: inventory (3.7), pool (3.28) and platforms (3.30)."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rescheduler.circulation.compositions import Catalogue
-from rescheduler.circulation.ledger import Entries, Ledger
+from rescheduler.circulation.ledger import CLAIM, Entries, Ledger
 from rescheduler.circulation.options import Options, Way
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.transitions import ABSENT, Field
 from rescheduler.highs import Floats, Ints, Mask
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip
 
 
 class Stocks:
@@ -23,7 +24,7 @@ class Stocks:
         self._problem, self._catalogue = problem, catalogue
         self._trips, self._options = trips, options
         scenario = problem.scenario
-        used = {code for t in scenario.timetable.in_order for code in (t.origin, t.destination)}
+        used = set(scenario.timetable.trip_ends)
         used.update(unit.station for unit in scenario.fleet.units.values() if unit.station)
         used.update(problem.in_force.starts.values() if problem.in_force else ())
         self._stations = [scenario.network.stations[code] for code in sorted(used)]
@@ -60,13 +61,24 @@ class Stocks:
             (self._yard[place.station, fleet.units[unit].type], place.ready, 1)
             for unit, place in problem.stabled.items()
         ]
+        claims = []
         # Every option of such a train hands in these units again, and they are counted above.
-        for trip_id, units in problem.past.uncoupled.items():
-            arrival = problem.scenario.timetable.trips[trip_id]
+        for arrival in problem.under_way:
+            units = problem.past.uncoupled.get(arrival.id, ())
             given += [
                 (self._yard[arrival.destination, name], problem.reusable(arrival), -1)
                 for name in fleet.composition(units)
             ]
+
+        for move in problem.held_moves:
+            moved = problem.scenario.timetable.trips[move.trip]
+            for name in fleet.composition(move.units):
+                yard = self._yard[move.station, name]
+                if move.kind.from_yard:
+                    claims.append((yard, moved.departure, -1, CLAIM))
+                else:
+                    given.append((yard, problem.reusable(moved), 1))
+        entries.add(*_ints(claims).reshape(-1, 4).T)
 
         def hold(trip_id: str, unit: str, until: int, options: Ints | int = ABSENT) -> None:
             """A unit that comes into the yard is kept from the other trains for a while."""
@@ -118,16 +130,43 @@ class Stocks:
             chosen = np.flatnonzero((options.way == way) | turns[options.link])
             chosen = chosen[tracks[station[trip[chosen]]] > 0]
             entries.add(station[trip[chosen]], time[trip[chosen]], amount, chosen)
-        trips = problem.scenario.timetable.trips
-        for connection in problem.past.connections:
-            if connection.kind is ConnectionKind.TURNAROUND:
-                arrival, departure = (trips[trip] for trip in connection.trips)
-                if tracks[at := self._position[arrival.destination]]:
-                    entries.add(at, (arrival.arrival, departure.departure), (-1, 1))
+        stays = [
+            (at, arrival.arrival, departure.departure)
+            for at in np.unique(np.concatenate([self._origin, self._destination])).tolist()
+            for arrival, departure in (
+                self._settled_stays(self._stations[at].code) if tracks[at] else ()
+            )
+        ]
+        at, arrives, departs = _ints(stays).reshape(-1, 3).T
+        entries.add(at, arrives, -1)
+        entries.add(at, departs, 1)
         # Delays can crowd trains that are settled. The checker names that; it is not made worse.
         ledger = entries.ledger(len(options))
         crowding = (-ledger.accumulate(0)).clip(min=0)
         return replace(ledger, given=ledger.given + ledger.step @ crowding)
+
+    def _settled_stays(self, station: str) -> Iterator[tuple[Trip, Trip]]:
+        """The turnarounds that are past, or outside the scope."""
+        problem, scope = self._problem, self._problem.scope
+        trips, plan = problem.scenario.timetable.trips, problem.in_force
+        for a, d in (
+            _turnarounds(plan.connections, problem.scenario.timetable).get(station, ())
+            if plan
+            else ()
+        ):
+            if d in problem.past.formations or (scope is not None and d not in scope):
+                yield trips[a], trips[d]
+
+
+@by_identity
+def _turnarounds(
+    connections: tuple[Connection, ...], timetable: Timetable
+) -> dict[str, list[tuple[str, ...]]]:
+    found = defaultdict(list)
+    for connection in connections:
+        if connection.kind is ConnectionKind.TURNAROUND:
+            found[timetable.station_of(connection)].append(connection.trips)
+    return dict(found)
 
 
 def _ints(values: Sequence[object]) -> Ints:

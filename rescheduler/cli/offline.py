@@ -83,8 +83,9 @@ def solve(
         if (out / SETTINGS_FILE).exists():
             raise InputError(f"{out} is a scenario, whose reference plan would be overwritten")
 
-    from rescheduler.recovery import recover
+    from rescheduler.recovery import prepare, recover
 
+    prepare(scenario)
     best = follow(recover(scenario, reference, incident, options))
     if out:
         changes = proposal_text(best, scenario.synthetic, whole=True) + "\n"
@@ -128,8 +129,9 @@ def plan(
     if study or (reference and reference.terms != Terms()):
         stored = None
 
-    from rescheduler.recovery import plan_day
+    from rescheduler.recovery import plan_day, prepare
 
+    prepare(replace(scenario, reference=None))
     best = follow(plan_day(scenario, options))
     if stored and (len(stored[1].violations), stored[1].cost) < (
         len(best.verdict.violations),

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -140,9 +141,9 @@ def _circulation_hash(
     formations: Mapping[str, tuple[str, ...]],
     connections: tuple[Connection, ...],
 ) -> bytes:
-    return hashlib.sha256(
-        msgspec.json.encode(_stored(Plan(starts, formations, connections, ())))
-    ).digest()
+    in_order = sorted(connections, key=attrgetter("arrivals", "departures"))
+    rows = list(map(attrgetter(*_Connection.__struct_fields__), in_order))
+    return hashlib.sha256(msgspec.json.encode((starts, formations, rows), order="sorted")).digest()
 
 
 def parse_plan(name: str, data: bytes) -> Plan:

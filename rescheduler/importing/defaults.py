@@ -15,7 +15,7 @@ PLATFORM_LENGTH = 340
 POOL_TRACKS = 4
 TURNING_TRAINS = 6
 """A station can turn trains if this many begin or end there in the whole timetable."""
-RESERVE = 0.1
+RESERVE = 0.02
 
 
 @dataclass(frozen=True)

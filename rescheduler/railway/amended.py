@@ -12,6 +12,7 @@ from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable,
 
 Delays = Mapping[str, tuple[int, ...]]
 """For each late trip, the delay of each of its `events`."""
+_ON_TIME: Delays = {}
 
 
 def extra_trains(
@@ -22,8 +23,12 @@ def extra_trains(
     return [(extra, extra.trips(network, number)) for number, extra in enumerate(extras, 1)]
 
 
-@by_identity
 def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Delays) -> Scenario:
+    return _amended(scenario, disruptions, delays or _ON_TIME)
+
+
+@by_identity
+def _amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Delays) -> Scenario:
     network, timetable = scenario.network, scenario.timetable
     changed: dict[str, Trip] = {}
     connections = timetable.connections
@@ -37,8 +42,9 @@ def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Del
     stations = dict(network.stations)
     for disruption in disruptions:
         if isinstance(disruption, DemandChange):
-            line = {frozenset(section) for section in pairwise(disruption.stretch(network))}
-            for trip in {**timetable.trips, **changed}.values():
+            stretch = disruption.stretch(network)
+            line = {frozenset(section) for section in pairwise(stretch)}
+            for trip in ({t.id: t for t in timetable.through(stretch)} | changed).values():
                 if trip.departure in disruption.effect and any(
                     {a.station, b.station} in line for a, b in pairwise(trip.calls)
                 ):
@@ -54,5 +60,7 @@ def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Del
     if stations != network.stations:
         network = replace(network, stations=stations)
     if changed:
-        timetable = Timetable({**timetable.trips, **changed}, connections)
+        timetable = Timetable(
+            {**timetable.trips, **changed}, connections, timetable, frozenset(changed)
+        )
     return replace(scenario, network=network, timetable=timetable)

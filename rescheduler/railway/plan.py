@@ -1,12 +1,14 @@
 """A plan: which units run each trip, how they connect, and when they are shunted."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 
 from rescheduler.railway.disruption import Disruption
-from rescheduler.railway.fleet import Composition
+from rescheduler.railway.fleet import Composition, Fleet
+from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Timetable, by_trip_end
@@ -112,19 +114,45 @@ class Plan:
 
     def staying(self, connection: Connection) -> set[str]:
         """The units that pass through a connection at the platform."""
-        came = {unit for trip in connection.arrivals for unit in self.units(trip)}
-        went = {unit for trip in connection.departures for unit in self.units(trip)}
+        units = self.formations.get
+        came: set[str] = set()
+        went: set[str] = set()
+        for trip in connection.arrivals:
+            came.update(units(trip, ()))
+        for trip in connection.departures:
+            went.update(units(trip, ()))
         return (came & went).difference(connection.via_yard)
 
     def shunted(self, connection: Connection, trip: str) -> tuple[str, ...]:
         """The units of one of its trips that go to the yard there, or come from it."""
+        units = self.formations.get(trip, ())
+        others = connection.departures if trip in connection.arrivals else connection.arrivals
+        if others and self.formations.get(others[0]) == units and not connection.via_yard:
+            return ()
         staying = self.staying(connection)
-        return tuple(unit for unit in self.units(trip) if unit not in staying)
+        return tuple([unit for unit in units if unit not in staying])
 
-    def duties(self, timetable: Timetable) -> dict[str, list[str]]:
+    def duties(self, timetable: Timetable) -> Mapping[str, Sequence[str]]:
         """The trips of each unit, in order."""
-        duties: dict[str, list[str]] = {unit: [] for unit in self.starts}
-        for trip in timetable.in_order:
-            for unit in self.formations.get(trip.id, ()):
-                duties[unit].append(trip.id)
-        return duties
+        return _duties(self.starts, self.formations, timetable)
+
+    def evening(self, fleet: Fleet, timetable: Timetable) -> Counter[tuple[str, str]]:
+        """How many units end the day at each station, by type."""
+        return Counter(
+            (
+                timetable.trips[duty[-1]].destination if duty else self.starts[unit],
+                fleet.units[unit].type,
+            )
+            for unit, duty in self.duties(timetable).items()
+        )
+
+
+@by_identity
+def _duties(
+    starts: Mapping[str, str], formations: Mapping[str, tuple[str, ...]], timetable: Timetable
+) -> Mapping[str, Sequence[str]]:
+    duties: dict[str, list[str]] = {unit: [] for unit in starts}
+    for trip in timetable.in_order:
+        for unit in formations.get(trip.id, ()):
+            duties[unit].append(trip.id)
+    return duties

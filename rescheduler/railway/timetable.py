@@ -1,17 +1,19 @@
 """Trips, and the connections that hand stock from one to the next."""
 
+from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from itertools import accumulate, pairwise
 from operator import attrgetter
+from typing import NamedTuple
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.memo import by_identity
-from rescheduler.railway.network import Network, Side
+from rescheduler.railway.network import Movement, Network, Side
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,17 +226,86 @@ def by_trip_end(connections: tuple[Connection, ...]) -> tuple[Mapping[str, Conne
     )
 
 
+class Passage(NamedTuple):
+    """A train coming into a station or leaving it, whether it stops there or not."""
+
+    time: int
+    movement: Movement
+    neighbour: str
+    trip: str
+
+
+def _passages(trips: Iterable[Trip]) -> dict[str, list[Passage]]:
+    found = defaultdict(list)
+    for trip in trips:
+        for here, there in pairwise(trip.calls):
+            found[here.station].append(
+                Passage(here.departure, Movement.DEPART, there.station, trip.id)
+            )
+            found[there.station].append(
+                Passage(there.arrival, Movement.ARRIVE, here.station, trip.id)
+            )
+    return dict(found)
+
+
 @dataclass(frozen=True)
 class Timetable:
     """The day as published. A trip end without a connection is a starter or a finisher."""
 
     trips: Mapping[str, Trip]
     connections: tuple[Connection, ...]
+    original: "Timetable | None" = field(default=None, compare=False, repr=False)
+    """The one that this amends. What is derived from it need only be patched."""
+    changed: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """The trips that are not as in the original."""
 
     @cached_property
     def in_order(self) -> tuple[Trip, ...]:
         """Trips by departure, so that each comes after those it takes stock from."""
-        return tuple(sorted(self.trips.values(), key=attrgetter("departure", "id")))
+        trips: Iterable[Trip] = self.trips.values()
+        if self.original:
+            # Nearly sorted, and so much quicker to sort.
+            trips = [trip for trip in self.original.in_order if trip.id not in self.changed]
+            trips += [self.trips[name] for name in self.changed]
+        return tuple(sorted(trips, key=attrgetter("departure", "id")))
+
+    def leaving_from(self, time: int) -> tuple[Trip, ...]:
+        return self.in_order[bisect_left(self.in_order, time, key=attrgetter("departure")) :]
+
+    def passages(self, station: str) -> list[Passage]:
+        """In order of time."""
+        if station not in self._in_station:
+            found = self._own_passages.get(station, [])
+            kept = self.original.passages(station) if self.original else []
+            others = (passage for passage in kept if passage.trip not in self.changed)
+            self._in_station[station] = sorted([*others, *found]) if found else kept
+        return self._in_station[station]
+
+    @cached_property
+    def _in_station(self) -> dict[str, list[Passage]]:
+        return {}
+
+    @cached_property
+    def _own_passages(self) -> dict[str, list[Passage]]:
+        return _passages(map(self.trips.__getitem__, self.changed if self.original else self.trips))
+
+    def through(self, stations: Iterable[str]) -> list[Trip]:
+        """The trips that come to any of these stations, in order of departure."""
+        names = {passage.trip for station in stations for passage in self.passages(station)}
+        return sorted(map(self.trips.__getitem__, names), key=attrgetter("departure", "id"))
+
+    @cached_property
+    def trip_ends(self) -> frozenset[str]:
+        """The stations at which trips begin or end."""
+        trips = map(self.trips.__getitem__, self.changed if self.original else self.trips)
+        own = frozenset(code for trip in trips for code in (trip.origin, trip.destination))
+        return own | self.original.trip_ends if self.original else own
+
+    @cached_property
+    def trains(self) -> frozenset[str]:
+        if self.original:
+            return self.original.trains.union(self.trips[name].train for name in self.changed)
+        return frozenset(trip.train for trip in self.trips.values())
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:
@@ -264,10 +335,6 @@ class Timetable:
         for trip in self.as_published:
             trains[trip.train].append(trip)
         return dict(trains)
-
-    def between(self, first: int, last: int) -> list[Trip]:
-        """The trips that are under way at any time from `first` to `last`."""
-        return [t for t in self.trips.values() if t.departure <= last and t.arrival >= first]
 
     def of_train(self, train: str) -> list[Trip]:
         if train.strip() not in self._by_train:

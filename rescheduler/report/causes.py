@@ -1,5 +1,6 @@
 """Why a plan differs from the one before it, traced along the duties of its units."""
 
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from rescheduler.railway.disruption import (
@@ -10,7 +11,7 @@ from rescheduler.railway.disruption import (
     FailedUnit,
     ShuntingBan,
 )
-from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from rescheduler.traffic.cuts import Cuts, cut_trains
@@ -29,8 +30,12 @@ class Causes:
         return cut_trains(self._day, self._after.disruptions, self._after.blocked)
 
     @cached_property
-    def _duties(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
+    def _duties(self) -> tuple[Mapping[str, Sequence[str]], ...]:
         return self._before.duties(self._day.timetable), self._after.duties(self._day.timetable)
+
+    @cached_property
+    def _planned(self) -> dict[tuple[str, MoveKind], int]:
+        return {move.key: move.time for move in self._before.moves}
 
     @cached_property
     def news(self) -> str:
@@ -122,8 +127,9 @@ class Causes:
         bans = (
             d for d in self._in_force if isinstance(d, ShuntingBan) and d.station == move.station
         )
-        old = next((m.time for m in self._before.moves if m.key == move.key), move.time)
-        if ban := next((d for d in bans if old in d.effect), None):
+        if ban := next(
+            (d for d in bans if self._planned.get(move.key, move.time) in d.effect), None
+        ):
             return str(ban)
         if retimed:
             return f"{trip.train} is late" if any(trip.late) else "it makes way for other movements"

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, clock
+from rescheduler.railway.difference import other_connections, other_units
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
@@ -66,9 +67,10 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
     # The same news about successive trips of one train is told once.
     stretches: list[tuple[ChangeKind, str, list[Trip]]] = []
     growing: dict[tuple[ChangeKind, str, str], list[Trip]] = {}
-    for trip in day.timetable.in_order:
-        if only_times and after.delays.get(trip.id) == before.delays.get(trip.id):
-            continue
+    names = other_units(after, before) | running_on | before.blocked ^ after.blocked
+    names.update(name for name, _ in before.delays.items() ^ after.delays.items())
+    trips = [day.timetable.trips[name] for name in names if name in day.timetable.trips]
+    for trip in sorted(trips, key=lambda trip: (trip.departure, trip.id)):
         feed = day.timetable.before.get(trip.id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
         for kind, text in news(trip):
@@ -91,11 +93,11 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
 
 
 def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
-    if before.connections is after.connections:
-        return
-    known = {connection.trips for connection in before.connections}
-    for connection in after.connections:
-        if connection.kind is ConnectionKind.TURNAROUND and connection.trips not in known:
+    for connection in other_connections(after.connections, before.connections):
+        if connection.kind is not ConnectionKind.TURNAROUND:
+            continue
+        was = before.after.get(connection.arrivals[0])
+        if not was or was.trips != connection.trips:
             a, d = (day.timetable.trips[trip] for trip in connection.trips)
             text = f"{a.train} from {a.origin} turns onto {d.train} to {d.destination}"
             text += f", leaving {clock(d.departure)}"

@@ -1,8 +1,9 @@
 """The dispatching desk: takes in scenarios and reports one at a time, and puts plans in force."""
 
 import asyncio
+import gc
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -14,6 +15,7 @@ from rescheduler.check.reference import sound_reference
 from rescheduler.formats.folder import parse_scenario
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.clock import DAY, HOUR, ServiceDay, zone_named
+from rescheduler.railway.disruption import Delay
 from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
 from rescheduler.railway.incident import Incident, Report, take_in
 from rescheduler.railway.proposal import Outcome
@@ -54,13 +56,26 @@ class _Offer:
     """How many of the unaccepted reports it answers."""
 
 
+@dataclass(eq=False)
+class _Errand:
+    """A report or study, from its arrival to its final answer."""
+
+    binding: bool
+    """Its plan is to be put in force."""
+    until: float = float("inf")
+    """By when it has to make way."""
+
+
 class Desk:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.store = PlanStore()
         self._worker = Worker()
         self._turn = asyncio.Lock()
-        self._solves: set[asyncio.Task[None]] = set()
+        self._solves: dict[asyncio.Task[None], _Errand] = {}
+        self._running: _Errand | None = None
+        self._unfinished = False
+        """The plan in force is from a solve that was cut short, so the next report solves again."""
         self._unaccepted: list[Report] = []
         self._offers: dict[str, _Offer] = {}
         self._numbers = count(1)
@@ -82,45 +97,57 @@ class Desk:
     async def close(self) -> None:
         """Lets running solves answer with their best so far."""
         while self._solves:
-            self._worker.hurry(0)
+            for errand in self._solves.values():
+                self._hurry(errand, 0)
             await asyncio.wait(self._solves, timeout=0.05)
         self.store.close()
         self._worker.close()
 
     async def load(self, files: Mapping[str, bytes]) -> service_pb2.PlanVersion:
         scenario = await asyncio.to_thread(parse_scenario, files)
-        plan, verdict = await asyncio.to_thread(sound_reference, scenario)
         if self.clock is Clock.WALL:
             scenario = replace(scenario, day=_on_the_wall(scenario.day))
+        plan, verdict = await asyncio.to_thread(sound_reference, scenario)
         async with self._turn:
             await self._worker.load(scenario)
             self._unaccepted.clear()
+            self._unfinished = False
             version = self.store.put_in_force(scenario, plan, digest(plan), verdict)
+        # The collector would otherwise pause calls to go through all of it.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
         log.info("scenario loaded", scenario=scenario.name, version=version.version)
         return version
 
-    def report(self, request: service_pb2.ReportDisruptionRequest) -> AsyncIterator[Response]:
+    def report(
+        self, request: service_pb2.ReportDisruptionRequest
+    ) -> AsyncGenerator[Response, None]:
         started, options = time.monotonic(), options_in(request.options)
         acceptance = enum_in(Acceptance, request, "acceptance", Acceptance.AUTOMATIC)
-        if self._turn.locked():
+        errand = _Errand(binding=acceptance is Acceptance.AUTOMATIC)
+        if self._solves:
             # A bad report is refused before it hurries anything, unless it may be about what the
-            # running solve is taking in. That solve leaves this one at least half of its time.
+            # running solve is taking in.
             waiting = self._read(request)
             if not (waiting.end or waiting.withdraw or waiting.unpin):
                 take_in(self.in_force.scenario, self.in_force.plan, waiting, self._unaccepted)
             if acceptance is not Acceptance.WHAT_IF:
-                self._worker.hurry(started + options.time_limit / 2)
+                self._supersede(waiting, errand, started + options.time_limit / 2)
 
         async def answer(send: Send) -> None:
             in_force, report = self.in_force, self._read(request)
             incident = take_in(in_force.scenario, in_force.plan, report, self._unaccepted)
             job = Job(in_force.plan, incident, options, started, request.include_plan)
-            found = self._without_solving(report, incident, job) or await self._solve(job, send)
+            found = self._without_solving(report, incident, job)
+            found = found or await self._solve(job, errand, send)
             last = _response(found, job, final=True)
             if found.plan is in_force.plan:
                 last.in_force.CopyFrom(in_force.version)
             elif acceptance is Acceptance.AUTOMATIC:
                 last.in_force.CopyFrom(self._put_in_force(found, len(self._unaccepted)))
+                solved = found.proposal.outcome == proposal_pb2.OUTCOME_SOLVED
+                self._unfinished = solved and errand.until == 0
             elif acceptance is Acceptance.MANUAL:
                 self._unaccepted.append(replace(report, now=incident.now))
                 last.proposal.id = name = f"a{next(self._numbers)}"
@@ -128,16 +155,17 @@ class Desk:
                 self._offers = dict(list(self._offers.items())[-PROPOSALS_KEPT:])
             send(last)
 
-        return self._in_turn(answer)
+        return self._in_turn(errand, answer)
 
-    def study(self, request: service_pb2.PlanDayRequest) -> AsyncIterator[Response]:
+    def study(self, request: service_pb2.PlanDayRequest) -> AsyncGenerator[Response, None]:
         started, options = time.monotonic(), options_in(request.options)
+        errand = _Errand(binding=False)
 
         async def answer(send: Send) -> None:
             job = Job(self.in_force.plan, None, options, started, request.include_plan)
-            send(_response(await self._solve(job, send), job, final=True))
+            send(_response(await self._solve(job, errand, send), job, final=True))
 
-        return self._in_turn(answer)
+        return self._in_turn(errand, answer)
 
     async def accept(self, name: str) -> service_pb2.PlanVersion:
         async with self._turn:
@@ -178,27 +206,48 @@ class Desk:
         changes = await asyncio.to_thread(describe_changes, in_force.scenario, *plans)
         return [in_force.wire.change_out(change) for change in changes]
 
-    async def _in_turn(self, answer: Callable[[Send], Awaitable[None]]) -> AsyncIterator[Response]:
+    def _supersede(self, report: Report, errand: _Errand, halfway: float) -> None:
+        """Earlier solves end at once, if this one takes over their work.
+
+        It does not if its own plan stays a proposal, or it is only one of the day's many delays.
+        """
+        delays = tuple(d for d in report.disruptions if isinstance(d, Delay))
+        weighty = report != Report(disruptions=delays, now=report.now)
+        for earlier in self._solves.values():
+            self._hurry(earlier, 0 if weighty and errand.binding >= earlier.binding else halfway)
+
+    def _hurry(self, errand: _Errand, until: float) -> None:
+        errand.until = min(errand.until, until)
+        if errand is self._running:
+            self._worker.hurry(until)
+
+    async def _in_turn(
+        self, errand: _Errand, answer: Callable[[Send], Awaitable[None]]
+    ) -> AsyncGenerator[Response, None]:
         outbox: asyncio.Queue[Response | Exception] = asyncio.Queue()
 
         async def work() -> None:
             try:
                 async with self._turn:
+                    self._running = errand
                     await answer(outbox.put_nowait)
             except Exception as error:  # noqa: BLE001 - raised again for the caller
                 outbox.put_nowait(error)
 
-        # A disruption is a fact: its solve goes on when the caller hangs up.
         task = asyncio.create_task(work())
-        self._solves.add(task)
-        task.add_done_callback(self._solves.discard)
-        while True:
-            response = await outbox.get()
-            if isinstance(response, Exception):
-                raise response
-            yield response
-            if response.proposal.final:
-                return
+        self._solves[task] = errand
+        task.add_done_callback(self._solves.pop)
+        try:
+            while isinstance(response := await outbox.get(), Response):
+                yield response
+                if response.proposal.final:
+                    return
+            raise response
+        finally:
+            # The caller may have hung up. A disruption is a fact all the same, so its solve is
+            # ended rather than dropped.
+            if not task.done():
+                self._hurry(errand, 0)
 
     def _wall_time(self) -> int | None:
         if self.clock is not Clock.WALL:
@@ -226,6 +275,8 @@ class Desk:
 
     def _without_solving(self, report: Report, incident: Incident, job: Job) -> Found | None:
         scenario, plan, verdict = self.in_force.scenario, job.in_force, self.in_force.verdict
+        if self._unfinished:
+            return None
         if not incident.news(plan):
             if report == Report(now=report.now):
                 return None
@@ -236,15 +287,16 @@ class Desk:
             return None
         return Found.of(scenario, replace(proposal, notes=incident.notes), job.include_plan)
 
-    async def _solve(self, job: Job, send: Send) -> Found:
+    async def _solve(self, job: Job, errand: _Errand, send: Send) -> Found:
         log.info("solving", time_limit=job.options.time_limit)
-        async for found in self._worker.solve(self.in_force.scenario, job):
+        async for found in self._worker.solve(self.in_force.scenario, job, lambda: errand.until):
             if not found.proposal.final:
                 send(_response(found, job, final=False))
         return found
 
     def _put_in_force(self, found: Found, reports: int) -> service_pb2.PlanVersion:
         del self._unaccepted[:reports]
+        self._unfinished = False
         version = self.store.put_in_force(
             self.in_force.scenario, found.plan, found.digest, found.verdict, found.proposal.changes
         )

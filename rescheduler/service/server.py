@@ -4,7 +4,7 @@ import asyncio
 import gc
 import signal
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import aclosing, asynccontextmanager, suppress
 from typing import Any
 
 import grpc
@@ -93,8 +93,8 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
     async def ReportDisruption(
         self, request: pb.ReportDisruptionRequest, context: Context
     ) -> AsyncIterator[pb.ReportDisruptionResponse]:
-        async with _answering(context):
-            async for response in self._desk.report(request):
+        async with _answering(context), aclosing(self._desk.report(request)) as responses:
+            async for response in responses:
                 yield response
 
     async def WatchPlan(
@@ -141,8 +141,8 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
     async def PlanDay(
         self, request: pb.PlanDayRequest, context: Context
     ) -> AsyncIterator[pb.PlanDayResponse]:
-        async with _answering(context):
-            async for response in self._desk.study(request):
+        async with _answering(context), aclosing(self._desk.study(request)) as responses:
+            async for response in responses:
                 yield pb.PlanDayResponse(proposal=response.proposal)
 
     async def AdviseOrder(

@@ -1,17 +1,18 @@
 """Solves run in a process of their own, started ahead of need, so that reads never wait."""
 
 import asyncio
+import gc
 import multiprocessing
 import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
-from typing import Any
+from multiprocessing.context import SpawnContext
 
 import structlog
 
@@ -22,6 +23,7 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal, Verdict
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
+from rescheduler.service.patch import NO_PLAN, Patch
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import proposal_pb2
 
@@ -29,6 +31,8 @@ log = structlog.get_logger()
 
 GRACE = 30.0
 """Seconds past its limit that a solve gets to find a first plan."""
+DELIVERY = 0.03
+"""Seconds before its limit at which the server stops waiting for a better plan."""
 
 
 @dataclass(frozen=True)
@@ -61,37 +65,47 @@ class Found:
     ) -> "Found":
         wire, plan = Wire(scenario.day), proposal.plan
         message = wire.proposal_out(proposal)
+        # The final proposal repeats a plan, and is the one that must not be late.
+        same = earlier if earlier and earlier.plan is plan else None
         if include_plan:
-            # The final proposal repeats a plan, and is the one that must not be late.
-            same = earlier.proposal.plan if earlier and earlier.plan is plan else None
-            message.plan.CopyFrom(same or wire.whole_plan_out(scenario, plan))
-        return cls(plan, digest(plan), proposal.verdict, message)
+            message.plan.CopyFrom(
+                same.proposal.plan if same else wire.whole_plan_out(scenario, plan)
+            )
+        return cls(plan, same.digest if same else digest(plan), proposal.verdict, message)
 
 
-def _work(pipe: Connection, cutoff: Any) -> None:
+def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
+    """Plans travel as patches: a job's on that of the job before, and an answer's on its job's."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # A search strand that is back from HiGHS should not queue long behind the checker.
     sys.setswitchinterval(0.001)
-    from rescheduler.recovery import plan_day, recover
+    gc.set_threshold(20_000)
+    from rescheduler.circulation.rehearsal import rehearse
+    from rescheduler.recovery import plan_day, prepare, recover
 
+    rehearse()
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         while True:
-            number, task = pipe.recv()
+            number, task, patch = pipe.recv()
             if isinstance(task, Scenario):
-                scenario = task
+                scenario, in_force = task, task.reference or NO_PLAN
+                prepare(scenario)
                 pipe.send((number, None))
                 continue
+            in_force = patch.on(in_force) if patch else in_force
             try:
-                limits = task.options, task.started, lambda: time.monotonic() > cutoff.value
+                limits = task.options, task.started, lambda number=number: cutoff.is_past(number)
                 proposals = (
-                    recover(scenario, task.in_force, task.incident, *limits)
+                    recover(scenario, in_force, task.incident, *limits)
                     if task.incident
                     else plan_day(scenario, *limits)
                 )
                 found = None
                 for proposal in proposals:
+                    repeated = found is not None and found.plan is proposal.plan
                     found = Found.of(scenario, proposal, task.include_plan, found)
-                    pipe.send((number, found))
+                    patch = None if repeated else Patch.between(in_force, found.plan)
+                    pipe.send((number, (replace(found, plan=NO_PLAN), patch)))
             except (InputError, RunError) as error:
                 pipe.send((number, error))
             except Exception as error:  # noqa: BLE001 - the process must outlive a bad solve
@@ -99,12 +113,22 @@ def _work(pipe: Connection, cutoff: Any) -> None:
                 pipe.send((number, RunError(f"the solver failed: {error!r}")))
 
 
+class _Cutoff:
+    """Shared with the solver process: the task that is wanted, and until when."""
+
+    def __init__(self, context: SpawnContext) -> None:
+        self.task, self.time = context.RawValue("q", 0), context.RawValue("d", 0.0)
+
+    def is_past(self, task: int) -> bool:
+        return bool(self.task.value != task or time.monotonic() > self.time.value)
+
+
 class Worker:
     """The server's handle on the solver process. It takes one task at a time."""
 
     def __init__(self) -> None:
         self._context = multiprocessing.get_context("spawn")
-        self._cutoff = self._context.RawValue("d", 0.0)
+        self._cutoff = _Cutoff(self._context)
         self._task = 0
         self._start()
 
@@ -116,6 +140,7 @@ class Worker:
         self._process.start()
         theirs.close()
         self._loaded: Scenario | None = None
+        self._shared = NO_PLAN
         self._inbox: asyncio.Queue[tuple[int, object] | None] = asyncio.Queue()
         listening = self._pipe, self._inbox, asyncio.get_running_loop()
         threading.Thread(target=_listen, args=listening, daemon=True).start()
@@ -127,7 +152,7 @@ class Worker:
 
     def hurry(self, deadline: float) -> None:
         """Have the running solve end by then, if that is sooner than it would."""
-        self._cutoff.value = min(self._cutoff.value, deadline)
+        self._cutoff.time.value = min(self._cutoff.time.value, deadline)
 
     async def load(self, scenario: Scenario) -> None:
         if not self._process.is_alive():
@@ -135,19 +160,26 @@ class Worker:
         if self._loaded is not scenario:
             await self._send(scenario)
             await self._receive(None)
-            self._loaded = scenario
+            self._loaded, self._shared = scenario, scenario.reference or NO_PLAN
 
-    async def solve(self, scenario: Scenario, job: Job) -> AsyncIterator[Found]:
-        """Ends by the time limit if it has a plan, whatever the process does."""
+    async def solve(
+        self, scenario: Scenario, job: Job, until: Callable[[], float]
+    ) -> AsyncIterator[Found]:
+        """Ends by the time limit if it has a plan, whatever the process does.
+
+        `until` says by when it has been hurried before it began.
+        """
         await self.load(scenario)
-        deadline = job.started + job.options.time_limit
-        self._cutoff.value = deadline
-        await self._send(job)
-        found = None
+        deadline = job.started + job.options.time_limit - DELIVERY
+        self._cutoff.time.value = min(deadline, until())
+        patch = None if job.in_force is self._shared else Patch.between(self._shared, job.in_force)
+        self._shared = job.in_force
+        await self._send(replace(job, in_force=NO_PLAN), patch)
+        found: Found | None = None
         while not (found and found.proposal.final):
             try:
-                until = deadline if found else max(deadline, time.monotonic()) + GRACE
-                answer = await self._receive(max(0.0, until - time.monotonic()))
+                latest = deadline if found else max(deadline, time.monotonic()) + GRACE
+                answer = await self._receive(max(0.0, latest - time.monotonic()))
                 if isinstance(answer, Exception):
                     raise answer
             except (TimeoutError, RunError) as error:
@@ -160,14 +192,15 @@ class Worker:
                     raise
                 self.close()
                 raise RunError("the solver found no plan in time") from None
-            assert isinstance(answer, Found)
-            found = answer
+            assert isinstance(answer, tuple)
+            plan = found.plan if found and not answer[1] else answer[1].on(job.in_force)
+            found = replace(answer[0], plan=plan)
             yield found
 
-    async def _send(self, task: Scenario | Job) -> None:
-        self._task += 1
+    async def _send(self, task: Scenario | Job, patch: Patch | None = None) -> None:
+        self._cutoff.task.value = self._task = self._task + 1
         with suppress(OSError):  # A dead process shows when its answer is awaited.
-            await asyncio.to_thread(self._pipe.send, (self._task, task))
+            await asyncio.to_thread(self._pipe.send, (self._task, task, patch))
 
     async def _receive(self, timeout: float | None) -> object:
         async with asyncio.timeout(timeout):

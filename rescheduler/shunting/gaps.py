@@ -2,10 +2,10 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from rescheduler.railway.network import Movement, Network
+from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from rescheduler.shunting.windows import Period
 
@@ -13,20 +13,20 @@ Uses = Mapping[str, Sequence[int]]
 """The sorted times at which each element of a station is used."""
 
 
-def train_uses(network: Network, trips: Iterable[Trip]) -> dict[str, dict[str, list[int]]]:
-    """By station, for the trains that stop there or pass."""
-    uses: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    laid_out = {station for station, _, _ in network.routes}
-    for trip in trips:
-        for here, there in pairwise(trip.calls):
-            if here.station in laid_out:
-                for element in network.elements(here.station, Movement.DEPART, there.station):
-                    uses[here.station][element].append(here.departure)
-            if there.station in laid_out:
-                for element in network.elements(there.station, Movement.ARRIVE, here.station):
-                    uses[there.station][element].append(there.arrival)
-    for times in (times for station in uses.values() for times in station.values()):
-        times.sort()
+def train_uses(
+    scenario: Scenario, station: str, runs: Callable[[str], object], since: int
+) -> dict[str, list[int]]:
+    """By the trains that stop there or pass, from a headway before `since`."""
+    network, passages = scenario.network, scenario.timetable.passages(station)
+    first = bisect_left(passages, (since - network.stations[station].headway,))
+    routes: dict[tuple[Movement, str], list[int]] = defaultdict(list)
+    for time, movement, neighbour, trip in passages[first:]:
+        if runs(trip):
+            routes[movement, neighbour].append(time)
+    uses: dict[str, list[int]] = defaultdict(list)
+    for route, times in routes.items():
+        for element in network.elements(station, *route):
+            uses[element] = sorted(uses[element] + times)
     return uses
 
 

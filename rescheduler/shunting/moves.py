@@ -1,7 +1,7 @@
 """The moves that a circulation calls for, each with the window in which it must be made."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from rescheduler.railway.clock import DAWN
@@ -11,8 +11,10 @@ from rescheduler.railway.timetable import Connection, reverses
 from rescheduler.shunting.windows import from_yard_window, to_yard_window
 
 
-def needed_moves(scenario: Scenario, plan: Plan, begun: Sequence[Move]) -> list[Move]:
-    """The moves still to be made, each at the time that suits its train best."""
+def needed_moves(
+    scenario: Scenario, plan: Plan, connections: Iterable[Connection], begun: Sequence[Move]
+) -> list[Move]:
+    """The moves still to be made for these connections, each when it suits its train best."""
     done: dict[tuple[str, bool], set[str]] = defaultdict(set)
     for move in begun:
         done[move.trip, move.kind.from_yard].update(move.units)
@@ -20,7 +22,7 @@ def needed_moves(scenario: Scenario, plan: Plan, begun: Sequence[Move]) -> list[
     for move in (
         *(
             m
-            for connection in plan.connections
+            for connection in connections
             for m in moves_at(scenario, plan, connection, _now(plan))
         ),
         *(_back(scenario, plan, m) for m in begun if m.kind.from_yard and not plan.units(m.trip)),

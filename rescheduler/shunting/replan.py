@@ -2,60 +2,123 @@
 
 from bisect import insort
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 
+from rescheduler.railway.clock import DAWN
+from rescheduler.railway.difference import other_times, other_trips
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Connection
 from rescheduler.shunting.gaps import move_elements, train_uses
 from rescheduler.shunting.moves import needed_moves
 from rescheduler.shunting.timing import Precedence, Task, time_moves
 
 
 class Shunter:
-    """Times the moves of one solve's plans, as near as it can to those of the plan in force."""
+    """Times the moves of one solve's plans, as near as it can to those of the plan in force.
 
-    def __init__(self, scenario: Scenario, in_force: Plan | None, begun: Sequence[Move]) -> None:
-        self._scenario = scenario
-        self._begun = begun
-        self._planned = {move.key: move.time for move in in_force.moves} if in_force else {}
+    Only the stations at which something has changed are looked at.
+    """
+
+    def __init__(
+        self, scenario: Scenario, before: Scenario, in_force: Plan | None, begun: Sequence[Move]
+    ) -> None:
+        """`before` is the scenario as the plan in force knew it."""
+        self._scenario, self._in_force, self._begun = scenario, in_force, begun
+        done = set(map(id, begun))
+        self._planned = {m.key: m for m in in_force.moves if id(m) not in done} if in_force else {}
+        self._last_begun = {unit: move.time for move in begun for unit in move.units}
+        self._doubtful = {
+            m.trip for m in self._planned.values() if m.time > m.latest or m.kind is MoveKind.RETURN
+        }
+        """Trips whose moves cannot be taken over, even if their units and connections stay."""
+        if in_force:
+            stations, were = scenario.network.stations, before.network.stations
+            self._retimed = other_times(scenario.timetable, before.timetable)
+            self._doubtful |= self._retimed
+            self._doubtful.update(
+                m.trip
+                for m in self._planned.values()
+                if stations[m.station].bans or were[m.station].bans
+            )
 
     def replan(self, plan: Plan) -> Plan:
         scenario = self._scenario
-        waiting: dict[str, list[Move]] = defaultdict(list)
-        for move in needed_moves(scenario, plan, self._begun):
+        moves, waiting = list(self._begun), defaultdict(list)
+        standing, connections, busy = self._what_stands(plan)
+        for move in needed_moves(scenario, plan, connections, self._begun):
             waiting[move.station].append(move)
-        running = (trip for trip in scenario.timetable.in_order if plan.units(trip.id))
-        fixed = train_uses(scenario.network, running)
-        for move in self._begun:
-            for element in self._elements(move):
-                insort(fixed[move.station][element], move.time)
-
-        moves = list(self._begun)
+        now = DAWN if plan.now is None else plan.now
+        for move in standing:
+            if move.station in waiting or move.station in busy:
+                waiting[move.station].append(
+                    replace(move, earliest=now) if move.earliest < now else move
+                )
+            else:
+                moves.append(move)
         for code, group in waiting.items():
             station = scenario.network.stations[code]
+            fixed = train_uses(scenario, code, plan.formations.get, now)
+            for move in self._begun:
+                if move.station == code and move.time > now - station.headway:
+                    for element in self._elements(move):
+                        insort(fixed[element], move.time)
             group, rules = self._in_order(group, station.move_time)
             tasks = [
                 Task(
                     move.earliest,
                     move.latest,
-                    preferred=self._planned.get(move.key, move.time),
+                    preferred=self._planned.get(move.key, move).time,
                     planned=move.key in self._planned,
                     elements=self._elements(move),
                     closed=station.closed(move.kind.whole),
                 )
                 for move in group
             ]
-            times = time_moves(tasks, fixed[code], station.headway, rules)
-            moves += [replace(move, time=time) for move, time in zip(group, times, strict=True)]
-        moves.sort(key=lambda move: (move.time, move.station, move.key))
+            times = time_moves(tasks, fixed, station.headway, rules)
+            moves += [
+                m if m.time == time else replace(m, time=time)
+                for m, time in zip(group, times, strict=True)
+            ]
+        moves.sort(key=attrgetter("time", "station", "trip", "kind"))
         return replace(plan, moves=tuple(moves))
+
+    def _what_stands(self, plan: Plan) -> tuple[list[Move], Iterable[Connection], set[str]]:
+        """The planned moves that are still wanted, and the connections that need theirs anew.
+
+        Also the stations that trains come to at new times.
+        """
+        in_force, timetable = self._in_force, self._scenario.timetable
+        if in_force is None:
+            return [], plan.connections, set()
+        changed = other_trips(plan, in_force)
+        new = [
+            t
+            for t in changed | self._retimed
+            if plan.units(t) and (t in self._retimed or not in_force.units(t))
+        ]
+        changed |= self._doubtful
+        standing = []
+        for move in self._planned.values():
+            connection = (plan.after if move.kind.on_arrival else plan.before).get(move.trip)
+            if connection and changed.isdisjoint(connection.trips):
+                standing.append(move)
+        ends = (
+            end[trip]
+            for trip in sorted(changed)
+            for end in (plan.before, plan.after)
+            if trip in end
+        )
+        busy = {call.station for trip in new for call in timetable.trips[trip].calls}
+        return standing, {id(connection): connection for connection in ends}.values(), busy
 
     def _in_order(self, moves: list[Move], gap: int) -> tuple[list[Move], list[Precedence]]:
         """A unit has to be in the yard before it can be fetched from there."""
         trips = self._scenario.timetable.trips
-        last_begun = {unit: move.time for move in self._begun for unit in move.units}
+        last_begun = self._last_begun
         visits: dict[str, list[int]] = defaultdict(list)
 
         def sequence(k: int) -> tuple[bool, int, bool]:
@@ -69,8 +132,9 @@ class Shunter:
         for k in sorted(range(len(moves)), key=sequence):
             for unit in moves[k].units:
                 visits[unit].append(k)
-            if begun := [last_begun[unit] + gap for unit in moves[k].units if unit in last_begun]:
-                moves[k] = replace(moves[k], earliest=max(moves[k].earliest, *begun))
+            begun = (last_begun[unit] + gap for unit in moves[k].units if unit in last_begun)
+            if (earliest := max(begun, default=DAWN)) > moves[k].earliest:
+                moves[k] = replace(moves[k], earliest=earliest)
         pairs = {pair for visit in visits.values() for pair in pairwise(visit)}
         return moves, [Precedence(first, then, gap) for first, then in sorted(pairs)]
 

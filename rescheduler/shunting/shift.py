@@ -1,5 +1,6 @@
 """Shifts the moves around late trains, for a delay that the plan can absorb."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from rescheduler.railway.plan import Move, Plan
@@ -18,36 +19,29 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
         for connection in connections
         for move in moves_at(day, plan, connection, now)
     }
-    passing = train_uses(network, running)
-    span = (
-        min((t.departure for t in running), default=0),
-        max((t.arrival for t in running), default=0),
-    )
+    passing: dict[str, list[int]] = defaultdict(list)
+    for call in (call for trip in running for call in trip.calls):
+        passing[call.station] += call.arrival, call.departure
 
     def elements(move: Move) -> frozenset[str]:
         return move_elements(network, trips[move.trip], move.kind.on_arrival, move.kind.from_yard)
 
     def is_hit(move: Move) -> bool:
         headway = network.stations[move.station].headway
-        return (
-            span[0] - headway < move.time < span[1] + headway
-            and move.station in passing
-            and not any(
-                gaps((move.time, move.time), elements(move), passing[move.station], headway)
-            )
-        )
+        if all(abs(time - move.time) >= headway for time in passing.get(move.station, ())):
+            return False
+        uses = train_uses(day, move.station, plan.units, move.time)
+        return not any(gaps((move.time, move.time), elements(move), uses, headway))
 
     moves = list(plan.moves)
     for k, move in enumerate(moves):
-        if move.time < now or not (move.key in windows or is_hit(move)):
+        if move.time < now or not (
+            move.station in passing and (move.key in windows or is_hit(move))
+        ):
             continue
         station = network.stations[move.station]
         first, last = windows.get(move.key, (max(now, move.earliest), move.latest))
-        near = day.timetable.between(first - station.headway, last + station.headway)
-        there = [
-            t for t in near if plan.units(t.id) and any(c.station == station.code for c in t.calls)
-        ]
-        uses = train_uses(network, there)[station.code]
+        uses = train_uses(day, station.code, plan.units, first)
         for other in moves:
             if (
                 other is not move

@@ -5,7 +5,7 @@ trouble. A train that is on a stretch when its blockage starts, or that was past
 station when a disruption became known, runs on and clears the line.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 from itertools import pairwise
@@ -49,7 +49,11 @@ def cut_trains(
             called_off |= {trip.id: (extra, extra.until) for trip in trips}
 
     causes: dict[str, Disruption | None] = {}
-    for stage in _stages(scenario) if disruptions else ():
+    places = [code for gate in gates for code in gate.stretch] + [d.station for d in closed]
+    named = (scenario.timetable.trips[trip] for trip in (*lost, *called_off))
+    for stage in (
+        _stages(scenario, [*scenario.timetable.through(places), *named]) if disruptions else ()
+    ):
         feed = scenario.timetable.before.get(stage[0].id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
         leaves = stage[0].departure
@@ -69,14 +73,19 @@ def cut_trains(
     return Cuts(causes, frozenset(met - causes.keys()))
 
 
-def _stages(scenario: Scenario) -> Iterator[Stage]:
+def _stages(scenario: Scenario, trips: Iterable[Trip]) -> Iterator[Stage]:
+    """Those that have any of these trips, in order of departure."""
     stations, timetable = scenario.network.stations, scenario.timetable
-    for trip in timetable.in_order:
-        if stations[trip.origin].turn:
-            stage = [trip]
-            while not stations[stage[-1].destination].turn:
-                stage.append(timetable.trips[timetable.after[stage[-1].id].departures[0]])
-            yield stage
+    beginnings = set()
+    for trip in trips:
+        while not stations[trip.origin].turn:
+            trip = timetable.trips[timetable.before[trip.id].arrivals[0]]
+        beginnings.add((trip.departure, trip.id))
+    for _, name in sorted(beginnings):
+        stage = [timetable.trips[name]]
+        while not stations[stage[-1].destination].turn:
+            stage.append(timetable.trips[timetable.after[stage[-1].id].departures[0]])
+        yield stage
 
 
 def _meets(stage: Stage, closure: ClosedStation) -> bool:
@@ -93,7 +102,7 @@ class _Gate:
 
     def __init__(self, scenario: Scenario, blockage: Blockage) -> None:
         self.blockage = blockage
-        stretch = blockage.stretch(scenario.network)
+        self.stretch = stretch = blockage.stretch(scenario.network)
         self._direction = dict.fromkeys(pairwise(stretch), True)
         self._direction |= dict.fromkeys(() if blockage.one_way else pairwise(stretch[::-1]), False)
         self._ends_inside: set[str] = set()

@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from rescheduler.railway.difference import other_units
 from rescheduler.railway.plan import Announced, Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind
@@ -19,9 +21,17 @@ class Past:
     uncoupled: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Units that are already committed to leaving a train whose next trip is still open."""
 
-    @property
+    @cached_property
     def closed_arrivals(self) -> set[str]:
         return {trip for connection in self.connections for trip in connection.arrivals}
+
+    @cached_property
+    def last_trip(self) -> dict[str, str]:
+        return _last_trips(self.formations)
+
+
+def _last_trips(formations: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    return {unit: trip for trip, units in formations.items() for unit in units}
 
 
 def freeze(
@@ -35,16 +45,17 @@ def freeze(
     """Notice does not bind the `released` trips. `failed` are the units that are out of service."""
     begun = tuple(move for move in plan.moves if move.time < now)
     formations = _settled_trips(scenario, plan, blocked, now, begun, released, failed)
-    last_trip = {unit: trip for trip, units in formations.items() for unit in units}
+    last_trip = _last_trips(formations)
     left = {move.trip for move in begun if move.kind.on_arrival}
     connections: list[Connection] = []
     uncoupled: dict[str, tuple[str, ...]] = {}
     for connection in plan.connections:
-        departures = tuple(trip for trip in connection.departures if trip in formations)
-        if departures == connection.departures != ():
+        departures = connection.departures
+        if departures and departures[0] in formations and departures[-1] in formations:
             connections.append(connection)
-        elif departures:
+        elif departures and (departures[0] in formations or departures[-1] in formations):
             # One portion of a split train is on its way, and the other is blocked.
+            departures = tuple(trip for trip in departures if trip in formations)
             connections.append(Connection(ConnectionKind.THROUGH, connection.arrivals, departures))
         elif connection.arrivals and (trip := connection.arrivals[0]) in formations:
             leaving = plan.shunted(connection, trip)
@@ -56,14 +67,19 @@ def freeze(
 
     # Once stock has been shunted around a cancelled part of a train, that part stays cancelled.
     timetable = scenario.timetable
-    touched = [timetable.after.get(trip) for c in connections for trip in c.arrivals]
-    touched += [timetable.before.get(trip) for c in connections for trip in c.departures]
-    touched += [timetable.after.get(trip) for trip in uncoupled]
-    for published in touched:
-        if published and published.carries_passengers:
-            for trip in published.trips:
-                if trip not in blocked and not plan.units(trip):
-                    formations[trip] = ()
+    closed = Past(connections=tuple(connections)).closed_arrivals | uncoupled.keys()
+    for trip in [t for t in timetable.trips if not plan.formations.get(t)]:
+        for published in (timetable.before.get(trip), timetable.after.get(trip)):
+            if (
+                published
+                and published.carries_passengers
+                and trip not in blocked
+                and (
+                    not closed.isdisjoint(published.arrivals)
+                    or any(formations.get(d) for d in published.departures)
+                )
+            ):
+                formations[trip] = ()
     return Past(formations, tuple(connections), begun, uncoupled)
 
 
@@ -80,8 +96,18 @@ def _settled_trips(
     fetched = {move.trip for move in begun if move.kind.from_yard}
     settled: dict[str, tuple[str, ...]] = {}
     free_units: set[str] = set()
-    for trip in scenario.timetable.in_order:
-        units = plan.units(trip.id)
+    timetable, trips = scenario.timetable, scenario.timetable.trips
+    coming = timetable.leaving_from(now)
+    for trip in timetable.in_order[: len(trips) - len(coming)]:
+        units = plan.formations.get(trip.id, ())
+        if trip.id not in blocked and free_units.isdisjoint(units):
+            settled[trip.id] = units
+        else:
+            free_units.update(units)
+    for trip in coming:
+        units = plan.formations.get(trip.id, ())
+        if units and free_units.issuperset(units):
+            continue
         feed = plan.before.get(trip.id)
         due = (
             trip.departure < now + (0 if trip.id in released else scenario.rules.notice)
@@ -104,17 +130,20 @@ def _settled_trips(
 def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
     """Where the plan in force departs from the reference, for trips that have yet to leave."""
     reference, fleet, trips = scenario.reference or plan, scenario.fleet, scenario.timetable.trips
+    agreed = [
+        c for a, d in plan.announced.turnarounds if (c := plan.after.get(a)) and c.trips == (a, d)
+    ]
     return Announced(
         compositions={
             trip: composition
-            for trip, units in plan.formations.items()
+            for trip in sorted(other_units(plan, reference) & plan.formations.keys())
             if trips[trip].departure >= now
-            if (composition := fleet.composition(units)) != fleet.composition(reference.units(trip))
+            if (composition := fleet.composition(plan.units(trip)))
+            != fleet.composition(reference.units(trip))
         },
         # Those that are over stay listed: it is what marks them as agreed.
         turnarounds=frozenset(
             (c.arrivals[0], c.departures[0])
-            for c in plan.connections
-            if c.pooled or c.trips in plan.announced.turnarounds
+            for c in (*(c for c in plan.connections if c.pooled), *agreed)
         ),
     )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
@@ -50,8 +51,10 @@ def relink(
     timetable = scenario.timetable
     free_in, free_out = set(arriving), set(departing)
     agreed = [Connection(ConnectionKind.TURNAROUND, (a,), (d,)) for a, d in sorted(announced)]
-    running_on = [c for c in timetable.connections if c.carries_passengers]
-    others = [c for c in timetable.connections if not c.carries_passengers]
+    in_order = sorted(map(timetable.trips.__getitem__, arriving), key=attrgetter("departure", "id"))
+    published = [timetable.after[trip.id] for trip in in_order if trip.id in timetable.after]
+    running_on = [c for c in published if c.carries_passengers]
+    others = [c for c in published if not c.carries_passengers]
     pinned = []
     for a, d in wishes.pinned:
         turnaround = Connection(ConnectionKind.TURNAROUND, (a,), (d,))
@@ -70,19 +73,20 @@ def relink(
             broken.update(connection.trips)
 
     # Those of the reference plan are as good as timetabled, and open no pools.
-    announced -= {c.trips for c in scenario.reference.connections} if scenario.reference else set()
+    planned = scenario.reference.after if scenario.reference else {}
+    announced = {(a, d) for a, d in announced if a not in planned or planned[a].trips != (a, d)}
     stations, lost = scenario.network.stations, broken.union(blocked, *announced, *wishes.pinned)
     cut_in = [
         trip
-        for trip in timetable.in_order
+        for trip in in_order
         if trip.id in free_in and stations[trip.destination].turn
-        if (published := timetable.after.get(trip.id)) and lost.intersection(published.departures)
+        if (onward := timetable.after.get(trip.id)) and lost.intersection(onward.departures)
     ]
     cut_out = [
         trip
-        for trip in timetable.in_order
+        for trip in in_order
         if trip.id in free_out and stations[trip.origin].turn
-        if (published := timetable.before.get(trip.id)) and lost.intersection(published.arrivals)
+        if (feed := timetable.before.get(trip.id)) and lost.intersection(feed.arrivals)
     ]
     measure = standard_measure(scenario, cut_in, cut_out)
     connections += [c for c in measure if _can_turn(scenario, c, wishes)]

@@ -22,7 +22,10 @@ def cheapest(
     reference = scenario.reference if incident else None
     now = incident.now if incident else None
     shunter = Shunter(
-        scenario, reference, [m for m in reference.moves if m.time < now] if incident else []
+        scenario,
+        scenario,
+        reference,
+        [m for m in reference.moves if m.time < now] if incident else [],
     )
     trips = [trip for trip in scenario.timetable.in_order if trip.id not in blocked]
     best = float("inf")

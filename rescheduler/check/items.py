@@ -1,0 +1,66 @@
+"""What one trip of a plan is charged for."""
+
+from collections.abc import Iterator
+from math import ceil
+
+from rescheduler.check.shunting import yard_units
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import ConnectionKind, Trip
+
+Item = tuple[str, float]
+"""The name of a cost, and the quantity that it is charged on."""
+
+
+def running_items(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
+    if trip.id in plan.blocked:
+        yield "blocked_trip", 1
+        return
+    types = [scenario.fleet.type_of(unit) for unit in plan.units(trip.id)]
+    yield "cancelled_trip", not types
+    yield "carriage_km", trip.km * sum(kind.carriages for kind in types)
+    for spare in (
+        sum(kind.seats_first for kind in types) - trip.demand_first,
+        sum(kind.seats_second for kind in types) - trip.demand_second,
+    ):
+        yield "empty_seat_km" if spare > 0 else "seat_shortage_km", trip.km * abs(spare)
+
+
+def deviation_items(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip) -> Iterator[Item]:
+    fleet = scenario.fleet
+    has, had = (fleet.composition(p.units(trip.id)) for p in (plan, reference))
+    if has and had and has != had:
+        new, old = (sum(fleet.types[name].carriages for name in train) for train in (has, had))
+        per_conductor = scenario.rules.carriages_per_conductor
+        yield "changed_composition", 1
+        yield "shorter_composition", new < old
+        yield "longer_composition", new > old
+        yield "extra_conductor", ceil(new / per_conductor) > ceil(old / per_conductor)
+        yield "other_family", fleet.types[has[0]].family != fleet.types[had[0]].family
+
+
+def shunting_items(
+    scenario: Scenario, plan: Plan, reference: Plan | None, trip: str, arriving: bool
+) -> Iterator[Item]:
+    moved = yard_units(plan, trip, arriving)
+    yield "shunting", bool(moved)
+    if (plan.after if arriving else plan.before)[trip].pooled:
+        yield ("to_pool" if arriving else "from_pool") + ("_shunting" if moved else ""), 1
+    if reference is None:
+        published = scenario.timetable.before.get(trip)
+        if not arriving and published and published.kind is ConnectionKind.TURNAROUND:
+            yield "broken_turnaround", not plan.before[trip].arrivals
+        return
+    planned = yard_units(reference, trip, arriving) if reference.units(trip) else ()
+    if not (moved and planned):
+        yield "new_shunting", bool(moved)
+        yield "dropped_shunting", bool(planned)
+        return
+    whole, was_whole = moved == plan.units(trip), planned == reference.units(trip)
+    differs = scenario.fleet.composition(moved) != scenario.fleet.composition(planned)
+    if whole and was_whole:
+        yield "changed_finisher" if arriving else "changed_starter", differs
+    elif whole or was_whole or len(moved) != len(planned):
+        yield "changed_shunting", 1
+    else:
+        yield "changed_shunting_type", differs

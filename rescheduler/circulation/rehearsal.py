@@ -1,0 +1,55 @@
+"""Takes a shuttle through every compiled loop, so that no timed solve waits for the compiler.
+
+That takes half a minute after an installation or upgrade, and a moment from then on.
+"""
+
+from datetime import date
+from functools import cache
+
+import numpy as np
+
+from rescheduler.circulation.board import Board
+from rescheduler.circulation.graph.nearness import nearest
+from rescheduler.circulation.graph.relaxation import Relaxation
+from rescheduler.circulation.model import Model
+from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.repair import repair
+from rescheduler.circulation.terrain import Terrain
+from rescheduler.highs import Stop
+from rescheduler.railway.clock import HOUR, ServiceDay
+from rescheduler.railway.network import Network, Section, Side, Station
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, route_trip
+from rescheduler.synthetic.stock import fleet_of
+
+
+@cache
+def rehearse() -> None:
+    model = Model(Problem(_shuttle()))
+    board = Board(model, Stop(), gap=0)
+    board.offer(repair(model))
+    terrain = Terrain(board)
+    relaxation = Relaxation(terrain.plain, heat=1.0)
+    relaxation.climb(coldest=1.0)
+    relaxation.appraise()
+    changes = np.zeros(len(terrain.time))
+    nearest(terrain.plain, terrain.contacts, terrain.time, 0, 1, changes, 1.0)
+
+
+def _shuttle() -> Scenario:
+    stations = {code: Station(code, code, turn=True) for code in "AB"}
+    network = Network(stations, (Section("A", Side.B, "B", Side.A, 10),))
+    trips = {
+        name: route_trip(network, name, name, "", [Call(code, time, time) for code, time in calls])
+        for name, calls in (
+            ("out", [("A", 0), ("B", HOUR)]),
+            ("back", [("B", 2 * HOUR), ("A", 3 * HOUR)]),
+        )
+    }
+    timetable = Timetable(trips, (Connection(ConnectionKind.TURNAROUND, ("out",), ("back",)),))
+    day = ServiceDay(date(2000, 1, 1), "UTC")
+    return Scenario("shuttle", day, network, fleet_of({"ICM-3": 2}), timetable)
+
+
+if __name__ == "__main__":
+    rehearse()

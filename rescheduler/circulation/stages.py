@@ -1,0 +1,75 @@
+"""The models that a solve works through: the trains that are hit, their surroundings, and all."""
+
+import time
+from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass
+
+from rescheduler.circulation.board import Board
+from rescheduler.circulation.handover import carried_over
+from rescheduler.circulation.model import Model
+from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.repair import repair
+from rescheduler.circulation.scope import Scopes
+from rescheduler.highs import Stop
+from rescheduler.railway.request import Method, SolveOptions
+
+LOCAL_SHARE, LONGEST_LOCAL = 0.45, 20.0
+"""Of the time, and in seconds: how long the surroundings are searched before all is."""
+WHOLE_EFFORT = 4
+"""The whole is taken up only if there is so many times the time that its model takes to build."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    board: Board
+    searched: bool = True
+    """Otherwise its first solution is all that it is for."""
+
+
+def stages(
+    problem: Problem, retimed: AbstractSet[str], options: SolveOptions, stop: Stop
+) -> Iterator[Stage]:
+    """Each starts from the best of the one before. Only the first is built whatever the time."""
+    if options.method is Method.TEXTBOOK:
+        yield Stage(Board(Model(problem), stop, options.gap))
+        return
+    scopes = Scopes(problem)
+    scope = scopes.touched(retimed)
+    while True:
+        model = Model(problem.within(scope))
+        first = repair(model)
+        if (wider := scopes.with_claimants(model, first)) is scope:
+            break
+        scope = wider
+    board = Board(model, stop, options.gap)
+    board.offer(first)
+    yield Stage(board, searched=scope is None)
+    try:
+        if scope is not None and (scope := scopes.with_surroundings(scope)) is not None:
+            began = time.monotonic()
+            model = Model(problem.within(scope), stop)
+            pace = (time.monotonic() - began) / max(len(model.trips), 1)
+            local = min(LOCAL_SHARE * stop.left, LONGEST_LOCAL)
+            goes_on = WHOLE_EFFORT * pace * len(problem.open_trips) < stop.left - local
+            if wide := _following(board, model, stop.within(local) if goes_on else stop):
+                yield Stage(board := wide)
+        if board.model.problem.scope is not None and (
+            wide := _following(board, Model(problem, stop), stop)
+        ):
+            yield Stage(wide)
+    except TimeoutError:
+        return
+
+
+def _following(board: Board, model: Model, stop: Stop) -> Board | None:
+    assert board.best is not None
+    first = carried_over(board.model, board.best, model)
+    if first is None:
+        first = repair(model)
+        if (model.inventory.levels(first) < 0).any():
+            return None
+    wide = Board(model, stop, board.gap)
+    wide.avoid(board.avoided)
+    wide.offer(first)
+    return wide

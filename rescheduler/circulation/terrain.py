@@ -1,0 +1,103 @@
+"""The graph that the strands of a search work on, and its dealings with their board."""
+
+import numpy as np
+
+from rescheduler.circulation.board import Board
+from rescheduler.circulation.graph.build import ModelGraph
+from rescheduler.circulation.graph.core import cost, only, tightened
+from rescheduler.circulation.graph.nearness import contacts_of
+from rescheduler.circulation.graph.structure import NEVER, Graph
+from rescheduler.highs import Floats, Ints
+
+PRUNING_ROUNDS = 8
+
+
+class Terrain:
+    """Thread safe: what it remembers, it replaces whole."""
+
+    def __init__(self, board: Board) -> None:
+        """Raises TimeoutError if the search ends meanwhile."""
+        assert board.best is not None, "the search starts from a repaired plan"
+        board.stop.heed()
+        self._board, self._whole = board, ModelGraph(board.model)
+        board.stop.heed()
+        options, graph, settings = board.best, self._whole.graph, self._whole.settings
+        self._first = self._whole.rows(options)
+        everything = only(graph, self._first, np.ones(len(graph.cost), dtype=bool))
+        self._part = part = tightened(everything, PRUNING_ROUNDS)
+        self.plain = part.graph
+        """Without penalties."""
+        self.time: Ints = self._whole.time[part.choices]
+        self.contacts = contacts_of(part.graph, np.argsort(self.time, kind="stable"))
+        self.offset = board.model.cost(options) - cost(part.graph, part.chosen)
+        """What every solution costs besides its cost in the graph."""
+        self.settings = int((part.choices < settings.count).sum())
+        """So many choices are settings. They are the first."""
+        self.amount: Ints = settings.amount[part.rows[: part.graph.first_row[self.settings]]]
+        """Of each of their rows."""
+        self._setting = (
+            np.searchsorted(part.graph.first_row, np.arange(len(self.amount)), "right") - 1
+        )
+        self._ordinary = np.where(self.plain.cost < board.conflict_price / 4, self.plain.cost, 0)
+        self._best = options, part.chosen
+        self._penalised = np.zeros(0), part.graph
+
+    def graph(self, penalties: Floats) -> Graph:
+        known, graph = self._penalised
+        if known is not penalties:
+            extra = self._whole.row_values(penalties)[self._part.rows]
+            graph = self.plain._replace(cost=self.plain.cost + extra)
+            self._penalised = penalties, graph
+        return graph
+
+    def best(self) -> Ints:
+        options, (known, chosen) = self._board.best, self._best
+        if options is not None and options is not known:
+            chosen = self._own_rows(self._whole.rows(options))
+            self._best = options, chosen
+        return chosen
+
+    def _own_rows(self, of_whole: Ints) -> Ints:
+        return np.searchsorted(self._part.rows, of_whole[self._part.choices])
+
+    def offer(self, chosen: Ints, began_from: Ints) -> None:
+        """If another strand has moved the best on meanwhile, both changes are tried together."""
+        graph, best = self.graph(self._board.penalties), self.best()
+        tried = [best, np.where(chosen != began_from, chosen, best), chosen]
+        totals = [cost(graph, rows) for rows in tried]
+        if (better := int(np.argmin(totals))) and totals[better] < NEVER:
+            rows = self._part.put_back(tried[better], self._first)
+            options, settings = self._whole.options(rows), self._whole.settings
+            rows[: settings.count] = settings.rows(options)
+            self._board.offer(options)
+            if self._board.best is options:
+                self._best = options, self._own_rows(rows)
+
+    def of_options(self, regret: Floats) -> Floats:
+        """From the rows' regrets. An option that is not open has none if all solutions take it."""
+        whole = np.full(len(self._whole.option), NEVER)
+        whole[self._first] = 0
+        whole[self._part.rows] = regret
+        found: Floats = whole[self._whole.row_of_option[: len(self._board.model.options)]]
+        return found
+
+    def grain(self, share: Floats | None = None) -> float:
+        """The scale of all temperatures: the cost of an ordinary choice, in the best by default."""
+        total = (
+            self._ordinary[self.best()].sum() if share is None else (self._ordinary * share).sum()
+        )
+        return max(float(total) / max(len(self.time), 1), 1e-6)
+
+    def straying(self, share: Floats) -> Floats:
+        """For each row of the settings: half the square of how far it is from their mean amount.
+
+        A climb adds this to the costs, at its temperature. All amounts would otherwise be equally
+        good, and it would not find its way.
+        """
+        mean = np.bincount(self._setting, share[: len(self.amount)] * self.amount, self.settings)
+        apart: Floats = (self.amount - mean[self._setting]) ** 2 / 2
+        return apart
+
+    def shares(self, chosen: Ints) -> Floats:
+        """Of the rows of the settings, in a solution."""
+        return np.bincount(chosen[: self.settings], minlength=len(self.amount)).astype(np.float64)

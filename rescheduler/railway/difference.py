@@ -1,0 +1,57 @@
+"""Where two plans differ. Successive plans share most of their parts, which keeps this quick."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.timetable import Connection, Timetable
+
+Item = TypeVar("Item")
+
+
+def either(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
+    """What is in only one of the two."""
+    if one is other:
+        return set()
+    ours, theirs = (dict(zip(map(id, items), items, strict=True)) for items in (one, other))
+    only_ours = {ours[key] for key in ours.keys() - theirs.keys()}
+    return only_ours ^ {theirs[key] for key in theirs.keys() - ours.keys()}
+
+
+def other_units(one: Plan, other: Plan) -> set[str]:
+    """The trips that have other units, or are blocked in one only."""
+    return set(_other_units(one.formations, other.formations))
+
+
+@by_identity
+def _other_units(
+    one: Mapping[str, tuple[str, ...]], other: Mapping[str, tuple[str, ...]]
+) -> set[str]:
+    return set() if one is other else {trip for trip, _ in one.items() ^ other.items()}
+
+
+@by_identity
+def other_connections(
+    one: tuple[Connection, ...], other: tuple[Connection, ...]
+) -> frozenset[Connection]:
+    return frozenset(either(one, other))
+
+
+def other_trips(one: Plan, other: Plan) -> set[str]:
+    """The trips that differ in their units, or in what happens at either end."""
+    connections = other_connections(one.connections, other.connections)
+    return other_units(one, other).union(*(connection.trips for connection in connections))
+
+
+def other_times(one: Timetable, other: Timetable) -> set[str]:
+    """The trips that two amended versions of a timetable do not have alike."""
+    amended = one.changed | other.changed
+    return {trip for trip in amended if one.trips.get(trip) is not other.trips.get(trip)}
+
+
+def with_partners(trips: Iterable[str], *joined_by: Plan | Timetable) -> set[str]:
+    """These trips, and those that they have a connection with."""
+    ends = [end for source in joined_by for end in (source.before, source.after)]
+    found = set(trips)
+    return found.union(*(end[trip].trips for end in ends for trip in found if trip in end))

@@ -1,0 +1,58 @@
+"""A plan as its difference from another, for the pipe between the server and its solver.
+
+Sending a national plan whole takes longer than revising it.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from rescheduler.railway.difference import other_units
+from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.timetable import Connection
+
+Item = TypeVar("Item", Connection, Move)
+
+NO_PLAN = Plan({}, {}, (), ())
+
+
+@dataclass(frozen=True)
+class Patch:
+    rest: Plan
+    formations: Mapping[str, tuple[str, ...] | None]
+    """None takes a trip out."""
+    connections: list[Connection | int]
+    """A number is a position in the base. Likewise the moves."""
+    moves: list[Move | int]
+
+    @classmethod
+    def between(cls, base: Plan, plan: Plan) -> "Patch":
+        return cls(
+            replace(plan, formations={}, connections=(), moves=()),
+            {trip: plan.formations.get(trip) for trip in sorted(other_units(plan, base))},
+            _by_position(base.connections, plan.connections),
+            _by_position(base.moves, plan.moves),
+        )
+
+    def on(self, base: Plan) -> Plan:
+        formations = dict(base.formations)
+        for trip, units in self.formations.items():
+            if units is None:
+                del formations[trip]
+            else:
+                formations[trip] = units
+        return replace(
+            self.rest,
+            formations=formations,
+            connections=_filled_in(base.connections, self.connections),
+            moves=_filled_in(base.moves, self.moves),
+        )
+
+
+def _by_position(base: tuple[Item, ...], items: tuple[Item, ...]) -> list[Item | int]:
+    position = dict(zip(map(id, base), range(len(base)), strict=True))
+    return list(map(position.get, map(id, items), items))
+
+
+def _filled_in(base: tuple[Item, ...], items: list[Item | int]) -> tuple[Item, ...]:
+    return tuple([base[item] if isinstance(item, int) else item for item in items])

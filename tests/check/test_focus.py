@@ -1,0 +1,76 @@
+"""Judging a plan only where it differs from a clean one gives the verdict of judging all of it."""
+
+import random
+from collections import Counter
+from dataclasses import replace
+
+from rescheduler.check.verdict import Checker, check
+from rescheduler.formats.folder import read_scenario
+from rescheduler.railway.disruption import ShuntingBan
+from rescheduler.railway.request import SolveOptions
+from rescheduler.recovery import recover
+from tests.railways import assert_same_verdict, incident
+
+
+def damaged(rng, scenario, plan):
+    trips = scenario.timetable.trips
+    trip, other = rng.sample([t for t, units in plan.formations.items() if units], 2)
+    units, unit = plan.units(trip), rng.choice(list(plan.starts))
+    moves, connections = list(plan.moves), list(plan.connections)
+    m, c = rng.randrange(len(moves)), rng.randrange(len(connections))
+    move = moves[m]
+
+    def with_units(**formations):
+        return replace(plan, formations={**plan.formations, **formations})
+
+    def with_move(*new):
+        return replace(plan, moves=(*moves[:m], *new, *moves[m + 1 :]))
+
+    def with_connection(*new):
+        return replace(plan, connections=(*connections[:c], *new, *connections[c + 1 :]))
+
+    def renamed_from_then_on():
+        swap, since = {units[0]: unit, unit: units[0]}, trips[trip].departure
+        later = {t: us for t, us in plan.formations.items() if trips[t].departure >= since}
+        return with_units(**{t: tuple(swap.get(u, u) for u in us) for t, us in later.items()})
+
+    ban = ShuntingBan(move.station, move.time, move.time + 600, id="ban", yard_closed=True)
+    late = (rng.choice([60, 300, 1500]),) * len(trips[trip].events)
+    return rng.choice(
+        [
+            lambda: with_units(**{trip: units[::-1]}),
+            lambda: with_units(**{trip: (unit, *units[1:])}),
+            lambda: with_units(**{trip: units[1:]}),
+            lambda: with_units(**{trip: plan.units(other), other: units}),
+            renamed_from_then_on,
+            lambda: with_move(),
+            lambda: with_move(move, move),
+            lambda: with_move(move, replace(move)),
+            lambda: with_move(replace(move, time=move.time + rng.randrange(-900, 900, 30))),
+            lambda: with_move(replace(move, units=(unit,))),
+            lambda: with_connection(),
+            lambda: with_connection(connections[c], connections[c]),
+            lambda: with_connection(replace(connections[c], pooled=not connections[c].pooled)),
+            lambda: replace(plan, starts={**plan.starts, unit: trips[trip].origin}),
+            lambda: replace(plan, blocked=plan.blocked | {trip}),
+            lambda: replace(plan, delays={trip: late}),
+            lambda: replace(plan, disruptions=(*plan.disruptions, ban)),
+            lambda: replace(plan, now=plan.now + rng.randrange(-7200, 7200)),
+        ]
+    )()
+
+
+def test_damage_anywhere_is_found_beside_a_clean_plan():
+    scenario = read_scenario("noordoost")
+    state = incident(scenario, "AMF-ZL@16:00-19:00")
+    plan = next(recover(scenario, scenario.reference, state, SolveOptions())).plan
+    checker, rng, rules = Checker(scenario), random.Random(1), Counter()
+    assert not checker.reference_verdict.violations
+    for _ in range(180):
+        if rng.random() < 0.7:
+            assert not checker.check(plan, scenario.reference).violations
+        broken = damaged(rng, scenario, plan)
+        verdict = checker.check(broken, scenario.reference)
+        assert_same_verdict(verdict, check(scenario, broken, scenario.reference))
+        rules.update(violation.rule for violation in verdict.violations)
+    assert len(rules) >= 12

@@ -1,0 +1,22 @@
+"""Solutions of a graph, from HiGHS alone."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rescheduler import highs
+from rescheduler.circulation.graph.program import program_of
+
+
+def cheapest_rows(graph, noise=0.0, allowed=True):
+    program, rows = program_of(graph), len(graph.cost)
+    cost, upper = program.cost.copy(), program.upper.copy()
+    cost[:rows] += noise
+    upper[:rows] *= allowed
+    values = highs.solve(replace(program, cost=cost, upper=upper), highs.Stop()).values
+    return None if values is None else np.flatnonzero(values[:rows] > 0.5)
+
+
+def any_solution(graph, seed):
+    """A poor one too: the best under random costs."""
+    return cheapest_rows(graph, np.random.default_rng(seed).uniform(0, 3000, len(graph.cost)))

@@ -1,0 +1,44 @@
+"""A solve takes up the trains that are hit, then their surroundings, and only then all."""
+
+import pytest
+
+from rescheduler.check.verdict import check
+from rescheduler.circulation import scope
+from rescheduler.circulation.decode import decode
+from rescheduler.circulation.stages import stages
+from rescheduler.formats.folder import read_scenario
+from rescheduler.highs import Stop
+from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.recovery import with_units
+from rescheduler.shunting.replan import Shunter
+from rescheduler.situation import state_problem
+from tests.railways import incident
+
+
+@pytest.fixture(scope="module")
+def noordoost():
+    return read_scenario("noordoost")
+
+
+@pytest.mark.parametrize(
+    "block", ["AMF-SHL@18:30-19:00", "DV-ES@20:00-21:00", "RTD-UT@21:10-22:00"]
+)
+def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, block, monkeypatch):
+    monkeypatch.setattr(scope, "MOST", 0.95)
+    monkeypatch.setattr(scope, "SURROUNDINGS", 0)
+    reference = noordoost.reference
+    problem = state_problem(noordoost, reference, incident(noordoost, block), Turning.FLEXIBLE)
+    shunter = Shunter(noordoost, noordoost, reference, problem.past.moves)
+    sizes, costs = [], []
+    for stage in stages(problem, set(), SolveOptions(), Stop()):
+        model = stage.board.model
+        plan = shunter.replan(with_units(model.problem, decode(model, stage.board.best)))
+        verdict = check(noordoost, plan, reference)
+        assert verdict.violations == ()
+        for trip in problem.open_trips:
+            same = len({noordoost.fleet.composition(p.units(trip.id)) for p in (plan, reference)})
+            assert trip.id in model.position or same == 1
+        sizes.append(len(model.trips))
+        costs.append(verdict.cost)
+    assert len(sizes) > 1 and sizes == sorted(set(sizes))
+    assert costs == pytest.approx([stage.board.score] * len(costs))
