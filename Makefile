@@ -10,7 +10,7 @@ generate = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Ip
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1) proto/rescheduler/v1/service.proto
 
-.PHONY: install dev demo test lint proto noordoost bench clean
+.PHONY: install dev demo test lint proto noordoost bench bench-quick clean
 
 install: .venv/.installed
 dev: .venv/.dev
@@ -19,6 +19,8 @@ dev: .venv/.dev
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) -e .
+	@echo "Compiling the search, which takes half a minute the first time"
+	$(BIN)/python -m rescheduler.circulation.rehearsal
 	@touch $@
 
 .venv/.dev: .venv/.installed
@@ -51,9 +53,14 @@ noordoost: install
 	$(BIN)/rescheduler plan build/noordoost --time-limit 300
 	cp build/noordoost/* $(NOORDOOST)/
 
-bench: install
-	$(BIN)/python benchmarks/blockage.py
-	$(BIN)/python benchmarks/delays.py
+# DATA is the folder of the Dutch open data. Without it, only noordoost is measured.
+bench: dev
+	$(BIN)/python -m benchmarks.disruptions $(if $(DATA),--data "$(DATA)")
+	$(if $(DATA),$(BIN)/python -m benchmarks.national --data "$(DATA)")
+	$(BIN)/python -m benchmarks.delays
+
+bench-quick: dev
+	$(BIN)/python -m benchmarks.disruptions --seeds quick --longer 0 --textbook-limit 0
 
 clean:
 	rm -rf .venv build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

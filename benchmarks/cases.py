@@ -10,6 +10,8 @@ from rescheduler.railway.scenario import Scenario
 
 TUNING = range(20)
 """The seeds that the search may be tuned on."""
+QUICK = (0, 4, 7, 8, 13, 18)
+"""The hardest of those on noordoost."""
 REPORTING = range(100, 120)
 """The seeds of the published figures. Nothing is tuned on these."""
 

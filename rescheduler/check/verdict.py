@@ -80,7 +80,9 @@ class Checker:
         violations = tuple(
             violation
             for found in findings
-            for violation in sorted(found, key=lambda v: (v.time or DAWN, v.message))
+            for violation in sorted(
+                found, key=lambda v: (v.time or DAWN, v.message, v.trips, v.units)
+            )
         )
         bill = Bill(day, plan, focus.trips, known.bill if known else None)
         parts, figures, patterns = price(day, plan, bill)

@@ -83,8 +83,7 @@ class FastSearch:
             enough = cost(terrain.graph(penalties), terrain.best()) - whole.bound
             limit = min(enough - board.allowance / 2, threshold(whole.regret, rows))
             within = self._solve_core(whole.regret <= limit, penalties, board.stop.within(seconds))
-            if not terrain.settings:
-                board.prove(terrain.offset + min(within, whole.bound + limit), penalties)
+            board.prove(terrain.offset + min(within, whole.bound + limit), penalties)
             if (took := time.monotonic() - began) < seconds:
                 rows += (rows - choices) * 0.6
             due = time.monotonic() + (0 if took < seconds / 3 else 4 * took)
@@ -109,19 +108,13 @@ class FastSearch:
         while True:
             for _ in range(ROUNDS):
                 board.stop.heed()
-                if terrain.settings:
-                    relaxation.graph = graph._replace(cost=graph.cost.copy())
-                    relaxation.graph.cost[: len(terrain.amount)] += (
-                        relaxation.heat * terrain.straying(share)
-                    )
-                relaxation.climb(grain / 8)
+                relaxation.climb(grain / 8, terrain.straying(share))
                 share = relaxation.share
                 grain = terrain.grain(share)
             found = relaxation.appraise()
-            bound = relaxation.bound(graph, found.prices) if terrain.settings else found.bound
-            board.prove(terrain.offset + bound, penalties)
+            board.prove(terrain.offset + found.bound, penalties)
             if penalties.any():
-                board.prove(terrain.offset + relaxation.bound(terrain.plain, found.prices), None)
+                board.prove(terrain.offset + relaxation.appraise(terrain.plain).bound, None)
             gain = found.bound - best.bound if best else np.inf
             self._latest = best = found if gain > 0 or not best else best
             self._priced.set()

@@ -26,8 +26,7 @@ class Appraisal:
 
 class Relaxation:
     def __init__(self, graph: Graph, heat: float, prices: Prices | None = None) -> None:
-        self.graph = graph
-        """Its costs may be replaced between rounds."""
+        self._graph = graph
         self.heat = heat
         self.share: Floats = np.zeros(len(graph.cost))
         self._forest = span(graph)
@@ -37,12 +36,16 @@ class Relaxation:
         self._pace = Pace(np.zeros(size), np.ones(size))
         self._age, self._stride = 0, STRIDE
 
-    def climb(self, coldest: float) -> None:
-        """One round of steps."""
+    def climb(self, coldest: float, leaning: Floats | None = None) -> None:
+        """One round of steps. `leaning` adds so many temperatures to the first rows."""
+        graph = self._graph
+        if leaning is not None and len(leaning):
+            graph = graph._replace(cost=graph.cost.copy())
+            graph.cost[: len(leaning)] += self.heat * leaning
         ages = np.arange(self._age, self._age + STEPS)
         momenta = np.minimum(ages / (ages + 3), MOMENTUM)
         self.share, gain = climb(
-            self.graph, self._forest, self._prices, self._pace, self.heat, self._stride, momenta
+            graph, self._forest, self._prices, self._pace, self.heat, self._stride, momenta
         )
         self._age += STEPS
         speed = self._pace.speed
@@ -52,10 +55,7 @@ class Relaxation:
         haste = np.sqrt(np.abs(speed).max(initial=0) / self.heat / CRUISING)
         self.heat = max(coldest, self.heat * float(np.clip(haste, 0.7, 1.6)))
 
-    def appraise(self) -> Appraisal:
+    def appraise(self, graph: Graph | None = None) -> Appraisal:
+        """Of its own graph, or of the same with other costs."""
         prices = Prices(self._prices.slots.copy(), self._prices.cells.copy())
-        return Appraisal(prices, *regrets(self.graph, self._forest, prices), self.share)
-
-    def bound(self, graph: Graph, prices: Prices) -> float:
-        """For the same graph with other costs."""
-        return regrets(graph, self._forest, Prices(prices.slots, prices.cells.copy()))[0]
+        return Appraisal(prices, *regrets(graph or self._graph, self._forest, prices), self.share)
