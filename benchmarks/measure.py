@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
 import psutil
@@ -84,7 +84,7 @@ class Bench:
         if not self._fresh:
             self._client.load_scenario(self._scenario)
         self._fresh, steps, started = False, [], time.monotonic()
-        with suppress(RunError) if options.method is Method.TEXTBOOK else suppress():
+        with suppress(RunError) if options.method is Method.TEXTBOOK else nullcontext():
             for p in self._client.report(news, options=options, include_plan=False):
                 cancelled, violations = p.verdict.figures.cancelled_trips, len(p.verdict.violations)
                 steps.append(

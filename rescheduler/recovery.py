@@ -18,12 +18,10 @@ from rescheduler.circulation.duties import assign_units
 from rescheduler.circulation.model import Model
 from rescheduler.circulation.problem import Circulation, Problem
 from rescheduler.circulation.rehearsal import rehearse
-from rescheduler.circulation.scope import circuits
 from rescheduler.circulation.search import search
 from rescheduler.circulation.stages import stages
 from rescheduler.highs import Ints, Stop
 from rescheduler.railway.amended import amended
-from rescheduler.railway.difference import other_times
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.pin import Pin
@@ -45,10 +43,13 @@ Interrupted = Callable[[], bool] | None
 def prepare(scenario: Scenario) -> None:
     """Do ahead of need what a scenario's first solve would otherwise have to."""
     rehearse()
-    if scenario.reference:
-        _ = checker_of(scenario).reference_verdict, circuits(scenario.timetable)
+    if reference := scenario.reference:
+        _ = checker_of(scenario).reference_verdict, scenario.network.router
         for code in scenario.network.stations:
             scenario.timetable.passages(code)
+        # The day from its last departure on fills the same caches as any solve.
+        over = Incident(scenario.timetable.in_order[-1].departure, ())
+        next(recover(scenario, reference, over, SolveOptions()))
     # The collector would otherwise pause solves to go through all of it, again and again.
     gc.unfreeze()
     gc.collect()
@@ -131,7 +132,7 @@ def _checked_plans(
     """Each with the board that it is from. After a board's last plan comes the board alone."""
     in_force, checker = problem.in_force, checker_of(scenario)
     before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
-    retimed = other_times(problem.scenario.timetable, before.timetable)
+    retimed = problem.scenario.timetable.other_than(before.timetable)
     shunter = Shunter(problem.scenario, before, in_force, problem.past.moves)
     slowest = 0.0
 

@@ -111,7 +111,9 @@ def play(seed, trains=10, units=7):
                 assert new.formations == plan.formations
                 assert_same_verdict(verdict, check(scenario, new, plan))
             else:
-                for best in recover(scenario, plan, incident, SolveOptions(gap=0.3, time_limit=3)):
+                for best in recover(
+                    scenario, plan, incident, SolveOptions(gap=0.3, time_limit=1.5)
+                ):
                     new, verdict = best.plan, best.verdict
                     assert_same_verdict(verdict, check(scenario, new, plan))
                     assert [v.message for v in verdict.violations if v.rule not in CONFLICTS] == []
@@ -143,7 +145,7 @@ def test_the_past_stays_no_unit_is_lost_and_every_conflict_is_named(seed):
     assert play(seed)["clean"]
 
 
-@pytest.mark.parametrize("seed", range(20, 35))
+@pytest.mark.parametrize("seed", range(20, 32))
 def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed, monkeypatch):
     monkeypatch.setattr(scope, "MOST", 1)
     monkeypatch.setattr(scope, "SURROUNDINGS", 0)

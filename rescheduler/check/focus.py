@@ -3,66 +3,105 @@
 from collections.abc import Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
+from operator import attrgetter
 
-from rescheduler.railway.clock import DAWN
-from rescheduler.railway.difference import either, other_times, other_trips, with_partners
+from rescheduler.railway.clock import DAWN, DAY_END
+from rescheduler.railway.difference import (
+    either,
+    other_connections,
+    other_trips,
+    with_partners,
+)
 from rescheduler.railway.disruption import Delay
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, Trip
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
 
 
 @dataclass(frozen=True)
 class Focus:
     trips: Mapping[str, Trip]
+    connections: Sequence[Connection]
+    moves: Sequence[Move]
     units: AbstractSet[str]
-    since: int
-    """The duties of those units are as they were until then."""
-    stations: AbstractSet[str]
-    """Where the timing of the shunting is to be looked at."""
-
-    def connections(self, plan: Plan) -> Sequence[Connection]:
-        if len(self.trips) >= len(plan.formations):
-            return plan.connections
-        ends = (end[t] for t in self.trips for end in (plan.before, plan.after) if t in end)
-        return list({id(connection): connection for connection in ends}.values())
+    rerouted: AbstractSet[str]
+    """The units that are to be followed all day. For the others, these trips are enough."""
+    platforms: AbstractSet[str]
+    """The stations at which the turning trains are to be counted."""
+    partial: bool = False
+    """Then the plan is known to name nothing unknown, and no trip end twice."""
 
 
 def focus_on_all(day: Scenario, plan: Plan) -> Focus:
-    return Focus(day.timetable.trips, plan.starts.keys(), DAWN, day.network.stations.keys())
+    trips, stations = day.timetable.trips, day.network.stations.keys()
+    return Focus(trips, plan.connections, plan.moves, plan.starts.keys(), frozenset(), stations)
 
 
 def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan) -> Focus | None:
     """None unless the clean plan is of the same kind, and knew nothing that this one does not."""
+    if not (
+        _follows(plan, clean) and _is_orderly(plan) and plan.starts.keys() == clean.starts.keys()
+    ):
+        return None
+    timetable, stations, trips = day.timetable, day.network.stations, day.timetable.trips
+    moves, retimed = either(plan.moves, clean.moves), timetable.other_than(clean_day.timetable)
+    changed = other_trips(plan, clean) | retimed | plan.blocked ^ clean.blocked
+    changed.update(*plan.announced.turnarounds ^ clean.announced.turnarounds)
+    changed = with_partners(changed, plan, timetable).union(move.trip for move in moves)
+    placed = plan.starts.items() - clean.starts.items()
+    units = {unit for unit, _ in placed}.union(
+        *map(plan.units, changed), *map(clean.units, changed)
+    )
+    if not (
+        changed.union(plan.announced.compositions) <= trips.keys()
+        and units.union(*(move.units for move in moves)) <= plan.starts.keys()
+        and {code for _, code in placed}.union(move.station for move in moves) <= stations.keys()
+    ):
+        return None
+    near = {name: trips[name] for name in sorted(changed)}
+
+    # When the movements at each station are not as they were.
+    banned = (code for code, own in stations.items() if own is not clean_day.network.stations[code])
+    busy = dict.fromkeys(banned, range(DAWN, 2 * DAY_END))
+    events = [(move.station, move.time) for move in moves]
+    for trip in (t for t in near.values() if t.id in retimed or not clean.units(t.id)):
+        events += [(c.station, time) for c in trip.calls for time in (c.arrival, c.departure)]
+    for code, time in events:
+        known, headway = busy.get(code, range(time, time)), stations[code].headway
+        busy[code] = range(min(known.start, time - headway), max(known.stop, time + headway + 1))
+
+    ends = (end[trip] for trip in near for end in (plan.before, plan.after) if trip in end)
+    connections = list({id(connection): connection for connection in ends}.values())
+    new = other_connections(plan.connections, clean.connections)
+    turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
+    return Focus(
+        trips=near,
+        connections=connections,
+        moves=[m for m in plan.moves if m.trip in near or m.time in busy.get(m.station, ())],
+        units=units,
+        rerouted={unit for unit, _ in placed}.union(
+            *(clean.units(trip) for trip in near if trip in retimed),
+            *(set(clean.units(trip)).difference(plan.units(trip)) for trip in near),
+        ),
+        platforms={
+            timetable.station_of(c) for c in turning if c in new or retimed.intersection(c.trips)
+        },
+        partial=True,
+    )
+
+
+def _follows(plan: Plan, clean: Plan) -> bool:
     facts, known = (
-        {(d.id, d.kind, d.known_at, str(d)) for d in p.disruptions if not isinstance(d, Delay)}
+        {(d.id, d.known_at, str(d)) for d in p.disruptions if not isinstance(d, Delay)}
         for p in (plan, clean)
     )
     alike = plan.terms == clean.terms and (plan.now is None) == (clean.now is None)
-    if not alike or not known <= facts or (plan.reached or DAWN) < (clean.reached or DAWN):
-        return None
-    trips, stations = day.timetable.trips, day.network.stations
-    if not clean_day.timetable.changed <= trips.keys():
-        return None
-    moves = either(plan.moves, clean.moves)
-    if len(set(map(id, plan.moves))) < len(plan.moves):
-        return None
-    retimed = other_times(day.timetable, clean_day.timetable)
-    changed = other_trips(plan, clean) | retimed | plan.blocked ^ clean.blocked
-    changed.update(*plan.announced.turnarounds ^ clean.announced.turnarounds)
-    changed = with_partners(changed, plan, day.timetable).union(move.trip for move in moves)
-    near = {name: trips[name] for name in sorted(changed) if name in trips}
+    return alike and known <= facts and (plan.reached or DAWN) >= (clean.reached or DAWN)
 
-    placed = {unit for unit, _ in plan.starts.items() ^ clean.starts.items()}
-    units = placed.union(*map(plan.units, near), *map(clean.units, near))
-    departures = [trip.departure - trip.late[0] for trip in near.values()]
-    busy = {move.station for move in moves}
-    busy.update(
-        code for code, own in stations.items() if own is not clean_day.network.stations[code]
+
+def _is_orderly(plan: Plan) -> bool:
+    """Sets of differences cannot show what a plan has twice."""
+    return len(set(map(attrgetter("trip", "kind", "time"), plan.moves))) == len(plan.moves) and all(
+        sum(map(len, map(attrgetter(side), plan.connections))) == len(ends)
+        for side, ends in (("arrivals", plan.after), ("departures", plan.before))
     )
-    for name, trip in near.items():
-        appears = name in retimed or not clean.units(name)
-        busy.update(
-            (call.station for call in trip.calls) if appears else (trip.origin, trip.destination)
-        )
-    return Focus(near, units, DAWN if placed else min(departures, default=DAWN), busy)

@@ -36,7 +36,7 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
         if trip.departure < now + scenario.rules.notice or trip.id in fetched
     ]
     last = max(binding, default=DAWN)
-    for trip in scenario.timetable.leaving_from(min([now, *binding])):
+    for trip in scenario.timetable.leaving_from(min(now, *binding)) if binding else ():
         if trip.departure > last:
             break
         was = previous.units(trip.id)

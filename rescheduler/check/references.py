@@ -1,17 +1,15 @@
 """Whether a plan speaks of this scenario, and of all of it. The other checks rely on that."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from itertools import chain
-from operator import attrgetter
+from collections.abc import Iterator
 
+from rescheduler.check.focus import Focus
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Disruption, ExtraTrain
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Trip
 from rescheduler.railway.violation import Rule, Violation
 
 
@@ -33,37 +31,18 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
 
 
-def check_references(
-    scenario: Scenario, plan: Plan, focus: Mapping[str, Trip]
-) -> Iterator[Violation]:
-    trips, units = scenario.timetable.trips, scenario.fleet.units
-    arrivals, departures = (
-        Counter(chain.from_iterable(map(attrgetter(side), plan.connections)))
-        for side in ("arrivals", "departures")
-    )
-    named_trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
-    named_trips.update(arrivals, departures)
-    named_trips.update(plan.announced.compositions, *plan.announced.turnarounds)
-    named_units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
-    stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
-    unknown = [
-        f'the scenario has no {noun} "{name}"'
-        for noun, names in (
-            ("trip", named_trips - trips.keys()),
-            ("unit", named_units - units.keys()),
-            ("station", stations - scenario.network.stations.keys()),
-        )
-        for name in sorted(names)
-    ]
-    if unknown:
-        yield from (Violation(Rule.UNKNOWN_REFERENCE, message) for message in unknown)
-        return
-
-    for unit in units:
-        if unit not in plan.starts:
-            yield Violation(Rule.INCOMPLETE, f"unit {unit} begins the day nowhere", units=(unit,))
-    twice = [ends for ends in (arrivals, departures) if ends.total() > len(ends)]
-    for trip in (trips if twice else focus).values():
+def check_references(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+    if not focus.partial:
+        if unknown := list(_unknown(scenario, plan)):
+            yield from unknown
+            return
+        for unit in scenario.fleet.units:
+            if unit not in plan.starts:
+                message = f"unit {unit} begins the day nowhere"
+                yield Violation(Rule.INCOMPLETE, message, units=(unit,))
+    arrivals = Counter(trip for connection in focus.connections for trip in connection.arrivals)
+    departures = Counter(trip for connection in focus.connections for trip in connection.departures)
+    for trip in focus.trips.values():
         ends = 1 if plan.units(trip.id) else 0
         if (trip.id in plan.formations) == (trip.id in plan.blocked):
             fault = "must either have a formation or be blocked"
@@ -72,3 +51,17 @@ def check_references(
         else:
             continue
         yield Violation(Rule.INCOMPLETE, f"{trip} {fault}", trip.origin, trip.departure, (trip.id,))
+
+
+def _unknown(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
+    trips.update(plan.after, plan.before, plan.announced.compositions, *plan.announced.turnarounds)
+    units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
+    stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
+    for noun, names in (
+        ("trip", trips - scenario.timetable.trips.keys()),
+        ("unit", units - scenario.fleet.units.keys()),
+        ("station", stations - scenario.network.stations.keys()),
+    ):
+        for name in sorted(names):
+            yield Violation(Rule.UNKNOWN_REFERENCE, f'the scenario has no {noun} "{name}"')

@@ -25,7 +25,7 @@ def check_shunting(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Vio
     if mismatches := list(_match(scenario, plan, focus.trips)):
         yield from mismatches
         return
-    moves = [move for move in plan.moves if move.station in focus.stations]
+    moves = focus.moves
     for move in moves:
         earliest, latest = _window(scenario, plan, move)
         if not earliest <= move.time <= latest:

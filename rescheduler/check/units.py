@@ -1,7 +1,9 @@
 """Every train is one that may run, and every unit is where its next train needs it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 
+from rescheduler.check.focus import Focus
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -40,18 +42,17 @@ def check_formations(
             yield Violation(rule, f"{trip} {fault}", trip.origin, trip.departure, (name,), units)
 
 
-def follow_units(
-    scenario: Scenario, plan: Plan, units: Iterable[str], since: int
-) -> Iterator[Violation]:
+def follow_units(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
     trips, duties = scenario.timetable.trips, plan.duties(scenario.timetable)
-    for unit in sorted(units):
-        last: Trip | None = None
-        for trip in map(trips.__getitem__, duties[unit]):
-            if trip.departure >= since and (found := _step(scenario, plan, unit, last, trip)):
+    for unit in focus.units:
+        for before, name in pairwise(("", *duties[unit])):
+            if name not in focus.trips and before not in focus.trips and unit not in focus.rerouted:
+                continue
+            trip = trips[name]
+            if found := _step(scenario, plan, unit, trips.get(before), trip):
                 rule, fault = found
                 message = f"unit {unit} cannot run {trip}: {fault}"
                 yield Violation(rule, message, trip.origin, trip.departure, (trip.id,), (unit,))
-            last = trip
 
 
 def _step(

@@ -62,27 +62,22 @@ class Checker:
             return Verdict(faults)
         day = amended(scenario, plan.disruptions, plan.delays)
         known, focus = self._nearest(day, plan)
-        if faults := tuple(check_references(day, plan, focus.trips)):
+        if faults := tuple(sorted(check_references(day, plan, focus), key=_in_order)):
             return Verdict(faults)
-        connections = focus.connections(plan)
         findings = (
             check_blockages(day, plan, previous),
             check_times(amended(scenario, plan.disruptions, {}), plan, focus.trips),
             check_formations(day, plan, focus.trips),
-            follow_units(day, plan, focus.units, focus.since),
+            follow_units(day, plan, focus),
             check_failed_units(day, plan),
-            check_connections(day, plan, connections),
-            check_platforms(day, plan, set(map(day.timetable.station_of, connections))),
+            check_connections(day, plan, focus.connections),
+            check_platforms(day, plan, focus.platforms),
             check_shunting(day, plan, focus),
             check_pins(day, plan),
             check_history(day, plan, previous),
         )
         violations = tuple(
-            violation
-            for found in findings
-            for violation in sorted(
-                found, key=lambda v: (v.time or DAWN, v.message, v.trips, v.units)
-            )
+            violation for found in findings for violation in sorted(found, key=_in_order)
         )
         bill = Bill(day, plan, focus.trips, known.bill if known else None)
         parts, figures, patterns = price(day, plan, bill)
@@ -99,6 +94,10 @@ class Checker:
             if known and (focus := focus_on_changes(day, plan, known.day, known.plan)):
                 return known, focus
         return None, focus_on_all(day, plan)
+
+
+def _in_order(violation: Violation) -> tuple[int, str, tuple[str, ...], tuple[str, ...]]:
+    return violation.time or DAWN, violation.message, violation.trips, violation.units
 
 
 @by_identity

@@ -107,7 +107,7 @@ class Board:
                 if self.best is not seen:
                     notable = self._taken - self.score > NOTABLE * self.stake
                     rest = (
-                        min(effort, 3) * effort
+                        min(effort, 1) * effort
                         if notable
                         else max(4 * effort, (began - self._opened) / 10)
                     )

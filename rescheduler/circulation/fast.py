@@ -69,7 +69,10 @@ class FastSearch:
         board, terrain = self._board, self._terrain
         whole, choices = self._relax(penalties), len(terrain.time)
         if board.model.plans_afresh:
-            board.offer(repair(board.model, terrain.of_options(whole.regret)))
+            board.offer(
+                repair(board.model, terrain.of_options(whole.regret), terrain.morning(whole.share))
+            )
+        self._priced.set()
         explorer = Explorer(board, terrain, seed=1 + len(board.avoided))
         while choices > LARGE and not board.stop.due:
             explorer.improve(whole)
@@ -117,7 +120,9 @@ class FastSearch:
                 board.prove(terrain.offset + relaxation.appraise(terrain.plain).bound, None)
             gain = found.bound - best.bound if best else np.inf
             self._latest = best = found if gain > 0 or not best else best
-            self._priced.set()
+            # Mending a large day's first solution would be wasted: the prices give a better one.
+            if not (board.model.plans_afresh and len(terrain.time) > LARGE):
+                self._priced.set()
             cold += relaxation.heat < grain / 4
             outdated = board.penalties is not penalties and len(terrain.time) <= LARGE
             if outdated or (cold > 1 and gain < SETTLED * grain * len(terrain.time)):

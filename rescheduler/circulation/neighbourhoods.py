@@ -26,6 +26,10 @@ REGION = 3000
 CORE_SECONDS = 0.2
 """What the core of a part should take. Its size adapts to that."""
 CLIMBS = 5
+UNHURRIED, LARGEST_SCALE = 20.0, 3.0
+"""With more seconds than the first, parts and their cores grow, by up to the second."""
+NEAR, FAR = (10 * MINUTE, 6 * HOUR), (10 * HOUR, 1000 * HOUR)
+"""How far off another train counts. The further, the more a part is the whole day of a few."""
 FURTHEST = 5
 """Of a setting's straying: up to three units more or fewer."""
 
@@ -55,7 +59,9 @@ class Explorer:
     def __init__(self, board: Board, terrain: Terrain, seed: int) -> None:
         self._board, self._terrain = board, terrain
         self._random = np.random.default_rng(seed)
-        self._core_rows: dict[tuple[Kind, bool], float] = defaultdict(lambda: 1200.0)
+        scale = min(max(board.stop.left / UNHURRIED, 1), LARGEST_SCALE)
+        self._region, self._seconds = int(REGION * scale), CORE_SECONDS * scale
+        self._core_rows: dict[tuple[Kind, bool], float] = defaultdict(lambda: 1200 * scale)
         self._whole: Appraisal | None = None
 
     def improve(self, whole: Appraisal) -> None:
@@ -91,11 +97,11 @@ class Explorer:
             part.graph,
             part.chosen,
             own.regret <= min(gap, threshold(own.regret, len(part.chosen) + rows)),
-            board.stop.within(4 * CORE_SECONDS),
+            board.stop.within(4 * self._seconds),
             grain / 10,
             lambda found: terrain.offer(part.put_back(found, best), best),
         )
-        quick = time.monotonic() - began < CORE_SECONDS
+        quick = time.monotonic() - began < self._seconds
         self._core_rows[mix] = min(rows * (1.3 if quick else 0.8), len(part.rows) + 100)
 
     def _cut(
@@ -123,15 +129,18 @@ class Explorer:
         loss += loss.mean() / 2 + 1e-9
         loss[: min(settings, count - 1)] = 0
         centre = int(self._random.choice(count, p=loss / loss.sum()))
-        size = int(min(count, REGION) * self._between(0.25, 0.75)) + 1
+        size = int(min(count, self._region) * self._between(0.25, 0.75)) + 1
         free = np.ones(count, dtype=bool)
-        if kind is Kind.NEARBY or count > REGION:
-            free = self._near(centre, size if kind is Kind.NEARBY else REGION)
+        near = (NEAR[0], FAR[1]) if count > self._region else NEAR
+        if kind is Kind.NEARBY:
+            free = self._near(centre, size, near)
+        elif count > self._region:
+            free = self._near(centre, self._region, FAR)
         if kind is Kind.PERIOD:
             apart = np.where(free, np.abs(times - times[centre]), np.inf)
             free &= apart <= threshold(apart, size)
         elif kind is Kind.UNDISPUTED:
-            free = free & (whole.share[best] > 0.9) | self._near(centre, size // 2)
+            free = free & (whole.share[best] > 0.9) | self._near(centre, size // 2, near)
         if settings:
             # A setting is free if any of its accounts is in use.
             choice, account = terrain.contacts.choice, terrain.contacts.account
@@ -141,9 +150,9 @@ class Explorer:
             free[choice[in_use[account] & (choice < settings)]] = True
         return free
 
-    def _near(self, centre: int, size: int) -> Mask:
+    def _near(self, centre: int, size: int, apart: tuple[int, int]) -> Mask:
         terrain = self._terrain
-        change = self._random.exponential(self._between(10 * MINUTE, 6 * HOUR), len(terrain.time))
+        change = self._random.exponential(self._between(*apart), len(terrain.time))
         change[: terrain.settings] = np.inf
         wait = self._between(0.1, 1)
         return nearest(terrain.plain, terrain.contacts, terrain.time, centre, size, change, wait)

@@ -51,14 +51,21 @@ class _Stock(NamedTuple):
     amount: Floats
 
 
-def repair(model: Model, regret: Floats | None = None) -> Ints:
-    """With the `regret` of each option, it goes by that instead of by the plan in force."""
+def repair(model: Model, regret: Floats | None = None, morning: Floats | None = None) -> Ints:
+    """With the `regret` of each option, it goes by that instead of by the plan in force.
+
+    With a `morning` stock for each yard, the rest of the fleet only saves trips from cancellation.
+    """
     steps = _list_steps(model)
     outlook = _look_ahead(steps, *_prices(model)) if regret is None else regret
     node = model.node[np.arange(len(model.trips)), model.in_force]
     stocks = _stock(model.inventory), _stock(model.platforms)
     unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
-    return np.sort(_sweep(steps, outlook, node, model.node_composition, *stocks, unplaced))
+    if morning is not None:
+        stocks[0].level[:] += morning[model.inventory.account]
+        unplaced -= model.of_type @ morning
+    at_hand = unplaced if morning is None else np.zeros_like(unplaced)
+    return np.sort(_sweep(steps, outlook, node, model.node_composition, *stocks, unplaced, at_hand))
 
 
 def _stock(ledger: Ledger) -> _Stock:
@@ -173,8 +180,12 @@ def _sweep(
     yards: _Stock,
     tracks: _Stock,
     unplaced: Floats,
+    at_hand: Floats,
 ) -> Ints:
-    """`node` is that of each trip. `unplaced` units, by type, can begin the day anywhere."""
+    """`node` is that of each trip. `unplaced` units, by type, can begin the day anywhere.
+
+    `at_hand` is that same array, or zeros to keep them for trips that have no other units.
+    """
     trips, linked, finishes, starts, together, nodes = steps
     chosen, count = np.empty(4 * len(trips), np.int64), 0
     apart = np.empty(4, np.int64)
@@ -186,7 +197,7 @@ def _sweep(
             if (
                 fed
                 and (link == ABSENT or outlook[option] < outlook[link])
-                and _fits(option, yards, tracks, unplaced)
+                and _fits(option, yards, tracks, at_hand)
             ):
                 link = option
 
@@ -201,7 +212,9 @@ def _sweep(
                         apart[slot] = option
             elif trip != ABSENT:
                 cancels = together[step] and arrives
-                apart[slot] = _start(starts[trip], cancels, outlook, yards, tracks, unplaced)
+                apart[slot] = _start(
+                    starts[trip], cancels, outlook, yards, tracks, unplaced, at_hand
+                )
             if trip != ABSENT:
                 total += np.inf if apart[slot] == ABSENT else outlook[apart[slot]]
 
@@ -212,7 +225,7 @@ def _sweep(
                 # The other ends have moved units meanwhile.
                 cancels = together[step] and arrives
                 option = _start(
-                    starts[trips[step, slot]], cancels, outlook, yards, tracks, unplaced
+                    starts[trips[step, slot]], cancels, outlook, yards, tracks, unplaced, at_hand
                 )
             if option != ABSENT:
                 _take(option, yards, unplaced)
@@ -227,13 +240,22 @@ def _sweep(
 
 @compiled
 def _start(
-    options: Ints, cancels: bool, outlook: Floats, yards: _Stock, tracks: _Stock, unplaced: Floats
+    options: Ints,
+    cancels: bool,
+    outlook: Floats,
+    yards: _Stock,
+    tracks: _Stock,
+    unplaced: Floats,
+    at_hand: Floats,
 ) -> int:
     """The first is the cancellation, which needs no stock."""
     best: int = options[0]
-    for option in range(options[0] + 1, options[0] if cancels else options[1]):
-        if outlook[option] < outlook[best] and _fits(option, yards, tracks, unplaced):
-            best = option
+    for spare in (at_hand, unplaced):
+        if cancels or best != options[0]:
+            break
+        for option in range(options[0] + 1, options[1]):
+            if outlook[option] < outlook[best] and _fits(option, yards, tracks, spare):
+                best = option
     return best
 
 

@@ -66,12 +66,10 @@ class Scopes:
         ):
             return None
         timetable, stations = problem.scenario.timetable, problem.scenario.network.stations
-        to_come = self._open.union(trip.id for trip in problem.under_way)
         trips = {*retimed, *problem.blocked ^ plan.blocked, *(problem.released - plan.released)}
-        trips.update(
-            trip for trip in to_come if not plan.formations.get(trip) or trip not in self._circuits
-        )
-        trips.update(*(pair for pair in problem.announced.turnarounds if pair[1] in to_come))
+        trips.update(self._open.intersection(plan.cancelled))
+        settled = problem.past.formations
+        trips.update(*(pair for pair in problem.announced.turnarounds if pair[1] not in settled))
         trips.update(*(pin.trips for pin in problem.pins))
         trips.update(*(plan.duties(timetable)[unit] for unit in problem.failed))
         trips.update(
@@ -125,7 +123,7 @@ class Scopes:
             for name, places in visits.items()
         }
         trips, size = set(scope), len(scope & self._open)
-        room = max(SURROUNDINGS, 1.5 * size)
+        room = max(SURROUNDINGS, size + SURROUNDINGS // 3)
         for name in sorted(worth, key=worth.__getitem__, reverse=True):
             if not worth[name] or size >= room:
                 break

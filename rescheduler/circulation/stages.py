@@ -14,10 +14,11 @@ from rescheduler.circulation.scope import Scopes
 from rescheduler.highs import Stop
 from rescheduler.railway.request import Method, SolveOptions
 
-LOCAL_SHARE, LONGEST_LOCAL = 0.45, 20.0
-"""Of the time, and in seconds: how long the surroundings are searched before all is."""
-WHOLE_EFFORT = 4
-"""The whole is taken up only if there is so many times the time that its model takes to build."""
+LOCAL_SHARE = 0.3, 0.45
+"""The least and the most of the time that the surroundings get, before all is taken up."""
+LONGEST_LOCAL = 20.0
+WHOLE_EFFORT = 3
+"""The whole is of use only with so many times the time that its model takes to build."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ def stages(
             began = time.monotonic()
             model = Model(problem.within(scope), stop)
             pace = (time.monotonic() - began) / max(len(model.trips), 1)
-            local = min(LOCAL_SHARE * stop.left, LONGEST_LOCAL)
-            goes_on = WHOLE_EFFORT * pace * len(problem.open_trips) < stop.left - local
+            spare = stop.left - WHOLE_EFFORT * pace * len(problem.open_trips)
+            local = min(LOCAL_SHARE[1] * stop.left, LONGEST_LOCAL, spare)
+            goes_on = local >= min(LOCAL_SHARE[0] * stop.left, LONGEST_LOCAL)
             if wide := _following(board, model, stop.within(local) if goes_on else stop):
                 yield Stage(board := wide)
         if board.model.problem.scope is not None and (

@@ -130,13 +130,8 @@ class Stocks:
             chosen = np.flatnonzero((options.way == way) | turns[options.link])
             chosen = chosen[tracks[station[trip[chosen]]] > 0]
             entries.add(station[trip[chosen]], time[trip[chosen]], amount, chosen)
-        stays = [
-            (at, arrival.arrival, departure.departure)
-            for at in np.unique(np.concatenate([self._origin, self._destination])).tolist()
-            for arrival, departure in (
-                self._settled_stays(self._stations[at].code) if tracks[at] else ()
-            )
-        ]
+        stations = np.unique(np.concatenate([self._origin, self._destination]))
+        stays = list(self._settled_stays(stations[tracks[stations] > 0].tolist()))
         at, arrives, departs = _ints(stays).reshape(-1, 3).T
         entries.add(at, arrives, -1)
         entries.add(at, departs, 1)
@@ -145,17 +140,18 @@ class Stocks:
         crowding = (-ledger.accumulate(0)).clip(min=0)
         return replace(ledger, given=ledger.given + ledger.step @ crowding)
 
-    def _settled_stays(self, station: str) -> Iterator[tuple[Trip, Trip]]:
-        """The turnarounds that are past, or outside the scope."""
-        problem, scope = self._problem, self._problem.scope
-        trips, plan = problem.scenario.timetable.trips, problem.in_force
-        for a, d in (
-            _turnarounds(plan.connections, problem.scenario.timetable).get(station, ())
-            if plan
-            else ()
-        ):
-            if d in problem.past.formations or (scope is not None and d not in scope):
-                yield trips[a], trips[d]
+    def _settled_stays(self, stations: Iterable[int]) -> Iterator[tuple[int, int, int]]:
+        """Where, from and until when the turnarounds stand that are past, or outside the scope."""
+        problem, scope, timetable = (
+            self._problem,
+            self._problem.scope,
+            self._problem.scenario.timetable,
+        )
+        turning = _turnarounds(problem.in_force.connections, timetable) if problem.in_force else {}
+        for at in stations:
+            for a, d in turning.get(self._stations[at].code, ()):
+                if d in problem.past.formations or (scope is not None and d not in scope):
+                    yield at, timetable.trips[a].arrival, timetable.trips[d].departure
 
 
 @by_identity

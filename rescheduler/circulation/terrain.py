@@ -10,6 +10,7 @@ from rescheduler.circulation.graph.structure import NEVER, Graph
 from rescheduler.highs import Floats, Ints
 
 PRUNING_ROUNDS = 8
+KEPT_BACK = 0.05
 
 
 class Terrain:
@@ -81,6 +82,26 @@ class Terrain:
         found: Floats = whole[self._whole.row_of_option[: len(self._board.model.options)]]
         return found
 
+    def morning(self, share: Floats) -> Floats:
+        """The stock of each yard in a relaxation, in whole units, with a few of the fleet left."""
+        model, settings = self._board.model, self._whole.settings
+        amounts = settings.amount[self._first[: settings.count]].astype(np.float64)
+        amounts[self._part.choices[: self.settings]] = self._means(share)
+        mean = np.zeros(len(model.yards))
+        mean[settings.yards] = amounts[: len(settings.yards)]
+        # Whole units go to the yards whose claim to one more is the strongest.
+        stock = np.zeros(len(mean))
+        for kind, most in enumerate(model.fleet * (1 - KEPT_BACK)):
+            yards = np.arange(kind, len(mean), len(model.fleet))
+            for _ in range(int(min(most, mean[yards].sum() + 0.5))):
+                stock[yards[np.argmax(mean[yards] - stock[yards])]] += 1
+        return stock
+
+    def _means(self, share: Floats) -> Floats:
+        return np.bincount(
+            self._setting, share[: len(self.amount)] * self.amount, self.settings
+        ).astype(np.float64)
+
     def grain(self, share: Floats | None = None) -> float:
         """The scale of all temperatures: the cost of an ordinary choice, in the best by default."""
         total = (
@@ -94,8 +115,7 @@ class Terrain:
         A climb adds this to the costs, at its temperature. All amounts would otherwise be equally
         good, and it would not find its way.
         """
-        mean = np.bincount(self._setting, share[: len(self.amount)] * self.amount, self.settings)
-        apart: Floats = (self.amount - mean[self._setting]) ** 2 / 2
+        apart: Floats = (self.amount - self._means(share)[self._setting]) ** 2 / 2
         return apart
 
     def shares(self, chosen: Ints) -> Floats:

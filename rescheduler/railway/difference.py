@@ -1,10 +1,10 @@
 """Where two plans differ. Successive plans share most of their parts, which keeps this quick."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 from rescheduler.railway.memo import by_identity
-from rescheduler.railway.plan import Plan
+from rescheduler.railway.plan import Plan, other_formations
 from rescheduler.railway.timetable import Connection, Timetable
 
 Item = TypeVar("Item")
@@ -21,14 +21,7 @@ def either(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
 
 def other_units(one: Plan, other: Plan) -> set[str]:
     """The trips that have other units, or are blocked in one only."""
-    return set(_other_units(one.formations, other.formations))
-
-
-@by_identity
-def _other_units(
-    one: Mapping[str, tuple[str, ...]], other: Mapping[str, tuple[str, ...]]
-) -> set[str]:
-    return set() if one is other else {trip for trip, _ in one.items() ^ other.items()}
+    return set(other_formations(one.formations, other.formations))
 
 
 @by_identity
@@ -42,12 +35,6 @@ def other_trips(one: Plan, other: Plan) -> set[str]:
     """The trips that differ in their units, or in what happens at either end."""
     connections = other_connections(one.connections, other.connections)
     return other_units(one, other).union(*(connection.trips for connection in connections))
-
-
-def other_times(one: Timetable, other: Timetable) -> set[str]:
-    """The trips that two amended versions of a timetable do not have alike."""
-    amended = one.changed | other.changed
-    return {trip for trip in amended if one.trips.get(trip) is not other.trips.get(trip)}
 
 
 def with_partners(trips: Iterable[str], *joined_by: Plan | Timetable) -> set[str]:

@@ -1,10 +1,10 @@
 """Stations, the line sections between them, and the routes through each station."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 
 from rescheduler.railway.clock import MINUTE, Window
 from rescheduler.railway.errors import InputError
@@ -126,6 +126,16 @@ class Network:
     def _paths(self) -> dict[str, dict[str, list[str]]]:
         return {}
 
+    @cached_property
+    def router(self) -> Callable[[str], dict[str, list[str]]]:
+        """Gives the shortest way from a station to every other."""
+        import networkx  # Slow to import, and clients never come here.
+
+        graph: networkx.Graph[str] = networkx.Graph()
+        graph.add_nodes_from(self.stations)
+        graph.add_weighted_edges_from((s.one, s.other, s.km) for s in self.sections)
+        return partial(networkx.single_source_dijkstra_path, graph)
+
     def station(self, text: str) -> Station:
         """Find a station by its code or name, in any letter case."""
         label = " ".join(text.split()).casefold()
@@ -161,12 +171,7 @@ class Network:
         if self.adjacent(origin, destination):
             return [origin, destination]
         if origin not in self._paths:
-            import networkx  # Slow to import, and clients never come here.
-
-            graph: networkx.Graph[str] = networkx.Graph()
-            graph.add_nodes_from(self.stations)
-            graph.add_weighted_edges_from((s.one, s.other, s.km) for s in self.sections)
-            self._paths[origin] = networkx.single_source_dijkstra_path(graph, origin)
+            self._paths[origin] = self.router(origin)
         if destination not in self._paths[origin]:
             raise InputError(f"no line joins {origin} and {destination}")
         return self._paths[origin][destination]

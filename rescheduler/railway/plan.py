@@ -1,17 +1,21 @@
 """A plan: which units run each trip, how they connect, and when they are shunted."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
+from operator import attrgetter
 
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.fleet import Composition, Fleet
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
-from rescheduler.railway.timetable import Connection, Timetable, by_trip_end
+from rescheduler.railway.timetable import Connection, Timetable, Trip, by_trip_end
+
+Formations = Mapping[str, tuple[str, ...]]
+Duties = Mapping[str, Sequence[str]]
 
 
 class MoveKind(StrEnum):
@@ -132,7 +136,7 @@ class Plan:
         staying = self.staying(connection)
         return tuple([unit for unit in units if unit not in staying])
 
-    def duties(self, timetable: Timetable) -> Mapping[str, Sequence[str]]:
+    def duties(self, timetable: Timetable) -> Duties:
         """The trips of each unit, in order."""
         return _duties(self.starts, self.formations, timetable)
 
@@ -148,11 +152,34 @@ class Plan:
 
 
 @by_identity
-def _duties(
-    starts: Mapping[str, str], formations: Mapping[str, tuple[str, ...]], timetable: Timetable
-) -> Mapping[str, Sequence[str]]:
-    duties: dict[str, list[str]] = {unit: [] for unit in starts}
-    for trip in timetable.in_order:
+def other_formations(one: Formations, other: Formations) -> frozenset[str]:
+    return frozenset(() if one is other else (trip for trip, _ in one.items() ^ other.items()))
+
+
+_latest_duties: list[tuple[Formations, Timetable, Duties]] = []
+
+
+@by_identity
+def _duties(starts: Mapping[str, str], formations: Formations, timetable: Timetable) -> Duties:
+    """A plan mostly differs little from the last one that was asked, so that answer is patched."""
+    trips: Iterable[Trip] | None = None
+    kept: Duties = {}
+    units = set(starts)
+    for before, its_timetable, known in _latest_duties[-1:]:
+        if (its_timetable.original or its_timetable) is (
+            timetable.original or timetable
+        ) and known.keys() == starts.keys():
+            changed = other_formations(formations, before) | timetable.other_than(its_timetable)
+            units = set().union(*(f.get(t, ()) for f in (formations, before) for t in changed))
+            names = changed.union(*(known.get(unit, ()) for unit in units)) & timetable.trips.keys()
+            trips = sorted(
+                map(timetable.trips.__getitem__, names), key=attrgetter("departure", "id")
+            )
+            kept = known
+    duties: dict[str, list[str]] = {unit: [] for unit in starts if unit in units}
+    for trip in timetable.in_order if trips is None else trips:
         for unit in formations.get(trip.id, ()):
-            duties[unit].append(trip.id)
-    return duties
+            if unit in duties:
+                duties[unit].append(trip.id)
+    _latest_duties[:] = [(formations, timetable, found := {**kept, **duties})]
+    return found

@@ -269,6 +269,11 @@ class Timetable:
             trips += [self.trips[name] for name in self.changed]
         return tuple(sorted(trips, key=attrgetter("departure", "id")))
 
+    def other_than(self, other: "Timetable") -> set[str]:
+        """The trips that two versions of one original do not have alike."""
+        amended = self.changed | other.changed
+        return {trip for trip in amended if self.trips.get(trip) is not other.trips.get(trip)}
+
     def leaving_from(self, time: int) -> tuple[Trip, ...]:
         return self.in_order[bisect_left(self.in_order, time, key=attrgetter("departure")) :]
 
@@ -289,9 +294,12 @@ class Timetable:
     def _own_passages(self) -> dict[str, list[Passage]]:
         return _passages(map(self.trips.__getitem__, self.changed if self.original else self.trips))
 
-    def through(self, stations: Iterable[str]) -> list[Trip]:
-        """The trips that come to any of these stations, in order of departure."""
-        names = {passage.trip for station in stations for passage in self.passages(station)}
+    def through(self, line: Sequence[str]) -> list[Trip]:
+        """The trips that use any section of a line, or its only station, in order of departure."""
+        ends = pairwise(line) if line[1:] else [(line[0], "")]
+        names = {
+            p.trip for one, other in ends for p in self.passages(one) if other in (p.neighbour, "")
+        }
         return sorted(map(self.trips.__getitem__, names), key=attrgetter("departure", "id"))
 
     @cached_property

@@ -108,6 +108,7 @@ class Desk:
         if self.clock is Clock.WALL:
             scenario = replace(scenario, day=_on_the_wall(scenario.day))
         plan, verdict = await asyncio.to_thread(sound_reference, scenario)
+        await asyncio.to_thread(lambda: scenario.network.router)
         async with self._turn:
             await self._worker.load(scenario)
             self._unaccepted.clear()

@@ -31,7 +31,7 @@ log = structlog.get_logger()
 
 GRACE = 30.0
 """Seconds past its limit that a solve gets to find a first plan."""
-DELIVERY = 0.03
+DELIVERY = 0.05
 """Seconds before its limit at which the server stops waiting for a better plan."""
 
 
@@ -50,7 +50,8 @@ class Found:
     """A proposal, with all that the server needs already worked out in the worker."""
 
     plan: Plan
-    digest: str
+    known_digest: str | None
+    """Only a plan that is put in force needs one, so a solve's first does without."""
     verdict: Verdict
     proposal: proposal_pb2.Proposal
     """With its plan, if that was asked for."""
@@ -71,7 +72,12 @@ class Found:
             message.plan.CopyFrom(
                 same.proposal.plan if same else wire.whole_plan_out(scenario, plan)
             )
-        return cls(plan, same.digest if same else digest(plan), proposal.verdict, message)
+        known = same.digest if same else digest(plan) if earlier or proposal.final else None
+        return cls(plan, known, proposal.verdict, message)
+
+    @property
+    def digest(self) -> str:
+        return self.known_digest or digest(self.plan)
 
 
 def _work(pipe: Connection, cutoff: "_Cutoff") -> None:

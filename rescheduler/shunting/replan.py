@@ -8,7 +8,7 @@ from itertools import pairwise
 from operator import attrgetter
 
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.difference import other_times, other_trips
+from rescheduler.railway.difference import other_trips, with_partners
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection
@@ -37,7 +37,7 @@ class Shunter:
         """Trips whose moves cannot be taken over, even if their units and connections stay."""
         if in_force:
             stations, were = scenario.network.stations, before.network.stations
-            self._retimed = other_times(scenario.timetable, before.timetable)
+            self._retimed = scenario.timetable.other_than(before.timetable)
             self._doubtful |= self._retimed
             self._doubtful.update(
                 m.trip
@@ -49,8 +49,10 @@ class Shunter:
         scenario = self._scenario
         moves, waiting = list(self._begun), defaultdict(list)
         standing, connections, busy = self._what_stands(plan)
+        kept = {move.key for move in standing}
         for move in needed_moves(scenario, plan, connections, self._begun):
-            waiting[move.station].append(move)
+            if (move.trip, move.kind) not in kept:
+                waiting[move.station].append(move)
         now = DAWN if plan.now is None else plan.now
         for move in standing:
             if move.station in waiting or move.station in busy:
@@ -101,17 +103,9 @@ class Shunter:
             if plan.units(t) and (t in self._retimed or not in_force.units(t))
         ]
         changed |= self._doubtful
-        standing = []
-        for move in self._planned.values():
-            connection = (plan.after if move.kind.on_arrival else plan.before).get(move.trip)
-            if connection and changed.isdisjoint(connection.trips):
-                standing.append(move)
-        ends = (
-            end[trip]
-            for trip in sorted(changed)
-            for end in (plan.before, plan.after)
-            if trip in end
-        )
+        changed = with_partners(changed, plan)
+        standing = [move for move in self._planned.values() if move.trip not in changed]
+        ends = (e[t] for t in sorted(changed) for e in (plan.before, plan.after) if t in e)
         busy = {call.station for trip in new for call in timetable.trips[trip].calls}
         return standing, {id(connection): connection for connection in ends}.values(), busy
 

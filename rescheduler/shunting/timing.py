@@ -3,11 +3,13 @@
 Fixed train movements leave each move some free periods in its window. Moves whose windows cannot
 meet do not affect each other, so the model falls apart into small clusters, most of which need no
 solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait as long as it takes.
+A large cluster is solved only around the moves that are in trouble.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from math import floor
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from rescheduler.highs import ProgramBuilder, Stop
 from rescheduler.shunting.gaps import Uses, gaps
 from rescheduler.shunting.windows import Period
 
-CLUSTER_SECONDS = 2.0
+SOLVER_SECONDS = 0.5
+AROUND = (7, 14)
+"""How many moves are timed together in a larger cluster: at first, and if one is still late."""
 
 
 @dataclass(frozen=True)
@@ -107,19 +111,53 @@ class _Cluster:
         ):
             times[k] = self._nearest(k, times)
         # Nothing beats placing all that could be placed alone, the planned ones as they would be.
-        if all(
-            mine == best or (mine is not None and not task.planned)
-            for task, mine, best in zip(self.tasks, times, alone, strict=True)
-        ):
+        troubled = [
+            k
+            for k, task in enumerate(self.tasks)
+            if times[k] != alone[k] and (times[k] is None or task.planned)
+        ]
+        if not troubled:
             return tuple(times)
-        times = self._optimum() or times
+        if count <= AROUND[0]:
+            times = self._optimum() or times
+        for size in AROUND if count > AROUND[0] else ():
+            for k in troubled:
+                if times[k] is None or (size == AROUND[0] and times[k] != alone[k]):
+                    self._make_room(k, size, times)
         for k, task in enumerate(self.tasks):
             if not task.planned:
                 times[k] = self._nearest(k, times)
         return tuple(times)
 
+    def _make_room(self, centre: int, size: int, times: list[int | None]) -> None:
+        """Time the tasks nearest to one anew, while the others keep their times."""
+        middle = (self.tasks[centre].earliest + self.tasks[centre].latest) // 2
+
+        def distance(k: int) -> tuple[bool, int]:
+            time = times[k]
+            return k != centre, abs((self.tasks[k].preferred if time is None else time) - middle)
+
+        members = sorted(range(len(times)), key=distance)[:size]
+        place = {k: j for j, k in enumerate(members)}
+        others = [None if k in place else time for k, time in enumerate(times)]
+        rules = (r for r in self.rules if r.first in place and r.then in place)
+        found = _Cluster(
+            tuple(self.tasks[k] for k in members),
+            tuple(tuple(self._left_free(k, others)) for k in members),
+            self.headway,
+            tuple(Precedence(place[r.first], place[r.then], r.gap) for r in rules),
+        )._optimum()
+        if found and found.count(None) <= [times[k] for k in members].count(None):
+            for k, time in zip(members, found, strict=True):
+                times[k] = time
+
     def _nearest(self, k: int, times: Sequence[int | None]) -> int | None:
         """The time nearest to the preferred one that suits all other tasks with a time."""
+        wish = self.tasks[k].preferred
+        candidates = (min(max(wish, first), last) for first, last in self._left_free(k, times))
+        return min(candidates, key=lambda time: abs(time - wish), default=None)
+
+    def _left_free(self, k: int, times: Sequence[int | None]) -> Iterator[Period]:
         task = self.tasks[k]
         lowest, highest = task.earliest, task.latest
         for rule in self.rules:
@@ -133,14 +171,9 @@ class _Cluster:
             if j != k and time is not None and task.elements & self.tasks[j].elements
         )
         taken = dict.fromkeys(task.elements, others)
-        candidates = [
-            min(max(task.preferred, first), last)
-            for start, end in self.free[k]
-            for first, last in gaps(
-                (max(start, lowest), min(end, highest)), task.elements, taken, self.headway
-            )
-        ]
-        return min(candidates, key=lambda time: abs(time - task.preferred), default=None)
+        for start, end in self.free[k]:
+            window = max(start, lowest), min(end, highest)
+            yield from gaps(window, task.elements, taken, self.headway)
 
     def _optimum(self) -> list[int | None] | None:
         tasks, count = self.tasks, len(self.tasks)
@@ -152,7 +185,7 @@ class _Cluster:
             task.planned * max(abs(p[j] - r[j]), abs(d[j] - p[j])) for j, task in enumerate(tasks)
         ]
         model = ProgramBuilder()
-        y = [model.variable(r[j], d[j], integer=True) for j in range(count)]  # (1), (2), (6)
+        y = [model.variable(r[j], d[j]) for j in range(count)]  # (1), (2), (6)
         u = [model.variable(0, 1, cost=sum(worst) + 1, integer=True) for _ in tasks]  # (7)
         for j, task in enumerate(tasks):
             # (3) against the fixed movements: an on-time move lies in one of its free periods.
@@ -183,8 +216,10 @@ class _Cluster:
                     before(j, k, self.headway, {x: -1}, base=1)
                     before(k, j, self.headway, {x: 1})
         values = highs.solve(
-            model.program(), Stop().within(CLUSTER_SECONDS), absolute_gap=0.5
+            model.program(), Stop().within(SOLVER_SECONDS), absolute_gap=0.5, lean=True
         ).values
         if values is None:
             return None
-        return [None if values[u[j]] > 0.5 else origin + round(values[y[j]]) for j in range(count)]
+        # Rounding all times down keeps every gap between them, since those are whole.
+        times = [origin + floor(values[time] + 0.01) for time in y]
+        return [None if values[late] > 0.5 else time for late, time in zip(u, times, strict=True)]

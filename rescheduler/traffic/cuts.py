@@ -49,11 +49,10 @@ def cut_trains(
             called_off |= {trip.id: (extra, extra.until) for trip in trips}
 
     causes: dict[str, Disruption | None] = {}
-    places = [code for gate in gates for code in gate.stretch] + [d.station for d in closed]
-    named = (scenario.timetable.trips[trip] for trip in (*lost, *called_off))
-    for stage in (
-        _stages(scenario, [*scenario.timetable.through(places), *named]) if disruptions else ()
-    ):
+    lines = [gate.stretch for gate in gates] + [[d.station] for d in closed]
+    trips = [trip for line in lines for trip in scenario.timetable.through(line)]
+    trips += [scenario.timetable.trips[trip] for trip in (*lost, *called_off)]
+    for stage in _stages(scenario, trips) if disruptions else ():
         feed = scenario.timetable.before.get(stage[0].id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
         leaves = stage[0].departure

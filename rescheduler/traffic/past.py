@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 
 from rescheduler.railway.difference import other_units
-from rescheduler.railway.plan import Announced, Move, Plan
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.plan import Announced, Formations, Move, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, ConnectionKind
+from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ def freeze(
     left = {move.trip for move in begun if move.kind.on_arrival}
     connections: list[Connection] = []
     uncoupled: dict[str, tuple[str, ...]] = {}
+    finished: set[str] = set()
     for connection in plan.connections:
         departures = connection.departures
         if departures and departures[0] in formations and departures[-1] in formations:
@@ -64,22 +67,22 @@ def freeze(
                     uncoupled[trip] = leaving
                 else:
                     connections.append(connection)
+                    finished.add(trip)
+
+    def is_closed(arrival: str) -> bool:
+        onward = plan.after.get(arrival)
+        if onward is None or arrival in uncoupled:
+            return onward is not None
+        return any(map(formations.get, onward.departures)) or arrival in finished
 
     # Once stock has been shunted around a cancelled part of a train, that part stays cancelled.
     timetable = scenario.timetable
-    closed = Past(connections=tuple(connections)).closed_arrivals | uncoupled.keys()
-    for trip in [t for t in timetable.trips if not plan.formations.get(t)]:
+    for trip in (*plan.cancelled, *plan.blocked, *(timetable.changed - plan.formations.keys())):
         for published in (timetable.before.get(trip), timetable.after.get(trip)):
-            if (
-                published
-                and published.carries_passengers
-                and trip not in blocked
-                and (
-                    not closed.isdisjoint(published.arrivals)
-                    or any(formations.get(d) for d in published.departures)
-                )
-            ):
-                formations[trip] = ()
+            if published and published.carries_passengers and trip not in blocked:
+                closed = (is_closed(arrival) for arrival in published.arrivals)
+                if any(closed) or any(map(formations.get, published.departures)):
+                    formations[trip] = ()
     return Past(formations, tuple(connections), begun, uncoupled)
 
 
@@ -98,7 +101,10 @@ def _settled_trips(
     free_units: set[str] = set()
     timetable, trips = scenario.timetable, scenario.timetable.trips
     coming = timetable.leaving_from(now)
-    for trip in timetable.in_order[: len(trips) - len(coming)]:
+    first_cut = min((trips[trip].departure for trip in blocked), default=now)
+    gone = len(trips) - len(timetable.leaving_from(min(first_cut, now)))
+    settled.update(islice(_in_order(plan.formations, timetable), gone))
+    for trip in timetable.in_order[gone : len(trips) - len(coming)]:
         units = plan.formations.get(trip.id, ())
         if trip.id not in blocked and free_units.isdisjoint(units):
             settled[trip.id] = units
@@ -125,6 +131,11 @@ def _settled_trips(
         else:
             free_units.update(units)
     return settled
+
+
+@by_identity
+def _in_order(formations: Formations, timetable: Timetable) -> list[tuple[str, tuple[str, ...]]]:
+    return [(trip.id, formations.get(trip.id, ())) for trip in timetable.in_order]
 
 
 def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:

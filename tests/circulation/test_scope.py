@@ -25,7 +25,7 @@ def noordoost():
 )
 def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, block, monkeypatch):
     monkeypatch.setattr(scope, "MOST", 0.95)
-    monkeypatch.setattr(scope, "SURROUNDINGS", 0)
+    monkeypatch.setattr(scope, "SURROUNDINGS", 60)
     reference = noordoost.reference
     problem = state_problem(noordoost, reference, incident(noordoost, block), Turning.FLEXIBLE)
     shunter = Shunter(noordoost, noordoost, reference, problem.past.moves)

@@ -35,14 +35,14 @@ class Settings:
             takes = (-inventory.change).maximum(0).sum(axis=1)
             wanted = np.bincount(inventory.account, takes, len(yards))
             most = np.minimum(wanted, np.resize(model.fleet, len(yards))).astype(np.int64)
-        self._yards = np.flatnonzero(most)
-        sizes = np.concatenate([most[self._yards] + 1, np.full(len(model.patterns), 2)])
+        self.yards = np.flatnonzero(most)
+        sizes = np.concatenate([most[self.yards] + 1, np.full(len(model.patterns), 2)])
         self.count, self._first = len(sizes), firsts(sizes)
         self.choice: Ints = np.repeat(np.arange(len(sizes)), sizes)
         """Of each row."""
         self.amount: Ints = np.arange(len(self.choice)) - self._first[self.choice]
         prices = (
-            model.unit_cost[self._yards],
+            model.unit_cost[self.yards],
             np.full(len(model.patterns), model.problem.scenario.costs.turn_pattern),
         )
         self.cost: Floats = np.concatenate(prices)[self.choice] * self.amount
@@ -50,14 +50,14 @@ class Settings:
     def rows(self, options: Ints) -> Ints:
         """The least that these options need of each setting."""
         model = self._model
-        morning = model.morning(options)[self._yards] if len(self._yards) else ()
+        morning = model.morning(options)[self.yards] if len(self.yards) else ()
         amounts = np.concatenate([morning, model.patterns.used(options)]).astype(np.int64)
         return self._first[:-1] + amounts
 
     def accounts(self) -> list[Accounts]:
         model, costs = self._model, self._model.problem.scenario.costs
-        rows = np.arange(self._first[len(self._yards)])
-        yard, amount = self._yards[self.choice[rows]], self.amount[rows]
+        rows = np.arange(self._first[len(self.yards)])
+        yard, amount = self.yards[self.choice[rows]], self.amount[rows]
         kind, options, width = yard % len(model.fleet), len(model.options), len(self.choice)
 
         def closed(ledger: Ledger, shortage: float, surplus: float = 0) -> Accounts:
@@ -101,7 +101,7 @@ class Settings:
                 )
         if count := model.patterns.turns.shape[0]:
             used = np.arange(len(model.patterns))
-            on = incidence(used, self._first[len(self._yards) + used] + 1, (len(used), width))
+            on = incidence(used, self._first[len(self.yards) + used] + 1, (len(used), width))
             covers = sparse.csc_array(model.patterns.covers @ on)
             accounts.append(
                 Accounts(
