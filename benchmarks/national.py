@@ -37,7 +37,7 @@ def row(name: str, run: Run) -> str:
 @click.option("--data", type=_FOLDER, required=True, help="The folder of the Dutch open data.")
 @click.option("--out", type=_FOLDER, default="build/bench", show_default=True)
 @click.option("--longer", default=600.0, show_default=True, help="Seconds, for the best known.")
-@click.option("--cases", default=8, show_default=True, help="Seeded disruptions besides.")
+@click.option("--cases", default=6, show_default=True, help="Seeded disruptions besides.")
 def main(data: Path, out: Path, longer: float, cases: int) -> None:
     out.mkdir(parents=True, exist_ok=True)
     subset = real.prepare(data, out / "north-east", national=False)

@@ -33,7 +33,7 @@ def prepare(data: Path, folder: Path, national: bool) -> Prepared:
         *("--distances", data / "tariff-distances-2022-01.csv"),
         *(() if national else ("--series", NORTH_EAST)),
     )
-    plan, planning = _command("plan", folder, "--json", "--time-limit", 240 if national else 60)
+    plan, planning = _command("plan", folder, "--json", "--time-limit", 150 if national else 60)
     prepared = Prepared(str(folder), importing, planning, json.loads(plan))
     record.write_text(json.dumps(asdict(prepared)))
     return prepared

@@ -61,11 +61,12 @@ class Board:
         with self._changed:
             return self.best is not None and self.score - self._score_bound <= self.allowance
 
-    def offer(self, chosen: Ints) -> None:
+    def offer(self, chosen: Ints, *, regardless: bool = False) -> None:
+        """It becomes the best if it is better, or else `regardless`."""
         cost, lost = self.model.cost(chosen), self._cancellations(chosen)
         with self._changed:
             score = cost + self.penalties[chosen].sum()
-            if score < self.score - TOLERANCE:
+            if regardless or score < self.score - TOLERANCE:
                 self.best, self.score = chosen, score
                 self._lost = lost
                 self._changed.notify_all()

@@ -69,9 +69,9 @@ class FastSearch:
         board, terrain = self._board, self._terrain
         whole, choices = self._relax(penalties), len(terrain.time)
         if board.model.plans_afresh:
-            board.offer(
-                repair(board.model, terrain.of_options(whole.regret), terrain.morning(whole.share))
-            )
+            regret, morning = terrain.of_options(whole.regret), terrain.morning(whole.share)
+            # Its few cancellations are mended much sooner than all else in the first solution.
+            board.offer(repair(board.model, regret, morning), regardless=choices > LARGE)
         self._priced.set()
         explorer = Explorer(board, terrain, seed=1 + len(board.avoided))
         while choices > LARGE and not board.stop.due:

@@ -126,6 +126,9 @@ class Explorer:
         terrain, count = self._terrain, len(best)
         times, settings = terrain.time, terrain.settings
         loss = whole.regret[best] + graph.cost[best] - terrain.plain.cost[best]
+        if self._random.random() < 0.5:
+            # A cancellation that cannot be mended must not take all the attention.
+            loss = loss.clip(max=100 * self._grain)
         loss += loss.mean() / 2 + 1e-9
         loss[: min(settings, count - 1)] = 0
         centre = int(self._random.choice(count, p=loss / loss.sum()))

@@ -77,6 +77,7 @@ class Shunter:
                     planned=move.key in self._planned,
                     elements=self._elements(move),
                     closed=station.closed(move.kind.whole),
+                    need=self._need(move),
                 )
                 for move in group
             ]
@@ -131,6 +132,14 @@ class Shunter:
                 moves[k] = replace(moves[k], earliest=earliest)
         pairs = {pair for visit in visits.values() for pair in pairwise(visit)}
         return moves, [Precedence(first, then, gap) for first, then in sorted(pairs)]
+
+    def _need(self, move: Move) -> int:
+        """The search will avoid a move that is late, and some it can only by a cancellation."""
+        timetable = self._scenario.timetable
+        joined = move.trip in (timetable.after if move.kind.on_arrival else timetable.before)
+        return (
+            4 * (move.kind.whole and not joined) + 2 * move.kind.whole + (move.key in self._planned)
+        )
 
     def _elements(self, move: Move) -> frozenset[str]:
         trip = self._scenario.timetable.trips[move.trip]

@@ -6,7 +6,7 @@ solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait a
 A large cluster is solved only around the moves that are in trouble.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from math import floor
@@ -19,8 +19,8 @@ from rescheduler.shunting.gaps import Uses, gaps
 from rescheduler.shunting.windows import Period
 
 SOLVER_SECONDS = 0.5
-AROUND = (7, 14)
-"""How many moves are timed together in a larger cluster: at first, and if one is still late."""
+AROUND = (7, 14, 28)
+"""How many moves are timed together in a larger cluster: at first, and while one is late."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Task:
     """Whether `preferred` is its time in the plan in force, so that any other is a change."""
     elements: frozenset[str]
     closed: tuple[range, ...] = ()
+    need: int = 0
+    """Of two tasks that cannot both be on time, the one with less need is late."""
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,9 @@ class _Cluster:
         if count <= AROUND[0]:
             times = self._optimum() or times
         for size in AROUND if count > AROUND[0] else ():
-            for k in troubled:
-                if times[k] is None or (size == AROUND[0] and times[k] != alone[k]):
+            for k in range(count):
+                late = times[k] is None and alone[k] is not None
+                if late or (size == AROUND[0] and k in troubled and times[k] != alone[k]):
                     self._make_room(k, size, times)
         for k, task in enumerate(self.tasks):
             if not task.planned:
@@ -147,7 +150,14 @@ class _Cluster:
             self.headway,
             tuple(Precedence(place[r.first], place[r.then], r.gap) for r in rules),
         )._optimum()
-        if found and found.count(None) <= [times[k] for k in members].count(None):
+
+        def lateness(own: Iterable[int | None]) -> tuple[int, int]:
+            late = [
+                self.tasks[k].need for k, time in zip(members, own, strict=True) if time is None
+            ]
+            return len(late), sum(late)
+
+        if found and lateness(found) <= lateness(times[k] for k in members):
             for k, time in zip(members, found, strict=True):
                 times[k] = time
 
@@ -186,7 +196,9 @@ class _Cluster:
         ]
         model = ProgramBuilder()
         y = [model.variable(r[j], d[j]) for j in range(count)]  # (1), (2), (6)
-        u = [model.variable(0, 1, cost=sum(worst) + 1, integer=True) for _ in tasks]  # (7)
+        any_need = sum(task.need for task in tasks) + 1
+        lateness = [(sum(worst) + 1) * (any_need + task.need) for task in tasks]
+        u = [model.variable(0, 1, cost=cost, integer=True) for cost in lateness]  # (7)
         for j, task in enumerate(tasks):
             # (3) against the fixed movements: an on-time move lies in one of its free periods.
             periods = [(model.variable(0, 1, integer=True), *period) for period in self.free[j]]
