@@ -158,7 +158,7 @@ def _checked_plans(
         if stage.searched:
             with search(board, options.method):
                 while (chosen := board.next(chosen, slowest)) is not None and (
-                    not slowest or slowest < stop.left + MARGIN / 2
+                    not slowest or 1.5 * slowest < stop.left + MARGIN
                 ):
                     began = time.monotonic()
                     yield checked(board, chosen)

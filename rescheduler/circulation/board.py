@@ -112,7 +112,7 @@ class Board:
                         if notable
                         else max(4 * effort, (began - self._opened) / 10)
                     )
-                    if over or time.monotonic() > began + rest or self.stop.left < 2 * effort:
+                    if over or time.monotonic() > began + rest or self.stop.left < 3 * effort:
                         self._taken = self.score
                         return self.best
                 if over:

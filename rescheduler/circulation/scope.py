@@ -23,7 +23,7 @@ Scope = frozenset[str] | None
 """None is the whole problem."""
 
 MOST = 0.5
-"""A scope with more than this share of the open trips gains too little."""
+"""A scope with more than this share of the open trips gains too little, unless much is left."""
 SURROUNDINGS = 1500
 """The open trips that are searched first, if the disruption itself does not touch more."""
 
@@ -53,7 +53,8 @@ class Scopes:
     def _of(self, trips: Iterable[str]) -> Scope:
         named = set(trips)
         scope = named.union(*{id(c): c for t in named if (c := self._circuits.get(t))}.values())
-        return frozenset(scope) if len(scope & self._open) <= MOST * len(self._open) else None
+        size, whole = len(scope & self._open), len(self._open)
+        return frozenset(scope) if size <= max(MOST * whole, whole - SURROUNDINGS) else None
 
     def touched(self, retimed: AbstractSet[str]) -> Scope:
         """The circuits on which the plan in force may no longer hold, or has left the timetable."""
@@ -101,9 +102,12 @@ class Scopes:
         return self._of(problem.scope | claimants) if claimants else None
 
     def with_surroundings(self, scope: frozenset[str]) -> Scope:
-        """Also the circuits that can best lend units to these, or swap with them."""
+        """Also the circuits that can best lend or swap units, unless it has plenty itself."""
         problem, plan = self._problem, self._problem.in_force
         assert plan
+        trips, size = set(scope), len(scope & self._open)
+        if size > 2 * SURROUNDINGS:
+            return scope
         stations, fleet = problem.scenario.network.stations, problem.scenario.fleet
         wanted = Counter[tuple[str, str]]()
         visits: dict[str, set[tuple[str, str]]] = defaultdict(set)
@@ -122,7 +126,6 @@ class Scopes:
             name: sum(np.sqrt(wanted[place]) * (5 if place[0] in cut else 1) for place in places)
             for name, places in visits.items()
         }
-        trips, size = set(scope), len(scope & self._open)
         room = max(SURROUNDINGS, size + SURROUNDINGS // 3)
         for name in sorted(worth, key=worth.__getitem__, reverse=True):
             if not worth[name] or size >= room:

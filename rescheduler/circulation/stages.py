@@ -38,19 +38,22 @@ def stages(
     scopes = Scopes(problem)
     scope = scopes.touched(retimed)
     while True:
+        began = time.monotonic()
         model = Model(problem.within(scope))
         first = repair(model)
         if (wider := scopes.with_claimants(model, first)) is scope:
             break
         scope = wider
+    pace = (time.monotonic() - began) / max(len(model.trips), 1)
     board = Board(model, stop, options.gap)
     board.offer(first)
     yield Stage(board, searched=scope is None)
     try:
-        if scope is not None and (scope := scopes.with_surroundings(scope)) is not None:
-            began = time.monotonic()
-            model = Model(problem.within(scope), stop)
-            pace = (time.monotonic() - began) / max(len(model.trips), 1)
+        if scope is not None and (wider := scopes.with_surroundings(scope)) is not None:
+            if wider is not scope:
+                began = time.monotonic()
+                model = Model(problem.within(wider), stop)
+                pace = (time.monotonic() - began) / max(len(model.trips), 1)
             spare = stop.left - WHOLE_EFFORT * pace * len(problem.open_trips)
             local = min(LOCAL_SHARE[1] * stop.left, LONGEST_LOCAL, spare)
             goes_on = local >= min(LOCAL_SHARE[0] * stop.left, LONGEST_LOCAL)
@@ -66,7 +69,7 @@ def stages(
 
 def _following(board: Board, model: Model, stop: Stop) -> Board | None:
     assert board.best is not None
-    first = carried_over(board.model, board.best, model)
+    first = board.best if model is board.model else carried_over(board.model, board.best, model)
     if first is None:
         first = repair(model)
         if (model.inventory.levels(first) < 0).any():

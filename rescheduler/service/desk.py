@@ -18,6 +18,7 @@ from rescheduler.railway.clock import DAY, HOUR, ServiceDay, zone_named
 from rescheduler.railway.disruption import Delay
 from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
 from rescheduler.railway.incident import Incident, Report, take_in
+from rescheduler.railway.memo import forget
 from rescheduler.railway.proposal import Outcome
 from rescheduler.railway.request import Acceptance
 from rescheduler.railway.version import Clock
@@ -105,6 +106,7 @@ class Desk:
 
     async def load(self, files: Mapping[str, bytes]) -> service_pb2.PlanVersion:
         scenario = await asyncio.to_thread(parse_scenario, files)
+        forget()
         if self.clock is Clock.WALL:
             scenario = replace(scenario, day=_on_the_wall(scenario.day))
         plan, verdict = await asyncio.to_thread(sound_reference, scenario)

@@ -19,6 +19,7 @@ import structlog
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
+from rescheduler.railway.memo import forget
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal, Verdict
 from rescheduler.railway.request import SolveOptions
@@ -95,6 +96,7 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
             number, task, patch = pipe.recv()
             if isinstance(task, Scenario):
                 scenario, in_force = task, task.reference or NO_PLAN
+                forget()
                 prepare(scenario)
                 pipe.send((number, None))
                 continue

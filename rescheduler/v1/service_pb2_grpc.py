@@ -139,7 +139,7 @@ class ReschedulerServiceServicer:
 
     def ReportDisruption(self, request, context):
         """Takes disruptions and pins, and streams ever better proposals. Unless the request says
-        otherwise, the last is put in force, even if the caller has left.
+        otherwise, the last is put in force. Cancelling the call ends the search, but not that.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

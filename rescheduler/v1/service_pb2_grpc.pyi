@@ -44,7 +44,7 @@ class ReschedulerServiceStub:
     GetPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]
     ReportDisruption: _grpc.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]
     """Takes disruptions and pins, and streams ever better proposals. Unless the request says
-    otherwise, the last is put in force, even if the caller has left.
+    otherwise, the last is put in force. Cancelling the call ends the search, but not that.
     """
     WatchPlan: _grpc.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]
     """Sends the version in force, and then every new one."""
@@ -80,7 +80,7 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     GetPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]  # type: ignore[assignment]
     ReportDisruption: _aio.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]  # type: ignore[assignment]
     """Takes disruptions and pins, and streams ever better proposals. Unless the request says
-    otherwise, the last is put in force, even if the caller has left.
+    otherwise, the last is put in force. Cancelling the call ends the search, but not that.
     """
     WatchPlan: _aio.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]  # type: ignore[assignment]
     """Sends the version in force, and then every new one."""
@@ -143,7 +143,7 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_service_pb2.ReportDisruptionResponse], _abc.AsyncIterator[_service_pb2.ReportDisruptionResponse]]:
         """Takes disruptions and pins, and streams ever better proposals. Unless the request says
-        otherwise, the last is put in force, even if the caller has left.
+        otherwise, the last is put in force. Cancelling the call ends the search, but not that.
         """
 
     @_abc_1.abstractmethod
