@@ -19,7 +19,6 @@ dev: .venv/.dev
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) -e .
-	@echo "Compiling the search, which takes half a minute the first time"
 	$(BIN)/python -m rescheduler.circulation.rehearsal
 	@touch $@
 

@@ -127,8 +127,8 @@ def summary(outcomes: Sequence[Outcome], cancellation: float) -> Iterator[str]:
     late = max(run.late for outcome in outcomes for run in outcome.runs if run.steps)
     yield f"Latest answer: {1000 * late:+.0f} ms from the limit"
     if ratios := [outcome.speed_up for outcome in outcomes if outcome.speed_up]:
-        out = sum(o.near_after(o.textbook) is None for o in outcomes)
+        out = sum(o.near_after(o.textbook) is None for o in outcomes if o.textbook)
         yield (
             f"Time to within 1%, textbook over fast: geometric mean {geometric_mean(ratios):.1f}, "
-            f"least {min(ratios):.1f}; the textbook method timed out {out} times"
+            f"least {min(ratios):.1f}; the textbook method timed out {out} of {len(ratios)} times"
         )

@@ -41,27 +41,6 @@ class Program:
     integer: Mask
     offset: float = 0.0
 
-    def restricted(self, columns: Ints) -> tuple["Program", Mask]:
-        """The program with all other columns at zero, and the rows that this leaves in play."""
-        matrix = self.matrix[:, columns]
-        rows = (self.row_lower > 0) | (self.row_upper < 0)
-        rows[matrix.indices] = True
-        renumbered = np.cumsum(rows) - 1
-        program = replace(
-            self,
-            cost=self.cost[columns],
-            matrix=sparse.csc_array(
-                (matrix.data, renumbered[matrix.indices], matrix.indptr),
-                shape=(int(rows.sum()), len(columns)),
-            ),
-            row_lower=self.row_lower[rows],
-            row_upper=self.row_upper[rows],
-            lower=self.lower[columns],
-            upper=self.upper[columns],
-            integer=self.integer[columns],
-        )
-        return program, rows
-
 
 class ProgramBuilder:
     """Collects a small program variable by variable and row by row."""
@@ -113,31 +92,9 @@ class Stop:
 
 
 @dataclass(frozen=True)
-class Relaxed:
-    """The optimum of a linear relaxation."""
-
-    cost: float
-    values: Floats
-    duals: Floats
-
-
-@dataclass(frozen=True)
 class Solved:
     values: Floats | None
     bound: float
-
-
-def relax(program: Program, stop: Stop, *, interior: bool = False) -> Relaxed | None:
-    """Solve the linear relaxation. None if it has no solution, or that was not found in time."""
-    solver = _load(replace(program, integer=np.zeros_like(program.integer)), stop)
-    solver.setOptionValue("solver", "ipx" if interior else "simplex")
-    solver.run()
-    if solver.getModelStatus() != _STATUS.kOptimal:
-        return None
-    solution = solver.getSolution()
-    return Relaxed(
-        solver.getObjectiveValue(), np.array(solution.col_value), np.array(solution.row_dual)
-    )
 
 
 def solve(
@@ -210,5 +167,4 @@ def _load(program: Program, stop: Stop) -> Any:
                 event.interrupt()
 
         solver.cbMipInterrupt += poll
-        solver.cbIpmInterrupt += poll
     return solver

@@ -8,6 +8,7 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
 import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from rescheduler.check.verdict import checker_of
@@ -49,7 +50,8 @@ def prepare(scenario: Scenario) -> None:
             scenario.timetable.passages(code)
         # The day from its last departure on fills the same caches as any solve.
         over = Incident(scenario.timetable.in_order[-1].departure, ())
-        next(recover(scenario, reference, over, SolveOptions()))
+        with suppress(InputError, RunError):
+            next(recover(scenario, reference, over, SolveOptions()))
     # The collector would otherwise pause solves to go through all of it, again and again.
     gc.unfreeze()
     gc.collect()

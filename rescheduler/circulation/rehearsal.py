@@ -3,8 +3,10 @@
 That takes half a minute after an installation or upgrade, and a moment from then on.
 """
 
+import sys
 from datetime import date
 from functools import cache
+from threading import Timer
 
 import numpy as np
 
@@ -25,6 +27,15 @@ from rescheduler.synthetic.stock import fleet_of
 
 @cache
 def rehearse() -> None:
+    notice = Timer(5, print, ["Compiling the search. This is needed once."], {"file": sys.stderr})
+    notice.start()
+    try:
+        _run_through()
+    finally:
+        notice.cancel()
+
+
+def _run_through() -> None:
     model = Model(Problem(_shuttle()))
     board = Board(model, Stop(), gap=0)
     board.offer(repair(model))

@@ -1,6 +1,7 @@
 """The compiled loops against HiGHS on the same graph. The graph itself is held to enumeration."""
 
 import random
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -62,7 +63,9 @@ def test_a_part_has_exactly_the_solutions_that_keep_to_the_rest(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_bound_reaches_the_linear_relaxation_and_never_passes_it(seed):
     graph, _, _ = case(seed)
-    linear = highs.relax(program_of(graph), highs.Stop()).cost
+    program = program_of(graph)
+    fractional = replace(program, integer=np.zeros_like(program.integer))
+    linear = program.cost @ highs.solve(fractional, highs.Stop()).values
     relaxation, bounds = Relaxation(graph, heat=100.0), []
     for _ in range(600):
         relaxation.climb(coldest=0.2)
