@@ -34,7 +34,7 @@ def plot(outcomes: Mapping[str, Sequence[Outcome]], path: Path) -> None:
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_formatter("{x:g}")
     panels[0].set_ylabel("Percent above the best known cost")
-    panels[0].legend(loc="lower left")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     with rc_context({"svg.fonttype": "none"}):
         figure.savefig(
             path, metadata={"Date": None, "Creator": None} if path.suffix == ".svg" else {}
