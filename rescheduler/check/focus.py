@@ -70,8 +70,7 @@ def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan
         known, headway = busy.get(code, range(time, time)), stations[code].headway
         busy[code] = range(min(known.start, time - headway), max(known.stop, time + headway + 1))
 
-    ends = (end[trip] for trip in near for end in (plan.before, plan.after) if trip in end)
-    connections = list({id(connection): connection for connection in ends}.values())
+    connections = plan.connections_at(near)
     new = other_connections(plan.connections, clean.connections)
     turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
     return Focus(

@@ -91,7 +91,7 @@ class Checker:
     def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, Focus]:
         """The latest clean plan that this one can be judged beside."""
         for known in (*reversed(self._clean), *self._lasting):
-            if known and (focus := focus_on_changes(day, plan, known.day, known.plan)):
+            if focus := focus_on_changes(day, plan, known.day, known.plan):
                 return known, focus
         return None, focus_on_all(day, plan)
 

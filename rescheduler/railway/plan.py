@@ -116,6 +116,11 @@ class Plan:
     def units(self, trip: str) -> tuple[str, ...]:
         return self.formations.get(trip, ())
 
+    def connections_at(self, trips: Iterable[str]) -> list[Connection]:
+        """Those at either end of these trips, each once."""
+        ends = (end[trip] for trip in trips for end in (self.before, self.after) if trip in end)
+        return list({id(connection): connection for connection in ends}.values())
+
     def staying(self, connection: Connection) -> set[str]:
         """The units that pass through a connection at the platform."""
         units = self.formations.get

@@ -51,7 +51,7 @@ class Shunter:
         standing, connections, busy = self._what_stands(plan)
         kept = {move.key for move in standing}
         for move in needed_moves(scenario, plan, connections, self._begun):
-            if (move.trip, move.kind) not in kept:
+            if move.key not in kept:
                 waiting[move.station].append(move)
         now = DAWN if plan.now is None else plan.now
         for move in standing:
@@ -106,9 +106,8 @@ class Shunter:
         changed |= self._doubtful
         changed = with_partners(changed, plan)
         standing = [move for move in self._planned.values() if move.trip not in changed]
-        ends = (e[t] for t in sorted(changed) for e in (plan.before, plan.after) if t in e)
         busy = {call.station for trip in new for call in timetable.trips[trip].calls}
-        return standing, {id(connection): connection for connection in ends}.values(), busy
+        return standing, plan.connections_at(sorted(changed)), busy
 
     def _in_order(self, moves: list[Move], gap: int) -> tuple[list[Move], list[Precedence]]:
         """A unit has to be in the yard before it can be fetched from there."""

@@ -13,10 +13,9 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
     """Give each move near these trips the free time nearest to its own, where it has one."""
     network, trips = day.network, day.timetable.trips
     running = [trips[name] for name in late if plan.units(name)]
-    connections = {ends[trip.id] for trip in running for ends in (plan.before, plan.after)}
     windows = {
         move.key: (move.earliest, move.latest)
-        for connection in connections
+        for connection in plan.connections_at(trip.id for trip in running)
         for move in moves_at(day, plan, connection, now)
     }
     passing: dict[str, list[int]] = defaultdict(list)
