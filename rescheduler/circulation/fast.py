@@ -85,7 +85,11 @@ class FastSearch:
             # No solution with a row of more regret than this is notably better than the best.
             enough = cost(terrain.graph(penalties), terrain.best()) - whole.bound
             limit = min(enough - board.allowance / 2, threshold(whole.regret, rows))
-            within = self._solve_core(whole.regret <= limit, penalties, board.stop.within(seconds))
+            tempered = whole.tempered(terrain.plain, terrain.best(), terrain.grain(whole.share))
+            core = (whole.regret <= limit) | (
+                (whole.regret <= enough) & (tempered <= threshold(tempered, 0.9 * rows))
+            )
+            within = self._solve_core(core, penalties, board.stop.within(seconds))
             board.prove(terrain.offset + min(within, whole.bound + limit), penalties)
             if (took := time.monotonic() - began) < seconds:
                 rows += (rows - choices) * 0.6

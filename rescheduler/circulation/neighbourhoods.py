@@ -26,6 +26,8 @@ REGION = 3000
 CORE_SECONDS = 0.2
 """What the core of a part should take. Its size adapts to that."""
 CLIMBS = 5
+TEMPERED = 0.7
+"""The share of the cores that are picked by tempered regrets."""
 UNHURRIED, LARGEST_SCALE = 20.0, 3.0
 """With more seconds than the first, parts and their cores grow, by up to the second."""
 NEAR, FAR = (10 * MINUTE, 6 * HOUR), (10 * HOUR, 1000 * HOUR)
@@ -67,8 +69,8 @@ class Explorer:
     def improve(self, whole: Appraisal) -> None:
         board, terrain, random = self._board, self._terrain, self._random
         if whole is not self._whole:
-            self._whole, self._regret = whole, whole.regret.copy()
-            self._grain = terrain.grain(whole.share)
+            self._whole, self._grain = whole, terrain.grain(whole.share)
+            self._regret = whole.tempered(terrain.plain, terrain.best(), self._grain)
         graph, best, grain = terrain.graph(board.penalties), terrain.best(), self._grain
         mix = kind, discounts = MIX[random.integers(len(MIX))]
         straying = terrain.straying(terrain.shares(best))
@@ -93,10 +95,12 @@ class Explorer:
             return
 
         began, rows = time.monotonic(), self._core_rows[mix]
+        tempers = random.random() < TEMPERED
+        regret = own.tempered(part.graph, part.chosen, grain) if tempers else own.regret
         solve_core(
             part.graph,
             part.chosen,
-            own.regret <= min(gap, threshold(own.regret, len(part.chosen) + rows)),
+            (own.regret <= gap) & (regret <= threshold(regret, len(part.chosen) + rows)),
             board.stop.within(4 * self._seconds),
             grain / 10,
             lambda found: terrain.offer(part.put_back(found, best), best),
@@ -132,7 +136,7 @@ class Explorer:
         loss += loss.mean() / 2 + 1e-9
         loss[: min(settings, count - 1)] = 0
         centre = int(self._random.choice(count, p=loss / loss.sum()))
-        size = int(min(count, self._region) * self._between(0.25, 0.75)) + 1
+        size = int(min(count, self._region) * self._between(0.12, 0.6)) + 1
         free = np.ones(count, dtype=bool)
         near = (NEAR[0], FAR[1]) if count > self._region else NEAR
         if kind is Kind.NEARBY:

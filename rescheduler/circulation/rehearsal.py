@@ -11,6 +11,7 @@ from threading import Timer
 import numpy as np
 
 from rescheduler.circulation.board import Board
+from rescheduler.circulation.graph.ascent import leap, span
 from rescheduler.circulation.graph.nearness import nearest
 from rescheduler.circulation.graph.relaxation import Relaxation
 from rescheduler.circulation.model import Model
@@ -42,7 +43,8 @@ def _run_through() -> None:
     terrain = Terrain(board)
     relaxation = Relaxation(terrain.plain, heat=1.0)
     relaxation.climb(coldest=1.0)
-    relaxation.appraise()
+    prices, forest = relaxation.appraise().prices, span(terrain.plain)
+    leap(terrain.plain, forest, prices, np.zeros(len(prices.slots) + len(forest.loose)), 1.0)
     changes = np.zeros(len(terrain.time))
     nearest(terrain.plain, terrain.contacts, terrain.time, 0, 1, changes, 1.0)
 

@@ -28,6 +28,7 @@ from rescheduler.highs import Floats, Ints
 ROOT = -1
 FLATTEST = 0.05
 """The least curvature that a step is scaled by."""
+LEAPS = 20
 MEMORY = 0.95
 """How much of a curvature that has gone is still allowed for, from one step to the next."""
 
@@ -230,6 +231,25 @@ def climb(
             toll[cell] += slope[slots + k]
             speed[slots + k] = toll[cell] - was[slots + k]
     return share, soft[-1] - soft[0]
+
+
+@compiled
+def leap(graph: Graph, forest: Forest, prices: Prices, way: Floats, heat: float) -> None:
+    """Move the slots and loose cells along `way`, ever further, while the softened bound rises."""
+    (worth, toll), loose, slots = prices, forest.loose, len(prices.slots)
+    start, weight = np.concatenate((worth, toll[loose])), np.ones(slots)
+    value, total = np.empty(len(graph.cost)), np.empty(len(toll))
+    best, highest, length = start.copy(), -NEVER, 0.0
+    for _ in range(LEAPS):
+        tried = start + length * way
+        _project(graph, tried[:slots], weight)
+        worth[:], toll[loose] = tried[:slots], tried[slots:]
+        bound = _gather(graph, forest, prices, heat, value, total)
+        if bound <= highest:
+            break
+        best[:], highest, length = tried, bound, max(2 * length, 0.5)
+    worth[:], toll[loose] = best[:slots], best[slots:]
+    _gather(graph, forest, prices, heat, value, total)
 
 
 @compiled
