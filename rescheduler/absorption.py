@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from rescheduler.check.verdict import checker_of
+from rescheduler.highs import Stop
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Delay, DemandChange
 from rescheduler.railway.incident import Incident
@@ -10,6 +11,7 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.shunting.shift import shift_moves
+from rescheduler.shunting.yards import Yards
 from rescheduler.traffic.delays import spread, turnarounds
 
 
@@ -33,6 +35,11 @@ def absorb(
     plan = replace(
         in_force, disruptions=disruptions, delays=delays, waits=waits, since=in_force.since_or(now)
     )
-    plan = shift_moves(amended(scenario, disruptions, delays), plan, late, now)
+    day = amended(scenario, disruptions, delays)
+    plan = shift_moves(day, plan, late, now)
     verdict = checker_of(scenario).check(plan, in_force)
+    faults = verdict.violations
+    if faults and all(v.rule.is_timing and v.station in day.network.yards for v in faults):
+        plan = Yards(day, in_force).carry_out(plan, sorted({v.station for v in faults}), Stop())
+        verdict = checker_of(scenario).check(plan, in_force)
     return None if verdict.violations else (plan, verdict)

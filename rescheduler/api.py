@@ -3,9 +3,11 @@
 from rescheduler.railway.advice import BufferPoint, ConflictPoint, OrderAdvice
 from rescheduler.railway.clock import clock, parse_clock
 from rescheduler.railway.disruption import (
+    AbsentWorker,
     Blockage,
     CancelledTrain,
     ClosedStation,
+    ClosedTrack,
     Delay,
     DemandChange,
     Disruption,
@@ -31,10 +33,24 @@ from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 from rescheduler.railway.version import Clock, PlanUpdate, PlanVersion, ServerStatus
 from rescheduler.railway.violation import Rule, Violation
+from rescheduler.railway.yard_day import Outage
+from rescheduler.railway.yard_plan import (
+    Leg,
+    Placement,
+    Shunt,
+    Task,
+    TaskKind,
+    Undone,
+    YardFigures,
+    YardPlan,
+    YardProposal,
+)
+from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service.client import Client
 from rescheduler.service.local import local_server
 
 __all__ = [
+    "AbsentWorker",
     "Acceptance",
     "Blockage",
     "BufferPoint",
@@ -44,6 +60,7 @@ __all__ = [
     "Client",
     "Clock",
     "ClosedStation",
+    "ClosedTrack",
     "CompositionPin",
     "ConflictPoint",
     "Connection",
@@ -56,12 +73,15 @@ __all__ = [
     "FailedUnit",
     "Indicators",
     "InputError",
+    "Leg",
     "Method",
     "Move",
     "MoveKind",
     "OrderAdvice",
+    "Outage",
     "Outcome",
     "Pin",
+    "Placement",
     "Plan",
     "PlanUpdate",
     "PlanVersion",
@@ -69,16 +89,24 @@ __all__ = [
     "Rule",
     "RunError",
     "ServerStatus",
+    "Shunt",
     "ShuntingBan",
     "SolveOptions",
     "StaleError",
     "Status",
     "Stop",
+    "Task",
+    "TaskKind",
     "Terms",
     "TurnPin",
     "Turning",
+    "Undone",
     "Verdict",
     "Violation",
+    "YardFigures",
+    "YardPlan",
+    "YardProposal",
+    "YardRequest",
     "clock",
     "local_server",
     "parse_clock",

@@ -1,7 +1,7 @@
 """The boundary with HiGHS: the only module that touches highspy."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -134,6 +134,34 @@ def solve(
     if on_bound:
         on_bound(info.mip_dual_bound)
     return Solved(values, info.mip_dual_bound)
+
+
+class GrowingProgram:
+    """A linear program that gains columns, and is solved again from its last basis."""
+
+    def __init__(self, row_lower: Floats, row_upper: Floats) -> None:
+        self._solver: Any = highspy.Highs()
+        for option, value in (("output_flag", False), ("threads", 1), ("simplex_strategy", 4)):
+            self._solver.setOptionValue(option, value)
+        none = np.zeros(0, dtype=np.int32)
+        self._solver.addRows(len(row_lower), row_lower, row_upper, 0, none, none, np.zeros(0))
+
+    def add(self, cost: Sequence[float], rows: Sequence[Sequence[int]]) -> None:
+        """Columns from 0 up, each with a 1 in its rows."""
+        count, sizes = len(cost), np.array([0, *map(len, rows)], dtype=np.int32)
+        at = np.array([row for own in rows for row in own], dtype=np.int32)
+        limits = np.zeros(count), np.full(count, np.inf)
+        starts = sizes.cumsum(dtype=np.int32)[:-1]
+        self._solver.addCols(count, np.array(cost), *limits, len(at), starts, at, np.ones(len(at)))
+
+    def require(self, column: int, least: float) -> None:
+        self._solver.changeColBounds(column, least, np.inf)
+
+    def solve(self) -> tuple[float, Floats, Floats]:
+        """The optimum, the value of each column, and the dual of each row."""
+        self._solver.run()
+        solution, optimum = self._solver.getSolution(), self._solver.getObjectiveValue()
+        return optimum, np.array(solution.col_value), np.array(solution.row_dual)
 
 
 def _load(program: Program, stop: Stop) -> Any:

@@ -25,18 +25,23 @@ from rescheduler.highs import Ints, Stop
 from rescheduler.railway.amended import amended
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.incident import Incident
-from rescheduler.railway.pin import Pin
+from rescheduler.railway.pin import DutyLock, Pin
 from rescheduler.railway.plan import MoveKind, Plan
 from rescheduler.railway.proposal import Proposal, Status, Verdict
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import undone_moves
 from rescheduler.railway.violation import Rule
 from rescheduler.report.proposal import propose
+from rescheduler.reshunting import reshunt, seconds_for
 from rescheduler.shunting.replan import Shunter
+from rescheduler.shunting.yards import Yards
 from rescheduler.situation import alternatives
 
 MARGIN = 0.3
 """Seconds kept back for delivering the answer."""
+PATIENCE = 0.25
+"""Seconds that a yard gets for all four steps, before the circulation has to do without a move."""
 
 Interrupted = Callable[[], bool] | None
 
@@ -93,8 +98,10 @@ def _propose(
     started: float,
     interrupted: Interrupted,
 ) -> Iterator[Proposal]:
-    stop = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
+    end = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
     before = problems[0].in_force
+    for_yards = 0 if before else seconds_for(scenario, options.time_limit)
+    stop = replace(end, deadline=end.deadline - for_yards)
     best: Proposal | None = None
     best_score, bound, allowance = float("inf"), None, 0.0
     for k, problem in enumerate(problems):
@@ -110,7 +117,9 @@ def _propose(
                 bound, allowance = board.bound, board.allowance
             if plan is None or verdict is None:
                 continue
-            score = (verdict.cost or 0) + board.conflict_price * len(verdict.violations)
+            # No trip is given up to have a unit cleaned.
+            grave = sum(v.rule is not Rule.YARD_SERVICE for v in verdict.violations)
+            score = (verdict.cost or 0) + board.conflict_price * grave + len(verdict.violations)
             if score < best_score:
                 earlier = best.progress if best else ()
                 best, best_score = propose(scenario, before, plan, verdict, started, earlier), score
@@ -122,6 +131,10 @@ def _propose(
             "allow more time, or use the fast method"
         )
     _refuse_unmet_pins(best, before)
+    if for_yards and not end.due:
+        plan, verdict = reshunt(scenario, best.plan, end.within(for_yards))
+        if len(verdict.violations) <= len(best.verdict.violations):
+            best = propose(scenario, None, plan, verdict, started, best.progress)
     best = _with_bound(best, bound)
     if best.status is Status.FEASIBLE and bound is not None and best.cost - bound <= allowance:
         best = replace(best, status=Status.OPTIMAL)
@@ -135,17 +148,24 @@ def _checked_plans(
     in_force, checker = problem.in_force, checker_of(scenario)
     before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
     retimed = problem.scenario.timetable.other_than(before.timetable)
-    shunter = Shunter(problem.scenario, before, in_force, problem.past.moves)
+    locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
+    yards = Yards(
+        problem.scenario, in_force, problem.past.formations.keys(), {*problem.failed, *locked}
+    )
+    shunter = Shunter(problem.scenario, before, in_force, problem.past.moves, yards)
     slowest = 0.0
 
     def checked(board: Board, chosen: Ints) -> tuple[Plan, Verdict, Board]:
-        plan = shunter.replan(with_units(board.model.problem, decode(board.model, chosen)))
+        circulating = with_units(board.model.problem, decode(board.model, chosen))
+        plan = shunter.replan(circulating, stop)
+        if slowest and undone_moves(plan) and stop.left > 4 * PATIENCE:
+            again = shunter.replan(circulating, stop, PATIENCE)
+            plan = min(plan, again, key=lambda own: len(undone_moves(own)))
         verdict = checker.check(plan, in_force)
         if verdict.cost is None:
             raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
-        board.avoid(
-            {m.key for m in plan.moves if m.time > m.latest and m.kind is not MoveKind.RETURN}
-        )
+        unfit = [*(move for move in plan.moves if move.time > move.latest), *undone_moves(plan)]
+        board.avoid({move.key for move in unfit if move.kind is not MoveKind.RETURN})
         return plan, verdict, board
 
     for number, stage in enumerate(stages(problem, retimed, options, stop)):

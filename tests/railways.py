@@ -12,10 +12,11 @@ from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
 from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
 from rescheduler.railway.incident import Report, take_in
-from rescheduler.railway.network import End, Network, Section, Side, Station
+from rescheduler.railway.network import End, Network, Section, Station
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Rules, Scenario
+from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, route_trip
 from rescheduler.recovery import plan_day, recover
 from rescheduler.synthetic.layout import with_layouts

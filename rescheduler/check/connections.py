@@ -1,26 +1,21 @@
 """What happens at the platform: order of units, coupling rules, turn times and free tracks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import FailedUnit
-from rescheduler.railway.network import End, Movement, Side, Station
+from rescheduler.railway.network import End, Movement, Station
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.side import Side, standing
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
 from rescheduler.railway.violation import Rule, Violation
 
 Fault = tuple[Rule, str]
-_OTHER = {Side.A: Side.B, Side.B: Side.A}
-
-
-def standing(units: Sequence[str], head: Side) -> list[str]:
-    """From head first to the order from the A end, and back."""
-    return list(units if head is Side.A else reversed(units))
 
 
 def head_on_arrival(trip: Trip) -> Side:
-    return _OTHER[trip.arrival_side]
+    return trip.arrival_side.other
 
 
 def check_connections(
@@ -149,7 +144,7 @@ class _Handover:
         splits = self._in_portions.kind is ConnectionKind.SPLIT
         portions = self._in_portions.departures if splits else self._in_portions.arrivals
         head = head_on_arrival(self._arrivals[0]) if splits else self._departures[0].departure_side
-        places = zip(portions, (head, _OTHER[head]), strict=True)
+        places = zip(portions, (head, head.other), strict=True)
         vacant = {side for trip, side in places if not self._plan.units(trip)}
         if off - (vacant if splits else set()):
             yield (
@@ -173,7 +168,7 @@ def _allows(rule: End, sides: set[Side], head: Side) -> bool:
     allowed = {
         End.NONE: [],
         End.FRONT: [head],
-        End.REAR: [_OTHER[head]],
+        End.REAR: [head.other],
         End.A: [Side.A],
         End.B: [Side.B],
         End.BOTH: [Side.A, Side.B],

@@ -13,9 +13,15 @@ from rescheduler.railway.difference import (
     with_partners,
 )
 from rescheduler.railway.disruption import Delay
+from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
+from rescheduler.railway.yard import PartKind
+from rescheduler.railway.yard_plan import YardPlan
+
+_TRAINS = Movement.ARRIVE, Movement.DEPART
 
 
 @dataclass(frozen=True)
@@ -28,19 +34,32 @@ class Focus:
     """The units that are to be followed all day. For the others, these trips are enough."""
     platforms: AbstractSet[str]
     """The stations at which the turning trains are to be counted."""
+    yards: AbstractSet[str]
+    """Those that are to be replayed."""
     partial: bool = False
     """Then the plan is known to name nothing unknown, and no trip end twice."""
 
 
 def focus_on_all(day: Scenario, plan: Plan) -> Focus:
     trips, stations = day.timetable.trips, day.network.stations.keys()
-    return Focus(trips, plan.connections, plan.moves, plan.starts.keys(), frozenset(), stations)
+    return Focus(
+        trips,
+        plan.connections,
+        plan.moves,
+        plan.starts.keys(),
+        frozenset(),
+        stations,
+        day.network.yards.keys(),
+    )
 
 
 def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan) -> Focus | None:
     """None unless the clean plan is of the same kind, and knew nothing that this one does not."""
     if not (
-        _follows(plan, clean) and _is_orderly(plan) and plan.starts.keys() == clean.starts.keys()
+        _follows(plan, clean)
+        and _is_orderly(plan)
+        and plan.starts.keys() == clean.starts.keys()
+        and plan.yards.keys() == clean.yards.keys()
     ):
         return None
     timetable, stations, trips = day.timetable, day.network.stations, day.timetable.trips
@@ -61,7 +80,7 @@ def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan
     near = {name: trips[name] for name in sorted(changed)}
 
     # When the movements at each station are not as they were.
-    banned = (code for code, own in stations.items() if own is not clean_day.network.stations[code])
+    banned = {code for code, own in stations.items() if own is not clean_day.network.stations[code]}
     busy = dict.fromkeys(banned, range(DAWN, 2 * DAY_END))
     events = [(move.station, move.time) for move in moves]
     for trip in (t for t in near.values() if t.id in retimed or not clean.units(t.id)):
@@ -85,8 +104,45 @@ def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan
         platforms={
             timetable.station_of(c) for c in turning if c in new or retimed.intersection(c.trips)
         },
+        yards=_yards(day, plan, clean, near, events) | (banned & day.network.yards.keys()),
         partial=True,
     )
+
+
+def _yards(
+    day: Scenario,
+    plan: Plan,
+    clean: Plan,
+    near: Mapping[str, Trip],
+    events: Sequence[tuple[str, int]],
+) -> set[str]:
+    """Those with another plan or other trains, or with a shunt near a movement that is new."""
+    yards = day.network.yards
+    if not yards or plan.starts != clean.starts:
+        return set(yards)
+    found = {m.station for own in (plan, clean) for m in own.moves if m.trip in near}
+    for code, yard in yards.items():
+        own, reach = plan.yards.get(code), max([yard.headway, *yard.norms.values()])
+        times = [time for station, time in events if station == code]
+        if (
+            own is None
+            or (own is not clean.yards.get(code) and own != clean.yards.get(code))
+            or outages(plan.disruptions, code) != outages(clean.disruptions, code)
+            or (times and _may_meet(day, code, own, times, reach))
+        ):
+            found.add(code)
+    return found & yards.keys()
+
+
+def _may_meet(day: Scenario, code: str, plan: YardPlan, times: Sequence[int], reach: int) -> bool:
+    parts, routes = day.network.yards[code].parts, day.network.routes
+    used = (
+        name for key, own in routes.items() if key[0] == code and key[1] in _TRAINS for name in own
+    )
+    if any(parts[name].kind is PartKind.TRACK for name in used):
+        return True
+    spans = [(shunt.start - reach, shunt.end + reach) for shunt in plan.shunts]
+    return any(first <= time <= last for first, last in spans for time in times)
 
 
 def _follows(plan: Plan, clean: Plan) -> bool:

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from itertools import repeat
 
+from rescheduler.check.yard.findings import described
 from rescheduler.railway.clock import DAWN, clock
 from rescheduler.railway.difference import other_units
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import as_trains, settled_tasks
 from rescheduler.railway.violation import Rule, Violation
+from rescheduler.railway.yard_plan import Shunt, Task
 
 
 def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
@@ -66,3 +69,25 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
     for time, station, kind, name, units in sorted(begun(previous.moves) ^ begun(plan.moves)):
         message = f"the {kind} move at {station} {clock(time)} is in the past, and cannot change"
         yield Violation(Rule.PAST_CHANGED, message, station, time, (name,), units)
+
+    yield from _yards(plan, previous, now)
+
+
+def _yards(plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:
+    for code, was in previous.yards.items():
+        if (own := plan.yards.get(code)) and own is not was:
+            moves = as_trains(move for move in plan.moves if move.station == code)
+            before: set[Shunt | Task] = {
+                *(s for s in was.shunts if s.start < now),
+                *settled_tasks(previous, code, now, moves),
+            }
+            after: set[Shunt | Task] = {
+                *(s for s in own.shunts if s.start < now),
+                *(t for t in own.tasks if t.start < now),
+            }
+            changes = {described(work): work.start for work in before ^ after}
+            if own.placements[: len(was.placements)] != was.placements:
+                changes["where the units began the day"] = now
+            for what, time in changes.items():
+                message = f"at {code}, {what} is in the past, and cannot change"
+                yield Violation(Rule.PAST_CHANGED, message, code, time)

@@ -61,6 +61,7 @@ def _unknown(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     for noun, names in (
         ("trip", trips - scenario.timetable.trips.keys()),
         ("unit", units - scenario.fleet.units.keys()),
+        ("yard with tracks at", plan.yards.keys() - scenario.network.yards.keys()),
         ("station", stations - scenario.network.stations.keys()),
     ):
         for name in sorted(names):

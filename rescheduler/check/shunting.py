@@ -6,12 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from itertools import pairwise
 
-from rescheduler.check.connections import head_on_arrival, standing
+from rescheduler.check.connections import head_on_arrival
 from rescheduler.check.focus import Focus
 from rescheduler.railway.clock import clock
-from rescheduler.railway.network import Movement, Side
+from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.side import Side, standing
 from rescheduler.railway.timetable import Trip
 from rescheduler.railway.violation import Rule, Violation
 
@@ -21,13 +22,11 @@ def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
     return plan.shunted((plan.after if arriving else plan.before)[trip], trip)
 
 
-def check_shunting(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
-    if mismatches := list(_match(scenario, plan, focus.trips)):
-        yield from mismatches
-        return
-    moves = focus.moves
+def check_timing(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+    """At the stations whose tracks are not known, of moves that are those needed."""
+    moves = [move for move in focus.moves if move.station not in scenario.network.yards]
     for move in moves:
-        earliest, latest = _window(scenario, plan, move)
+        earliest, latest = move_window(scenario, plan, move)
         if not earliest <= move.time <= latest:
             fault = f"is outside its window, {clock(earliest)} to {clock(latest)}"
             yield _violation(scenario, Rule.MOVE_WINDOW, move, fault)
@@ -46,7 +45,7 @@ def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violat
     return Violation(rule, message, move.station, move.time, (move.trip,), move.units)
 
 
-def _match(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> Iterator[Violation]:
+def check_moves(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> Iterator[Violation]:
     moved: dict[tuple[str, bool], list[str]] = defaultdict(list)
     returned: dict[str, list[str]] = defaultdict(list)
     for move in (move for move in plan.moves if move.trip in trips):
@@ -77,7 +76,7 @@ def _match(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> Iterato
                 )
 
 
-def _window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
+def move_window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
     timetable, station = scenario.timetable, scenario.network.stations[move.station]
     trip = timetable.trips[move.trip]
     # Units may have been fetched before a delay was known.
@@ -118,7 +117,7 @@ def _order(scenario: Scenario, plan: Plan, units: AbstractSet[str]) -> Iterator[
     moves: dict[str, list[Move]] = defaultdict(list)
     for move in sorted(plan.moves, key=lambda move: move.time):
         for unit in move.units:
-            if unit in units:
+            if unit in units and move.station not in scenario.network.yards:
                 moves[unit].append(move)
     reported: set[Move] = set()
     for unit, own in moves.items():

@@ -11,8 +11,9 @@ from rescheduler.check.focus import Focus, focus_on_all, focus_on_changes
 from rescheduler.check.history import check_history
 from rescheduler.check.price import Bill, price
 from rescheduler.check.references import check_references, check_situation
-from rescheduler.check.shunting import check_shunting
+from rescheduler.check.shunting import check_moves, check_timing
 from rescheduler.check.units import check_formations, follow_units
+from rescheduler.check.yards import check_yards
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import DAWN
 from rescheduler.railway.memo import by_identity
@@ -72,7 +73,9 @@ class Checker:
             check_failed_units(day, plan),
             check_connections(day, plan, focus.connections),
             check_platforms(day, plan, focus.platforms),
-            check_shunting(day, plan, focus),
+            mismatches := list(check_moves(day, plan, focus.trips)),
+            () if mismatches else check_timing(day, plan, focus),
+            () if mismatches else check_yards(day, plan, focus.yards),
             check_pins(day, plan),
             check_history(day, plan, previous),
         )

@@ -11,10 +11,12 @@ from rescheduler.circulation.compositions import EMPTY, Catalogue
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.transitions import ABSENT, Allowed, Ends, Field, Transitions
 from rescheduler.highs import Ints, Stop
-from rescheduler.railway.network import End, Side
+from rescheduler.railway.network import End
+from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
-from rescheduler.shunting.windows import Period, from_yard_window, to_yard_window
+from rescheduler.shunting.periods import Period
+from rescheduler.shunting.windows import from_yard_window, to_yard_window
 
 
 class Way(IntEnum):

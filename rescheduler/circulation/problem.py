@@ -10,8 +10,8 @@ from rescheduler.railway.disruption import (
     Disruption,
     ExtraTrain,
     FailedUnit,
-    ShuntingBan,
     out_of_service,
+    shunting_ban,
 )
 from rescheduler.railway.fleet import Composition
 from rescheduler.railway.network import Station
@@ -19,6 +19,7 @@ from rescheduler.railway.pin import DutyLock, Pin, TurnPin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import shut_in
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.traffic.past import Past
@@ -75,6 +76,10 @@ class Problem:
     def failed(self) -> dict[str, int]:
         return out_of_service(self.disruptions, self.now)
 
+    @cached_property
+    def shut_in(self) -> dict[str, int]:
+        return shut_in(self.in_force, self.disruptions, self.now) if self.in_force else {}
+
     def held(self, unit: str, after: str | None) -> int:
         """Until when a unit is kept from other trains, once it is in the yard after a trip."""
         for pin in self.binding_pins:
@@ -114,8 +119,8 @@ class Problem:
         for d in self.disruptions:
             if isinstance(d, ExtraTrain) and d.until is None:
                 also_open += [(stop.station, stop.departure) for stop in (d.stops[0], d.stops[-1])]
-            elif isinstance(d, ShuntingBan) and d.yard_closed and d.effect:
-                also_open += [(d.station, d.effect.start), (d.station, d.effect.stop)]
+            elif (ban := shunting_ban(d, self.scenario.network)) and ban[2]:
+                also_open += [(ban[0], ban[1].start), (ban[0], ban[1].stop)]
         return Wishes(
             self.turning,
             self.pools,
@@ -189,6 +194,10 @@ class Problem:
                 trip = trips.get(self.past.last_trip.get(unit, ""))
                 station = stations[trip.destination if trip else start]
                 ready = self._ready(station, trip, last_move.get(unit))
+                if unit in self.shut_in:
+                    ready = max(
+                        ready, self.shut_in[unit] + station.move_time + station.coupling_time
+                    )
                 stabled[unit] = Stabled(
                     station.code, max(ready, self.held(unit, trip.id if trip else None))
                 )

@@ -20,9 +20,11 @@ from rescheduler.circulation.repair import repair
 from rescheduler.circulation.terrain import Terrain
 from rescheduler.highs import Stop
 from rescheduler.railway.clock import HOUR, ServiceDay
-from rescheduler.railway.network import Network, Section, Side, Station
+from rescheduler.railway.network import Network, Section, Station
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, route_trip
+from rescheduler.shunting.yard.pricing import rehearse_pricing
 from rescheduler.synthetic.stock import fleet_of
 
 
@@ -32,6 +34,7 @@ def rehearse() -> None:
     notice.start()
     try:
         _run_through()
+        rehearse_pricing()
     finally:
         notice.cancel()
 

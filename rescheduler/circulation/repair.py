@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.circulation.compiled import compiled
 from rescheduler.circulation.compositions import EMPTY
 from rescheduler.circulation.ledger import Ledger
 from rescheduler.circulation.model import Model
 from rescheduler.circulation.options import Way
 from rescheduler.circulation.transitions import ABSENT, Field
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats, Ints
 
 BORROWING = 30_000.0

@@ -17,6 +17,7 @@ from rescheduler.circulation.model import Model
 from rescheduler.circulation.problem import Problem
 from rescheduler.highs import Ints
 from rescheduler.railway.memo import by_identity
+from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Timetable
 
 Scope = frozenset[str] | None
@@ -72,11 +73,20 @@ class Scopes:
         settled = problem.past.formations
         trips.update(*(pair for pair in problem.announced.turnarounds if pair[1] not in settled))
         trips.update(*(pin.trips for pin in problem.pins))
-        trips.update(*(plan.duties(timetable)[unit] for unit in problem.failed))
+        trips.update(
+            *(plan.duties(timetable)[unit] for unit in (*problem.failed, *problem.shut_in))
+        )
+        # Any move may have to give way, in a yard that has lost a track or a worker.
+        troubled = {
+            code
+            for code, yard in plan.yards.items()
+            if yard.undone or outages(problem.disruptions, code) != outages(plan.disruptions, code)
+        }
         trips.update(
             move.trip
             for move in plan.moves
-            if move.time >= problem.now and (move.time > move.latest or stations[move.station].bans)
+            if move.time >= problem.now
+            if move.time > move.latest or stations[move.station].bans or move.station in troubled
         )
         # Extra trains are in no circuit, so the trips of each are taken up together.
         trips.update(timetable.changed - self._circuits.keys())

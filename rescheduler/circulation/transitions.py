@@ -13,7 +13,7 @@ import numpy as np
 from rescheduler.circulation.compositions import EMPTY, Catalogue
 from rescheduler.highs import Ints
 from rescheduler.railway.fleet import Composition
-from rescheduler.railway.network import Side
+from rescheduler.railway.side import Side
 
 ABSENT = -1
 Allowed = tuple[int, ...]

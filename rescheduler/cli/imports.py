@@ -1,15 +1,18 @@
-"""Commands that turn the timetables of others into scenario folders."""
+"""Commands that turn the files of others into scenario and yard folders."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import click
 
 from rescheduler.cli.conventions import finish, json_option
 from rescheduler.formats.folder import dump_scenario
-from rescheduler.formats.network_tables import words
 from rescheduler.formats.settings import parse_date
 from rescheduler.formats.storage import require_writable, write_files
+from rescheduler.formats.table import words
+from rescheduler.formats.yard_folder import dump_yard, parse_yard
 from rescheduler.railway.clock import ServiceDay
+from rescheduler.railway.errors import InputError
 
 NOTES_FILE = "import-notes.txt"
 
@@ -18,7 +21,7 @@ _PATH = click.Path(path_type=Path)
 
 @click.group(name="import")
 def import_() -> None:
-    """Make a scenario from a published timetable."""
+    """Make a scenario from a published timetable, or a yard from another tool's files."""
 
 
 @import_.command()
@@ -66,11 +69,45 @@ def services(
     }
     text = "\n".join(
         [
-            f"Imported {', '.join(f'{count} {noun}' for noun, count in record.items())}.",
-            *("", "Assumed:", *(f"- {note}" for note in imported.assumed)),
+            _summary(record, imported.assumed),
             *("", "Dropped:", *(f"- {note}" for note in imported.dropped or ["nothing"])),
         ]
     )
     write_files(out, dump_scenario(scenario) | {NOTES_FILE: f"{text}\n".encode()})
     notes = {"assumed": imported.assumed, "dropped": imported.dropped}
     finish(as_json, record | notes, f"{text}\n\nNext: rescheduler plan {out}")
+
+
+@import_.command(name="robust-rail")
+@click.argument("location", type=_PATH)
+@click.argument("scenario", type=_PATH)
+@click.option("--out", required=True, type=_PATH, metavar="DIR", help="A new or empty folder.")
+@json_option
+def robust_rail(location: Path, scenario: Path, out: Path, as_json: bool) -> None:
+    """Import one yard's day from a location and a scenario in Robust-Rail's JSON."""
+    from rescheduler.importing.robust_rail import read_robust_rail
+
+    require_writable(out, empty=True)
+    imported = read_robust_rail(location, scenario)
+    files = dump_yard(imported.day)
+    try:
+        day = parse_yard(files).day
+    except InputError as error:
+        raise InputError(f"{scenario} on {location} makes no sound yard:", *error.faults) from None
+    record = {
+        "parts": len(day.yard.parts),
+        "arrivals": len(day.arrivals),
+        "departures": len(day.departures),
+        "units": sum(len(train.units) for train in day.arrivals),
+        "workers": len(day.yard.staff),
+    }
+    text = _summary(record, imported.assumed)
+    write_files(out, files | {NOTES_FILE: f"{text}\n".encode()})
+    finish(
+        as_json, {**record, "assumed": imported.assumed}, f"{text}\n\nNext: rescheduler yard {out}"
+    )
+
+
+def _summary(counts: Mapping[str, int], assumed: Iterable[str]) -> str:
+    imported = f"Imported {', '.join(f'{count} {noun}' for noun, count in counts.items())}."
+    return "\n".join([imported, "", "Assumed:", *(f"- {note}" for note in assumed)])

@@ -2,7 +2,7 @@
 
 import click
 
-from rescheduler.cli import advice, imports, offline, online
+from rescheduler.cli import advice, imports, offline, online, yard
 from rescheduler.cli.conventions import Commands
 
 
@@ -19,6 +19,6 @@ def main() -> None:
 for command in (
     *(offline.solve, offline.plan, offline.check, offline.example, imports.import_, advice.advise),
     *(online.demo, online.serve, online.report, online.status, online.load, online.watch),
-    *(online.accept, online.rollback, online.compare),
+    *(online.accept, online.rollback, online.compare, yard.yard, yard.orders),
 ):
     main.add_command(command)

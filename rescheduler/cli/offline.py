@@ -21,6 +21,7 @@ from rescheduler.cli.conventions import (
     solve_options,
     typed_news,
 )
+from rescheduler.cli.yard import check_yard_plan
 from rescheduler.formats.folder import (
     BUNDLED,
     dump_scenario,
@@ -33,6 +34,7 @@ from rescheduler.formats.notation import parse_notation
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
 from rescheduler.formats.settings import SETTINGS_FILE
 from rescheduler.formats.storage import require_writable, write_files
+from rescheduler.formats.yard_folder import dump_yard, is_yard
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
@@ -48,6 +50,7 @@ from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.paper import EXAMPLES
 
 PLAN_TIME_LIMIT = 120
+YARDS = "enschede", "zwolle", "groningen", "utrecht"
 
 _FOLDER = click.Path(path_type=Path)
 
@@ -129,9 +132,16 @@ def plan(
     if study or (reference and reference.terms != Terms()):
         stored = None
 
+    from rescheduler.highs import Stop
     from rescheduler.recovery import plan_day, prepare
+    from rescheduler.reshunting import reshunt, seconds_for
 
     prepare(replace(scenario, reference=None))
+    if stored and stored[1].violations and scenario.network.yards:
+        # Its circulation may well be the best there is, and only its yards are new or changed.
+        seconds = seconds_for(scenario, options.time_limit)
+        stored = reshunt(scenario, stored[0], Stop().within(seconds))
+        options = replace(options, time_limit=options.time_limit - seconds)
     best = follow(plan_day(scenario, options))
     if stored and (len(stored[1].violations), stored[1].cost) < (
         len(best.verdict.violations),
@@ -166,7 +176,12 @@ def plan(
 @click.argument("path", metavar="[PLAN]", required=False, type=_FOLDER)
 @json_option
 def check(source: str, path: Path | None, as_json: bool) -> None:
-    """Judge and price a plan file, or else the reference plan, and give its indicators."""
+    """Judge and price a plan file, or else the reference plan, and give its indicators.
+
+    With the folder of one yard as SCENARIO, PLAN is a plan of that yard.
+    """
+    if is_yard(source):
+        return check_yard_plan(source, path, as_json)
     scenario = read_scenario(source)
     judged = read_plan(path) if path else stored_reference(scenario)
     try:
@@ -188,11 +203,20 @@ def check(source: str, path: Path | None, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("name", type=click.Choice(list(EXAMPLES), case_sensitive=False))
+@click.argument("name", type=click.Choice([*EXAMPLES, *YARDS], case_sensitive=False))
 @click.option("--out", required=True, type=_FOLDER, metavar="DIR", help="A new or empty folder.")
 def example(name: str, out: Path) -> None:
-    """Write a synthetic scenario to edit or study: noordoost, or one of the paper's five."""
+    """Write a synthetic scenario to edit or study: noordoost, or one of the paper's five.
+
+    The last four are single yards, of the sizes in the paper on shunting.
+    """
     require_writable(out, empty=True)
+    if name in YARDS:
+        from rescheduler.synthetic.examples import yard_example
+
+        write_files(out, dump_yard(yard_example(name)))
+        click.echo(f"Wrote {out}. Next: rescheduler yard {out}")
+        return
     scenario = build(EXAMPLES[name])
     bundled = read_files(BUNDLED[scenario.name]) if scenario.name in BUNDLED else {}
     plan = {PLAN_FILE: bundled[PLAN_FILE]} if PLAN_FILE in bundled else {}

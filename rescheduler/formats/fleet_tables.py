@@ -7,14 +7,23 @@ from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
 from rescheduler.railway.network import Network
 
-_TYPES = ("type", "family", "carriages", "length", "seats_first", "seats_second", "cost")
+_TYPES = (
+    "type",
+    "family",
+    "carriages",
+    "length",
+    "seats_first",
+    "seats_second",
+    "cost",
+    "electric",
+)
 _UNITS = ("unit", "type", "station")
 
 
 def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
     faults = Faults()
     types: dict[str, UnitType] = {}
-    for row in read_table("unit_types.csv", files["unit_types.csv"], _TYPES[:-1]):
+    for row in read_table("unit_types.csv", files["unit_types.csv"], _TYPES[:-2]):
         with faults.at(row):
             row.positive("carriages")
             kind = UnitType(
@@ -25,6 +34,7 @@ def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
                 row.whole("seats_first"),
                 row.whole("seats_second"),
                 row.number("cost") if row.get("cost") else 1,
+                row.flag("electric", True),
             )
             if types.setdefault(kind.name, kind) is not kind:
                 raise InputError(f"unit type {kind.name} is listed twice")
@@ -55,6 +65,7 @@ def dump_fleet(fleet: Fleet) -> dict[str, bytes]:
             t.seats_first,
             t.seats_second,
             f"{t.cost:g}",
+            "yes" if t.electric else "no",
         )
         for t in fleet.types.values()
     )

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from rescheduler.formats.fleet_tables import dump_fleet, parse_fleet
-from rescheduler.formats.network_tables import dump_network, parse_network
+from rescheduler.formats.network_tables import dump_network, parse_network, with_routes
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, parse_plan
 from rescheduler.formats.settings import SETTINGS_FILE, dump_settings, parse_settings
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.storage import read_folder
 from rescheduler.formats.timetable_tables import dump_timetable, parse_timetable
+from rescheduler.formats.yard_tables import YARD_TABLES
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.scenario import Scenario
 
@@ -17,7 +18,7 @@ REQUIRED = (
     *("stations.csv", "sections.csv", "unit_types.csv", "units.csv"),
     *("trips.csv", "connections.csv"),
 )
-OPTIONAL = ("stops.csv", "routes.csv", PLAN_FILE)
+OPTIONAL = ("stops.csv", "routes.csv", *YARD_TABLES, PLAN_FILE)
 
 BUNDLED = {"noordoost": Path(__file__).parent.parent / "examples" / "noordoost"}
 
@@ -37,13 +38,7 @@ def locate(scenario: str | Path) -> Path:
 
 
 def read_files(scenario: str | Path) -> dict[str, bytes]:
-    folder = locate(scenario)
-    try:
-        # In this order, a name in the exact letter case wins.
-        paths = {path.name.casefold(): path for path in sorted(folder.iterdir())}
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    return {name: read_bytes(paths[name]) for name in (*REQUIRED, *OPTIONAL) if name in paths}
+    return read_folder(locate(scenario), (*REQUIRED, *OPTIONAL))
 
 
 def parse_scenario(files: Mapping[str, bytes]) -> Scenario:
@@ -55,6 +50,7 @@ def parse_scenario(files: Mapping[str, bytes]) -> Scenario:
         raise InputError(f"the scenario lacks {', '.join(missing)}")
     network = parse_network(files)
     fleet = parse_fleet(files, network)
+    network = with_routes(network, files, fleet.types)
     return Scenario(
         name=settings.name,
         day=settings.day,

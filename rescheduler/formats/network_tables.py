@@ -1,27 +1,35 @@
 """stations.csv, sections.csv and routes.csv."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from rescheduler.formats.table import Faults, Row, read_table, write_table
-from rescheduler.railway.clock import MINUTE, Window
+from rescheduler.formats.yard_tables import dump_yards, parse_yards
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.network import End, Movement, Network, Section, Side, Station
+from rescheduler.railway.network import End, Movement, Network, Section, Station
+from rescheduler.railway.side import Side
+from rescheduler.railway.yard import PartKind, Yard
 
-_DURATIONS = ("min_turn", "min_reuse", "coupling_time", "move_time", "platform_wait", "headway")
+_DURATIONS = (
+    "min_turn",
+    "min_reuse",
+    "coupling_time",
+    "move_time",
+    "platform_wait",
+    "headway",
+    "reversal_time",
+    "walk_time",
+)
 _STATIONS = (
     *("code", "name", "turn", "couple", "uncouple", "no_coupling", "no_uncoupling"),
     *_DURATIONS,
     *("platform_length", "pool_tracks"),
 )
 _SECTIONS = ("from", "from_side", "to", "to_side", "km")
+_MOVES = Movement.TO_YARD, Movement.FROM_YARD
 _ROUTES = ("station", "movement", "line", "elements")
-
-
-def words(text: str) -> list[str]:
-    """A list in one cell."""
-    return [word for word in re.split(r"[\s,;]+", text) if word]
 
 
 def parse_network(files: Mapping[str, bytes]) -> Network:
@@ -49,8 +57,23 @@ def parse_network(files: Mapping[str, bytes]) -> Network:
             )
     faults.stop_if_any()
 
-    network = Network(stations, tuple(sections.values()))
+    return Network(stations, tuple(sections.values()))
+
+
+def with_routes(
+    network: Network, files: Mapping[str, bytes], types: Mapping[str, object]
+) -> Network:
+    """And with the yards whose tracks they run over."""
+
+    def bare(row: Row) -> tuple[str, Yard]:
+        station = network.station(row.text("station"))
+        if not station.turn:
+            raise InputError(f"{station.code} has a yard, so its turn must be yes")
+        return station.code, station.bare_yard
+
+    faults, yards = Faults(), parse_yards(files, types, bare)
     routes: dict[tuple[str, Movement, str], frozenset[str]] = {}
+    platforms = {}
     for row in (
         read_table("routes.csv", files["routes.csv"], _ROUTES) if "routes.csv" in files else ()
     ):
@@ -62,15 +85,28 @@ def parse_network(files: Mapping[str, bytes]) -> Network:
             key = code, row.choice("movement", Movement), line
             if key in routes:
                 raise InputError(f"this route at {code} is listed twice")
-            routes[key] = frozenset(words(row.get("elements").casefold()))
+            routes[key] = frozenset(row.terms("elements"))
+            if yard := yards.get(code):
+                routes[key] = frozenset(yard.part(name).name for name in row.labels("elements"))
+            if yard and key[1] in _MOVES:
+                if (part := yard.part(row.label("platform"))).kind is not PartKind.PLATFORM:
+                    raise InputError(f"{part.name} is a {part.kind} in tracks.csv, not a platform")
+                platforms[key] = part.name
     faults.stop_if_any()
-    return Network(stations, network.sections, routes)
+    network = replace(network, routes=routes, yards=yards, platforms=platforms)
+    lacking = [
+        f"routes.csv: {code} has tracks, and needs a platform for {way} on the line to {line}"
+        for section in network.sections
+        for code, line in ((section.one, section.other), (section.other, section.one))
+        for way in _MOVES
+        if code in yards and not network.platform(code, way, line)
+    ]
+    if lacking:
+        raise InputError(*lacking)
+    return network
 
 
 def _station(row: Row) -> Station:
-    def windows(column: str) -> tuple[Window, ...]:
-        return tuple(map(Window.parse, words(re.sub(r"\s*([-\u2013])\s*", r"\1", row.get(column)))))
-
     code = row.text("code").upper()
     usual = Station(code, code)
     durations: dict[str, Any] = {
@@ -82,8 +118,8 @@ def _station(row: Row) -> Station:
         row.flag("turn", False),
         row.choice("couple", End, End.NONE),
         row.choice("uncouple", End, End.NONE),
-        windows("no_coupling"),
-        windows("no_uncoupling"),
+        row.windows("no_coupling"),
+        row.windows("no_uncoupling"),
         **durations,
         platform_length=row.positive("platform_length") if row.get("platform_length") else None,
         pool_tracks=row.whole("pool_tracks", 0),
@@ -102,9 +138,13 @@ def dump_network(network: Network) -> dict[str, bytes]:
         for s in network.stations.values()
     )
     sections = ((s.one, s.one_side, s.other, s.other_side, f"{s.km:g}") for s in network.sections)
-    routes = ((*key, " ".join(sorted(elements))) for key, elements in network.routes.items())
+    routes = (
+        (*key, " ".join(sorted(elements)), network.platforms.get(key, ""))
+        for key, elements in network.routes.items()
+    )
     return {
         "stations.csv": write_table(_STATIONS, stations),
         "sections.csv": write_table(_SECTIONS, sections),
-        "routes.csv": write_table(_ROUTES, routes),
+        "routes.csv": write_table((*_ROUTES, "platform"), routes),
+        **dump_yards(network.yards),
     }

@@ -118,6 +118,18 @@ NOTATIONS = {
     ),
     "ban-shunting": _ban("No coupling or uncoupling at a station.", yard_closed=False),
     "close-yard": _ban("No moves at all at a station.", yard_closed=True),
+    "close-track": Notation(
+        "ZL:t3@16:00-18:00",
+        "A track, switch or crossing that no shunting may use.",
+        "([^:]+):(.+)@(.+)",
+        lambda _, at, track, period: d.ClosedTrack(at, track, *_period(period)),
+    ),
+    "absent": Notation(
+        "ZL:day-driver-1@16:00-18:00",
+        "A member of a yard's staff who is not there.",
+        "([^:]+):(.+)@(.+)",
+        lambda _, at, worker, period: d.AbsentWorker(at, worker, *_period(period)),
+    ),
     "demand": Notation(
         "AMF-DV@16:00-19:00x1.5",
         "So many times the passengers on a line.",

@@ -1,7 +1,6 @@
 """plan.json: a plan as it is stored. The layout here is a promise, and the inner types are not."""
 
 import hashlib
-import json
 from collections.abc import Mapping
 from dataclasses import replace
 from operator import attrgetter
@@ -10,8 +9,8 @@ from typing import Annotated, Any, TypeVar
 
 import msgspec
 
-from rescheduler.formats.settings import require_format
-from rescheduler.formats.table import decode, read_bytes
+from rescheduler.formats.documents import dump_document, read_document
+from rescheduler.formats.table import read_bytes
 from rescheduler.railway.clock import DAY_END
 from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
@@ -20,15 +19,12 @@ from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
+from rescheduler.railway.yard_plan import YardPlan
 
 PLAN_FILE = "plan.json"
 FORMAT = 1
 
 _Time = Annotated[int, msgspec.Meta(ge=-2 * DAY_END, le=2 * DAY_END)]
-
-
-class _Version(msgspec.Struct):
-    format: int
 
 
 class _Connection(msgspec.Struct, omit_defaults=True):
@@ -49,7 +45,8 @@ class _Move(msgspec.Struct):
     latest: _Time
 
 
-class _Plan(_Version, kw_only=True):
+class _Plan(msgspec.Struct, kw_only=True):
+    format: int
     now: _Time | None = None
     disruptions: list[dict[str, Any]] = []
     pins: list[dict[str, Any]] = []
@@ -67,6 +64,7 @@ class _Plan(_Version, kw_only=True):
     costs: dict[str, float] = {}
     cyclic: bool = False
     seat_norm: bool = False
+    yards: dict[str, YardPlan] = {}
 
 
 Item = TypeVar("Item")
@@ -85,7 +83,7 @@ def _untagged(record: dict[str, Any], kinds: Mapping[str, type[Item]]) -> Item:
 def _stored(plan: Plan) -> _Plan:
     """The same for the same plan, in whatever order it was put together."""
     return _Plan(
-        FORMAT,
+        format=FORMAT,
         now=plan.now,
         disruptions=[tagged(disruption) for disruption in plan.disruptions],
         pins=[tagged(pin) for pin in plan.pins],
@@ -109,27 +107,18 @@ def _stored(plan: Plan) -> _Plan:
         costs={name: float(cost) for name, cost in sorted(plan.terms.costs.items())},
         cyclic=plan.terms.cyclic,
         seat_norm=plan.terms.seat_norm,
+        yards=dict(sorted(plan.yards.items())),
     )
 
 
 def dump_plan(plan: Plan) -> bytes:
-    """With a line for each trip, connection and move."""
-    one = msgspec.json.encode
-    parts = []
-    for key, value in msgspec.structs.asdict(_stored(plan)).items():
-        if isinstance(value, dict) and value:
-            text = b"{\n  %s\n }" % b",\n  ".join(one(k) + b": " + one(v) for k, v in value.items())
-        elif isinstance(value, list) and value:
-            text = b"[\n  %s\n ]" % b",\n  ".join(map(one, value))
-        else:
-            text = one(value)
-        parts.append(b" %s: %s" % (one(key), text))
-    return b"{\n%s\n}\n" % b",\n".join(parts)
+    return dump_document(_stored(plan))
 
 
 def digest(plan: Plan) -> str:
     """A delay changes neither units nor connections, so their hash is kept from plan to plan."""
-    rest = msgspec.json.encode(_stored(replace(plan, starts={}, formations={}, connections=())))
+    stored = _stored(replace(plan, starts={}, formations={}, connections=()))
+    rest = msgspec.json.encode(stored, order="deterministic")
     return hashlib.sha256(
         _circulation_hash(plan.starts, plan.formations, plan.connections) + rest
     ).hexdigest()
@@ -147,11 +136,8 @@ def _circulation_hash(
 
 
 def parse_plan(name: str, data: bytes) -> Plan:
-    text = decode(name, data)
+    stored = read_document(name, data, _Plan, FORMAT)
     try:
-        content = json.loads(text)
-        require_format(msgspec.convert(content, _Version).format, FORMAT)
-        stored = msgspec.convert(content, _Plan)
         return Plan(
             starts=stored.starts,
             formations=stored.formations,
@@ -175,10 +161,9 @@ def parse_plan(name: str, data: bytes) -> Plan:
                 stored.announced_compositions, frozenset(stored.announced_turnarounds)
             ),
             terms=Terms(costs=stored.costs, cyclic=stored.cyclic, seat_norm=stored.seat_norm),
+            yards=stored.yards,
         )
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: this is not JSON: {error.msg}") from None
-    except (msgspec.ValidationError, InputError, RecursionError) as error:
+    except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{name}: {error}") from None
 
 

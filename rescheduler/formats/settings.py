@@ -86,15 +86,17 @@ def parse_settings(data: bytes) -> Settings:
     return Settings(str(content["name"]), day, rules, costs, tuple(map(str, synthetic)))
 
 
+def seconds_of(name: str, minutes: Any) -> int:
+    if type(minutes) not in (int, float) or not 0 <= minutes <= 24 * 60:
+        raise InputError(f"{name} must be from 0 to 1440 minutes, not {minutes!r}")
+    return round(float(minutes) * MINUTE)
+
+
 def _rules(table: object) -> Rules:
     values = require_keys(table, (rule.name for rule in fields(Rules)), "rule")
     for name in _IN_MINUTES:
         if name in values:
-            if type(values[name]) not in (int, float) or not 0 <= values[name] <= 24 * 60:
-                raise InputError(
-                    f"rule {name} must be from 0 to 1440 minutes, not {values[name]!r}"
-                )
-            values[name] = round(values[name] * MINUTE)
+            values[name] = seconds_of(f"rule {name}", values[name])
     return Rules(**values)
 
 

@@ -1,11 +1,22 @@
-"""Writes files so that a failure leaves what was there."""
+"""Reads a folder's files, and writes files so that a failure leaves what was there."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from rescheduler.formats.table import read_bytes
 from rescheduler.railway.errors import InputError
+
+
+def read_folder(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
+    """Those of these files that it has, in any letter case."""
+    try:
+        # In this order, a name in the exact letter case wins.
+        paths = {path.name.casefold(): path for path in sorted(folder.iterdir())}
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
+    return {name: read_bytes(paths[name]) for name in names if name in paths}
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

@@ -15,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from rescheduler.railway.clock import MINUTE, parse_clock
+from rescheduler.railway.clock import MINUTE, Window, parse_clock
 from rescheduler.railway.errors import InputError
 
 LARGEST_UNPACKED = 1 << 29
@@ -100,6 +100,11 @@ def heading(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.strip().casefold()).strip("_")
 
 
+def words(text: str) -> list[str]:
+    """A list in one cell."""
+    return [word for word in re.split(r"[\s,;]+", text) if word]
+
+
 def parse_number(text: str) -> float:
     """With a decimal point or comma. Where both occur, the first groups the thousands."""
     plain = re.sub(r"[\s'\u2019]", "", text)
@@ -145,6 +150,19 @@ class Row:
             return str(self.whole(column))
         return text
 
+    def labels(self, column: str) -> list[str]:
+        """A list of such names. Only a lone one is taken for a number by a spreadsheet."""
+        lone = re.fullmatch(r"\d+[.,]0+|[1-9]\d{0,2}\.\d{3}|\d[.,]\d+E\+\d+", self.get(column))
+        return [self.label(column)] if lone else words(self.get(column))
+
+    def terms(self, column: str) -> list[str]:
+        """A list of words whose letter case does not matter."""
+        return words(self.get(column).casefold())
+
+    def windows(self, column: str) -> tuple[Window, ...]:
+        joined = re.sub(r"\s*([-\u2013])\s*", r"\1", self.get(column))
+        return tuple(map(Window.parse, words(joined)))
+
     @contextmanager
     def _cell(self, column: str) -> Iterator[str]:
         text = self.text(column)
@@ -174,9 +192,9 @@ class Row:
                 raise InputError(f'"{text}" is not a whole number')
             return int(value)
 
-    def minutes(self, column: str, default: int) -> int:
+    def minutes(self, column: str, default: int | None = None) -> int:
         """In seconds."""
-        value = self.number(column) if self.get(column) else default / MINUTE
+        value = self.number(column) if self.get(column) or default is None else default / MINUTE
         if value > 24 * 60:
             raise InputError(f"{column} is in minutes, and {value:g} is more than a day")
         return round(value * MINUTE)

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from rescheduler.formats.network_tables import words
-from rescheduler.formats.table import Faults, Row, read_table, write_table
+from rescheduler.formats.table import Faults, Row, read_table, words, write_table
 from rescheduler.railway.clock import clock
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.fleet import Fleet

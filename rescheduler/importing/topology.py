@@ -16,7 +16,8 @@ import networkx
 from rescheduler.importing.geography import Geography
 from rescheduler.importing.source import Service
 from rescheduler.railway.clock import MINUTE
-from rescheduler.railway.network import Network, Section, Side, Station
+from rescheduler.railway.network import Network, Section, Station
+from rescheduler.railway.side import Side
 
 STOP_LOSS = 1.5
 """Minutes that braking and starting add to a leg."""

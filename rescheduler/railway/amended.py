@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from rescheduler.railway.disruption import DemandChange, Disruption, ExtraTrain, ShuntingBan
+from rescheduler.railway.disruption import DemandChange, Disruption, ExtraTrain, shunting_ban
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
@@ -53,10 +53,9 @@ def _amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: De
                         demand_first=round(trip.demand_first * disruption.factor),
                         demand_second=round(trip.demand_second * disruption.factor),
                     )
-        elif isinstance(disruption, ShuntingBan) and disruption.effect:
-            station = stations[disruption.station]
-            ban = disruption.effect, disruption.yard_closed
-            stations[station.code] = replace(station, bans=(*station.bans, ban))
+        elif ban := shunting_ban(disruption, network):
+            station = stations[ban[0]]
+            stations[station.code] = replace(station, bans=(*station.bans, ban[1:]))
     if stations != network.stations:
         network = replace(network, stations=stations)
     if changed:

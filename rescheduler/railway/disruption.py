@@ -165,6 +165,56 @@ class ShuntingBan(Lasting):
 
 
 @dataclass(frozen=True)
+class ClosedTrack(Lasting):
+    """No shunting may use a track, switch or crossing. Units that stand on it are shut in."""
+
+    kind = "closed_track"
+    station: str
+    track: str
+    start: int = field()
+    end: int | None = field()
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        code, yard = network.yard(self.station)
+        return replace(self, station=code, track=yard.part(self.track).name)
+
+    def __str__(self) -> str:
+        return f"track {self.track} at {self.station} closed {self.period}"
+
+
+def shunting_ban(disruption: Disruption, network: Network) -> tuple[str, range, bool] | None:
+    """Where and when it stops all coupling and uncoupling, and whether whole trains too."""
+    if isinstance(disruption, ShuntingBan) and disruption.effect:
+        return disruption.station, disruption.effect, disruption.yard_closed
+    if isinstance(disruption, ClosedTrack) and disruption.effect:
+        yard = network.yards[disruption.station]
+        return (
+            (disruption.station, disruption.effect, True)
+            if yard.hangs_on(disruption.track)
+            else None
+        )
+    return None
+
+
+@dataclass(frozen=True)
+class AbsentWorker(Lasting):
+    """A member of a yard's staff is not there."""
+
+    kind = "absent_worker"
+    station: str
+    worker: str
+    start: int = field()
+    end: int | None = field()
+
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        code, yard = network.yard(self.station)
+        return replace(self, station=code, worker=yard.worker(self.worker).name)
+
+    def __str__(self) -> str:
+        return f"{self.worker} at {self.station} absent {self.period}"
+
+
+@dataclass(frozen=True)
 class DemandChange(Lasting, _OnLine):
     """Trips that leave in the period and use the line have `factor` times their passengers."""
 
@@ -332,7 +382,7 @@ class Delay(Disruption):
 KINDS: dict[str, type[Disruption]] = {
     kind.kind: kind
     for kind in (
-        *(Blockage, ClosedStation, ShuntingBan, DemandChange),
+        *(Blockage, ClosedStation, ShuntingBan, ClosedTrack, AbsentWorker, DemandChange),
         *(FailedUnit, CancelledTrain, ExtraTrain, Delay),
     )
 }

@@ -1,7 +1,10 @@
 """The errors that users see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 MOST_FAULTS_SHOWN = 30
 
@@ -26,6 +29,14 @@ class RunError(RuntimeError):
 
 class StaleError(RunError):
     """The plan or the day has moved on, so that what was asked is no longer possible."""
+
+
+def named(noun: str, text: str, known: Mapping[str, Item]) -> Item:
+    """Find something by its name, in any letter case."""
+    alike = (name for name in known if name.casefold() == text.strip().casefold())
+    if (name := text if text in known else next(alike, None)) is None:
+        raise unknown(noun, text, known)
+    return known[name]
 
 
 def unknown(noun: str, text: str, known: Iterable[str]) -> InputError:

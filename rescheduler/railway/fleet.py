@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from rescheduler.railway.errors import unknown
+from rescheduler.railway.errors import named
 
 Composition = tuple[str, ...]
 """Unit types in order: head first when moving, from the track's A end when standing."""
@@ -21,6 +21,7 @@ class UnitType:
     seats_second: int
     cost: float = 1
     """How many times `unit_used` a unit of it costs."""
+    electric: bool = True
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,7 @@ class Fleet:
 
     def unit(self, text: str) -> Unit:
         """Find a unit by its id, in any letter case."""
-        alike = (
-            unit for unit in self.units.values() if unit.id.casefold() == text.strip().casefold()
-        )
-        if (unit := self.units.get(text) or next(alike, None)) is None:
-            raise unknown("unit", text, self.units)
-        return unit
+        return named("unit", text, self.units)
 
     def type_of(self, unit: str) -> UnitType:
         return self.types[self.units[unit].type]

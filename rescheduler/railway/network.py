@@ -8,13 +8,8 @@ from functools import cached_property, partial
 
 from rescheduler.railway.clock import MINUTE, Window
 from rescheduler.railway.errors import InputError
-
-
-class Side(StrEnum):
-    """One of the two ends of a station's tracks. Every line joins a station at one of them."""
-
-    A = "A"
-    B = "B"
+from rescheduler.railway.side import Side
+from rescheduler.railway.yard import Yard
 
 
 class End(StrEnum):
@@ -61,6 +56,10 @@ class Station:
     platform_wait: int = 20 * MINUTE
     """How long after its arrival, or before its departure, a unit may be moved."""
     headway: int = 2 * MINUTE
+    reversal_time: int = 3 * MINUTE
+    """For a driver to change ends in the yard."""
+    walk_time: int = 3 * MINUTE
+    """Between any two tracks."""
     platform_length: float | None = None
     pool_tracks: int = 0
     """Tracks for turning trains. With none stated there is no pool, and no limit."""
@@ -69,6 +68,13 @@ class Station:
 
     def closed(self, whole_train: bool) -> tuple[range, ...]:
         return tuple(period for period, for_all in self.bans if for_all or not whole_train)
+
+    @property
+    def bare_yard(self) -> Yard:
+        """With the station's times, and nothing else yet."""
+        coupling = self.coupling_time
+        times = self.move_time, self.reversal_time, coupling, coupling, self.headway
+        return Yard({}, *times, walk_time=self.walk_time)
 
     def yard_open(self, arrival: int) -> int:
         """From when a train that arrives then counts as free to go to the yard."""
@@ -111,6 +117,10 @@ class Network:
     sections: tuple[Section, ...]
     routes: Mapping[tuple[str, Movement, str], frozenset[str]] = field(default_factory=dict)
     """Switches and crossings used, by station, movement and neighbour ("" for any)."""
+    yards: Mapping[str, Yard] = field(default_factory=dict)
+    """Of the stations whose tracks are known. Any other has room for all, and needs no staff."""
+    platforms: Mapping[tuple[str, Movement, str], str] = field(default_factory=dict)
+    """At those stations: the track that a move begins or ends on, by the keys of `routes`."""
 
     @cached_property
     def _exits(self) -> dict[tuple[str, str], tuple[Side, float]]:
@@ -150,6 +160,12 @@ class Network:
         options = " or ".join(f"{station.name} ({station.code})" for station in near)
         raise InputError(f'unknown station "{text}"' + (f"; did you mean {options}?" * bool(near)))
 
+    def yard(self, text: str) -> tuple[str, Yard]:
+        """A station's code and its yard."""
+        if (code := self.station(text).code) not in self.yards:
+            raise InputError(f"the scenario has no tracks or staff for {code}")
+        return code, self.yards[code]
+
     def knows(self, text: str) -> bool:
         try:
             return bool(self.station(text))
@@ -180,3 +196,7 @@ class Network:
         """What a movement uses at a station, for a train from or to `neighbour`."""
         general = self.routes.get((station, movement, ""), frozenset())
         return self.routes.get((station, movement, neighbour), general)
+
+    def platform(self, station: str, movement: Movement, neighbour: str) -> str:
+        general = self.platforms.get((station, movement, ""), "")
+        return self.platforms.get((station, movement, neighbour), general)

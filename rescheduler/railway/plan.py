@@ -13,6 +13,7 @@ from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Timetable, Trip, by_trip_end
+from rescheduler.railway.yard_plan import YardPlan
 
 Formations = Mapping[str, tuple[str, ...]]
 Duties = Mapping[str, Sequence[str]]
@@ -90,6 +91,8 @@ class Plan:
     """Trips that notice does not bind, because the news made their units impossible."""
     since: int | None = None
     """The time of the day's first report. Until then, the day ran to the reference plan."""
+    yards: Mapping[str, YardPlan] = field(default_factory=dict)
+    """How the moves are carried out, at each station whose tracks are known."""
 
     @cached_property
     def reached(self) -> int | None:

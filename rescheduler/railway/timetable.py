@@ -13,7 +13,8 @@ from typing import NamedTuple
 from rescheduler.railway.clock import clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.memo import by_identity
-from rescheduler.railway.network import Movement, Network, Side
+from rescheduler.railway.network import Movement, Network
+from rescheduler.railway.side import Side
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,11 +31,21 @@ class Rule(StrEnum):
     SHUNTING_BANNED = "shunting_banned"
     TIMES = "times"
     PIN = "pin"
+    YARD_MATCHING = "yard_matching"
+    YARD_UNPLACED = "yard_unplaced"
+    YARD_ROUTE = "yard_route"
+    YARD_CROSSING = "yard_crossing"
+    YARD_TRACK = "yard_track"
+    YARD_CLOSED = "yard_closed"
+    YARD_TASK = "yard_task"
+    YARD_SERVICE = "yard_service"
+    YARD_STAFF = "yard_staff"
 
     @property
     def is_timing(self) -> bool:
-        """Whether only the time of a shunting move is at fault, and the circulation is sound."""
-        return self in (Rule.MOVE_WINDOW, Rule.MOVE_ORDER, Rule.HEADWAY)
+        """Whether only the shunting is at fault, and the circulation is sound."""
+        timing = Rule.MOVE_WINDOW, Rule.MOVE_ORDER, Rule.HEADWAY
+        return self in timing or self.startswith("yard_")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from rescheduler.railway.disruption import (
+    AbsentWorker,
+    ClosedTrack,
     Delay,
     DemandChange,
     Disruption,
@@ -131,6 +133,12 @@ class Causes:
             (d for d in bans if self._planned.get(move.key, move.time) in d.effect), None
         ):
             return str(ban)
+        outages = (d for d in self._in_force if isinstance(d, ClosedTrack | AbsentWorker))
+        if outage := next(
+            (d for d in outages if d.station == move.station and d not in self._before.disruptions),
+            None,
+        ):
+            return str(outage)
         if retimed:
             return f"{trip.train} is late" if any(trip.late) else "it makes way for other movements"
         ends = self._before.after if move.kind.on_arrival else self._before.before

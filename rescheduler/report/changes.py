@@ -1,5 +1,6 @@
 """How a plan differs from another, in a dispatcher's words."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from rescheduler.railway.amended import amended
@@ -8,6 +9,7 @@ from rescheduler.railway.difference import other_connections, other_units
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import as_trains
 from rescheduler.railway.timetable import ConnectionKind, Trip
 from rescheduler.report.causes import Causes
 
@@ -107,18 +109,36 @@ def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> It
             )
 
 
+def _ways(plan: Plan, codes: list[str]) -> dict[Move, str]:
+    """For the moves in these yards: the tracks that their units go to or come from, and by whom."""
+    found: dict[Move, list[str]] = defaultdict(list)
+    for code in (code for code in codes if code in plan.yards):
+        moves = as_trains(move for move in plan.moves if move.station == code)
+        for shunt in plan.yards[code].shunts:
+            driver = f" by {shunt.driver}" * bool(shunt.driver)
+            if shunt.source in moves:
+                found[moves[shunt.source]].append(f"to {shunt.destination}{driver}")
+            if shunt.target in moves:
+                found[moves[shunt.target]].append(f"from {shunt.origin}{driver}")
+    return {move: ", ".join(own) for move, own in found.items()}
+
+
 def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
     def change(kind: ChangeKind, move: Move, lead: str = "", tail: str = "") -> Change:
         train = day.timetable.trips[move.trip].train
         order = _MOVES[move.kind].format(units=" + ".join(move.units), train=train)
+        if kind is not ChangeKind.SHUNTING_DROPPED and (way := ways.get(move)):
+            order += f" ({way})"
         cause = causes.move(move, retimed=kind is ChangeKind.SHUNTING_RETIMED)
         return Change(kind, move.time, move.station, (train,), lead + order + tail, cause)
 
+    codes = [code for code, own in after.yards.items() if own is not before.yards.get(code)]
+    ways, old_ways = (_ways(plan, codes) for plan in (after, before))
     # An earlier version need not have the extra trains of a later one.
     was = {move.key: move for move in before.moves if move.trip in day.timetable.trips}
     for move in after.moves:
         old = was.pop(move.key, None)
-        if old is move:
+        if old is move and move not in ways:
             continue
         if old is None:
             yield change(ChangeKind.SHUNTING_NEW, move)
@@ -126,5 +146,9 @@ def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Itera
             yield change(ChangeKind.SHUNTING_RETIMED, move, tail=f"; was at {clock(old.time)}")
         elif old.units != move.units:
             yield change(ChangeKind.SHUNTING_CHANGED, move, tail=f"; was {' + '.join(old.units)}")
+        elif ways.get(move) != old_ways.get(old):
+            yield change(
+                ChangeKind.SHUNTING_CHANGED, move, tail=f"; was {old_ways.get(old, 'unplaced')}"
+            )
     for move in was.values():
         yield change(ChangeKind.SHUNTING_DROPPED, move, lead="no longer: ")

@@ -6,6 +6,7 @@ from rescheduler.railway.amended import amended
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Outcome, Proposal, ShuntingCounts, Status, Verdict
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import undone_moves
 from rescheduler.railway.timetable import natural
 from rescheduler.report.changes import describe_changes
 
@@ -46,9 +47,10 @@ def propose(
 
 def count_shunting(before: Plan | None, after: Plan) -> ShuntingCounts:
     was, now = {move.key: move.time for move in before.moves} if before else {}, after.reached
+    undone = set(undone_moves(after))
     coming = [move for move in after.moves if now is None or move.time >= now]
     return ShuntingCounts(
         moves=len(coming),
         retimed=sum(was.get(move.key, move.time) != move.time for move in coming),
-        unplaced=sum(not move.earliest <= move.time <= move.latest for move in coming),
+        unplaced=sum(not m.earliest <= m.time <= m.latest or m in undone for m in coming),
     )

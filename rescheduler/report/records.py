@@ -9,6 +9,7 @@ from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
 from rescheduler.railway.version import PlanVersion, ServerStatus
+from rescheduler.railway.violation import Violation
 
 Record = dict[str, Any]
 
@@ -40,6 +41,10 @@ def change_record(change: Change) -> Record:
     }
 
 
+def violation_record(violation: Violation) -> Record:
+    return asdict(violation) | {"time": _clock(violation.time)}
+
+
 def verdict_record(verdict: Verdict, synthetic: Sequence[str]) -> Record:
     figures = verdict.figures
     return {
@@ -54,17 +59,7 @@ def verdict_record(verdict: Verdict, synthetic: Sequence[str]) -> Record:
         "seat_shortage_km": figures.seat_shortage_km,
         "shunting_moves": figures.shunting_moves,
         "end_deviation": figures.end_deviation,
-        "violations": [
-            {
-                "rule": v.rule,
-                "message": v.message,
-                "station": v.station,
-                "time": _clock(v.time),
-                "trips": v.trips,
-                "units": v.units,
-            }
-            for v in verdict.violations
-        ],
+        "violations": [violation_record(violation) for violation in verdict.violations],
         "patterns": [
             {
                 "station": turn.station,

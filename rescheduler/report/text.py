@@ -28,7 +28,11 @@ _SECTIONS = {
     ChangeKind.COMPOSITION: ("Changed trains", False, True),
     ChangeKind.SHUNTING_NEW: ("New shunting", False, True),
     ChangeKind.SHUNTING_RETIMED: ("Re-timed shunting", False, True),
-    ChangeKind.SHUNTING_CHANGED: ("Shunting as timed, with other units", False, False),
+    ChangeKind.SHUNTING_CHANGED: (
+        "Shunting as timed, with other units, tracks or staff",
+        False,
+        False,
+    ),
     ChangeKind.SHUNTING_DROPPED: ("Shunting no longer needed", False, False),
 }
 

@@ -10,6 +10,7 @@ import grpc
 
 from rescheduler.formats.folder import read_files
 from rescheduler.formats.notation import parse_notation
+from rescheduler.formats.yard_folder import parse_yard, read_yard_files
 from rescheduler.railway.advice import BufferPoint, ConflictPoint, OrderAdvice
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
@@ -20,10 +21,13 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
 from rescheduler.railway.request import Acceptance, SolveOptions
 from rescheduler.railway.version import Clock, PlanUpdate, PlanVersion, ServerStatus
+from rescheduler.railway.yard_plan import YardProposal
+from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service import advice
 from rescheduler.service.address import DEFAULT_ADDRESS, is_loopback, split_address
 from rescheduler.service.fields import enum_in, enum_out
 from rescheduler.service.wire import MESSAGE_LIMITS, Wire, indicators_in, options_out, version_in
+from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 
@@ -86,10 +90,16 @@ class Client:
 
     def parse(self, kind: str, text: str) -> Disruption | Pin:
         """Read a notation of the command line, such as "delay" and "557@UT+12"."""
+        return parse_notation(kind, text, self._stations())
+
+    def station(self, text: str) -> str:
+        """The code of a station, from its code or name in any letter case."""
+        return self._stations().station(text).code
+
+    def _stations(self) -> Network:
         with self._calling():
             response = self._stub.GetScenario(pb.GetScenarioRequest(), timeout=self._timeout)
-        stations = {s.code: Station(s.code, s.name) for s in response.scenario.stations}
-        return parse_notation(kind, text, Network(stations, ()))
+        return Network({s.code: Station(s.code, s.name) for s in response.scenario.stations}, ())
 
     def report(
         self,
@@ -176,6 +186,14 @@ class Client:
         with self._calling():
             for response in self._stub.PlanDay(request, timeout=options.time_limit + self._timeout):
                 yield wire.proposal_in(response.proposal)
+
+    def plan_yard(self, yard: str | Path, request: YardRequest | None = None) -> YardProposal:
+        """Have the folder of one yard planned. Times are seconds of its own day."""
+        files, request = read_yard_files(yard), request or YardRequest()
+        wire = YardWire(parse_yard(files).date)
+        message, timeout = wire.yard_request_out(files, request), request.time_limit + self._timeout
+        with self._calling():
+            return wire.yard_proposal_in(self._stub.PlanYard(message, timeout=timeout))
 
     def advise_order(
         self, point: ConflictPoint, *, buffer: float, first_delay: float, second_delay: float

@@ -3,7 +3,8 @@
 import asyncio
 import gc
 import time
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
+from collections.abc import AsyncGenerator, Callable, Mapping
+from contextlib import aclosing
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
@@ -14,6 +15,7 @@ from rescheduler.absorption import absorb
 from rescheduler.check.reference import sound_reference
 from rescheduler.formats.folder import parse_scenario
 from rescheduler.formats.plan_file import digest
+from rescheduler.formats.yard_folder import parse_yard
 from rescheduler.railway.clock import DAY, HOUR, ServiceDay, zone_named
 from rescheduler.railway.disruption import Delay
 from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
@@ -22,13 +24,16 @@ from rescheduler.railway.memo import forget
 from rescheduler.railway.proposal import Outcome
 from rescheduler.railway.request import Acceptance
 from rescheduler.railway.version import Clock
+from rescheduler.railway.yard_plan import YardProposal
 from rescheduler.report.changes import describe_changes
 from rescheduler.report.proposal import propose
 from rescheduler.revisit import require_same_past, rolled_back
+from rescheduler.service.errands import Errand, Errands
 from rescheduler.service.fields import duration_out, enum_in
 from rescheduler.service.store import InForce, PlanStore
 from rescheduler.service.wire import options_in
-from rescheduler.service.worker import Found, Job, Worker
+from rescheduler.service.worker import Found, Job, Worker, YardJob
+from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import proposal_pb2, service_pb2
 
 log = structlog.get_logger()
@@ -57,24 +62,12 @@ class _Offer:
     """How many of the unaccepted reports it answers."""
 
 
-@dataclass(eq=False)
-class _Errand:
-    """A report or study, from its arrival to its final answer."""
-
-    binding: bool
-    """Its plan is to be put in force."""
-    until: float = float("inf")
-    """By when it has to make way."""
-
-
 class Desk:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.store = PlanStore()
         self._worker = Worker()
-        self._turn = asyncio.Lock()
-        self._solves: dict[asyncio.Task[None], _Errand] = {}
-        self._running: _Errand | None = None
+        self._errands = Errands(self._worker.hurry)
         self._unfinished = False
         """The plan in force is from a solve that was cut short, so the next report solves again."""
         self._unaccepted: list[Report] = []
@@ -83,7 +76,7 @@ class Desk:
 
     @property
     def solving(self) -> bool:
-        return bool(self._solves)
+        return bool(self._errands)
 
     @property
     def in_force(self) -> InForce:
@@ -97,10 +90,7 @@ class Desk:
 
     async def close(self) -> None:
         """Lets running solves answer with their best so far."""
-        while self._solves:
-            for errand in self._solves.values():
-                self._hurry(errand, 0)
-            await asyncio.wait(self._solves, timeout=0.05)
+        await self._errands.close()
         self.store.close()
         self._worker.close()
 
@@ -111,7 +101,7 @@ class Desk:
             scenario = replace(scenario, day=_on_the_wall(scenario.day))
         plan, verdict = await asyncio.to_thread(sound_reference, scenario)
         await asyncio.to_thread(lambda: scenario.network.router)
-        async with self._turn:
+        async with self._errands.turn:
             await self._worker.load(scenario)
             self._unaccepted.clear()
             self._unfinished = False
@@ -128,15 +118,18 @@ class Desk:
     ) -> AsyncGenerator[Response, None]:
         started, options = time.monotonic(), options_in(request.options)
         acceptance = enum_in(Acceptance, request, "acceptance", Acceptance.AUTOMATIC)
-        errand = _Errand(binding=acceptance is Acceptance.AUTOMATIC)
-        if self._solves:
+        errand = Errand(binding=acceptance is Acceptance.AUTOMATIC)
+        if self._errands:
             # A bad report is refused before it hurries anything, unless it may be about what the
             # running solve is taking in.
             waiting = self._read(request)
             if not (waiting.end or waiting.withdraw or waiting.unpin):
                 take_in(self.in_force.scenario, self.in_force.plan, waiting, self._unaccepted)
             if acceptance is not Acceptance.WHAT_IF:
-                self._supersede(waiting, errand, started + options.time_limit / 2)
+                # One of the day's many delays does not take over the work of an earlier solve.
+                delays = tuple(d for d in waiting.disruptions if isinstance(d, Delay))
+                weighty = waiting != Report(disruptions=delays, now=waiting.now)
+                self._errands.make_way(errand, weighty, started + options.time_limit / 2)
 
         async def answer(send: Send) -> None:
             in_force, report = self.in_force, self._read(request)
@@ -158,20 +151,20 @@ class Desk:
                 self._offers = dict(list(self._offers.items())[-PROPOSALS_KEPT:])
             send(last)
 
-        return self._in_turn(errand, answer)
+        return self._errands.in_turn(errand, answer)
 
     def study(self, request: service_pb2.PlanDayRequest) -> AsyncGenerator[Response, None]:
         started, options = time.monotonic(), options_in(request.options)
-        errand = _Errand(binding=False)
+        errand = Errand(binding=False)
 
         async def answer(send: Send) -> None:
             job = Job(self.in_force.plan, None, options, started, request.include_plan)
             send(_response(await self._solve(job, errand, send), job, final=True))
 
-        return self._in_turn(errand, answer)
+        return self._errands.in_turn(errand, answer)
 
     async def accept(self, name: str) -> service_pb2.PlanVersion:
-        async with self._turn:
+        async with self._errands.turn:
             in_force = self.in_force
             if name not in self._offers:
                 raise unknown("proposal", name, ())
@@ -189,7 +182,7 @@ class Desk:
             return self._put_in_force(offer.found, offer.reports)
 
     async def roll_back(self, number: int) -> service_pb2.RollBackResponse:
-        async with self._turn:
+        async with self._errands.turn:
             scenario, before = self.in_force.scenario, self.in_force.plan
             now = before.reached if self.clock is Clock.SIMULATED else self._wall_time()
             plans = self.store.plan(number), before
@@ -209,48 +202,17 @@ class Desk:
         changes = await asyncio.to_thread(describe_changes, in_force.scenario, *plans)
         return [in_force.wire.change_out(change) for change in changes]
 
-    def _supersede(self, report: Report, errand: _Errand, halfway: float) -> None:
-        """Earlier solves end at once, if this one takes over their work.
+    async def plan_yard(self, request: service_pb2.PlanYardRequest) -> service_pb2.PlanYardResponse:
+        started, errand = time.monotonic(), Errand(binding=False)
+        day, date = await asyncio.to_thread(parse_yard, dict(request.files))
+        wire = YardWire(date)
+        job = YardJob(day, wire.yard_request_in(request), started)
 
-        It does not if its own plan stays a proposal, or it is only one of the day's many delays.
-        """
-        delays = tuple(d for d in report.disruptions if isinstance(d, Delay))
-        weighty = report != Report(disruptions=delays, now=report.now)
-        for earlier in self._solves.values():
-            self._hurry(earlier, 0 if weighty and errand.binding >= earlier.binding else halfway)
+        async def answer(send: Callable[[YardProposal], None]) -> None:
+            send(await self._worker.plan_yard(job, errand.until))
 
-    def _hurry(self, errand: _Errand, until: float) -> None:
-        errand.until = min(errand.until, until)
-        if errand is self._running:
-            self._worker.hurry(until)
-
-    async def _in_turn(
-        self, errand: _Errand, answer: Callable[[Send], Awaitable[None]]
-    ) -> AsyncGenerator[Response, None]:
-        outbox: asyncio.Queue[Response | Exception] = asyncio.Queue()
-
-        async def work() -> None:
-            try:
-                async with self._turn:
-                    self._running = errand
-                    await answer(outbox.put_nowait)
-            except Exception as error:  # noqa: BLE001 - raised again for the caller
-                outbox.put_nowait(error)
-
-        task = asyncio.create_task(work())
-        self._solves[task] = errand
-        task.add_done_callback(self._solves.pop)
-        try:
-            while isinstance(response := await outbox.get(), Response):
-                yield response
-                if response.proposal.final:
-                    return
-            raise response
-        finally:
-            # The caller may have hung up. A disruption is a fact all the same, so its solve is
-            # ended rather than dropped.
-            if not task.done():
-                self._hurry(errand, 0)
+        async with aclosing(self._errands.in_turn(errand, answer)) as answers:
+            return wire.yard_proposal_out(await anext(answers))
 
     def _wall_time(self) -> int | None:
         if self.clock is not Clock.WALL:
@@ -290,7 +252,7 @@ class Desk:
             return None
         return Found.of(scenario, replace(proposal, notes=incident.notes), job.include_plan)
 
-    async def _solve(self, job: Job, errand: _Errand, send: Send) -> Found:
+    async def _solve(self, job: Job, errand: Errand, send: Send) -> Found:
         log.info("solving", time_limit=job.options.time_limit)
         async for found in self._worker.solve(self.in_force.scenario, job, lambda: errand.until):
             if not found.proposal.final:

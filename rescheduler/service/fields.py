@@ -15,7 +15,7 @@ from rescheduler.railway.clock import DAY_END, ServiceDay
 from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import PIN_KINDS, Pin
-from rescheduler.v1 import disruption_pb2
+from rescheduler.v1 import disruption_pb2, scenario_pb2
 
 Member = TypeVar("Member", bound=StrEnum)
 Filled = TypeVar("Filled", bound=Message)
@@ -63,6 +63,11 @@ class Fields:
     def __init__(self, day: ServiceDay) -> None:
         self.day = day
         self._start = int(day.start.timestamp())
+
+    def day_out(self) -> scenario_pb2.ServiceDay:
+        return scenario_pb2.ServiceDay(
+            date=self.day.date.isoformat(), time_zone=self.day.zone, start=self.stamp(0)
+        )
 
     def stamp(self, seconds: int | None) -> Timestamp | None:
         return None if seconds is None else Timestamp(seconds=self._start + seconds)

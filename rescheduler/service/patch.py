@@ -10,6 +10,7 @@ from typing import TypeVar
 from rescheduler.railway.difference import other_units
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.timetable import Connection
+from rescheduler.railway.yard_plan import YardPlan
 
 Item = TypeVar("Item", Connection, Move)
 
@@ -24,14 +25,20 @@ class Patch:
     connections: list[Connection | int]
     """A number is a position in the base. Likewise the moves."""
     moves: list[Move | int]
+    yards: Mapping[str, YardPlan | None]
+    """None is as in the base."""
 
     @classmethod
     def between(cls, base: Plan, plan: Plan) -> "Patch":
         return cls(
-            replace(plan, formations={}, connections=(), moves=()),
+            replace(plan, formations={}, connections=(), moves=(), yards={}),
             {trip: plan.formations.get(trip) for trip in sorted(other_units(plan, base))},
             _by_position(base.connections, plan.connections),
             _by_position(base.moves, plan.moves),
+            {
+                code: None if own is base.yards.get(code) else own
+                for code, own in plan.yards.items()
+            },
         )
 
     def on(self, base: Plan) -> Plan:
@@ -46,6 +53,7 @@ class Patch:
             formations=formations,
             connections=_filled_in(base.connections, self.connections),
             moves=_filled_in(base.moves, self.moves),
+            yards={code: own or base.yards[code] for code, own in self.yards.items()},
         )
 
 

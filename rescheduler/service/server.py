@@ -145,6 +145,10 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
             async for response in responses:
                 yield pb.PlanDayResponse(proposal=response.proposal)
 
+    async def PlanYard(self, request: pb.PlanYardRequest, context: Context) -> pb.PlanYardResponse:
+        async with _answering(context):
+            return await self._desk.plan_yard(request)
+
     async def AdviseOrder(
         self, request: pb.AdviseOrderRequest, context: Context
     ) -> pb.AdviseOrderResponse:

@@ -26,8 +26,8 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Turn, reverses
 from rescheduler.railway.version import PlanVersion
-from rescheduler.railway.violation import Rule, Violation
-from rescheduler.service.fields import Fields, duration_in, duration_out, enum_in, enum_out
+from rescheduler.service.fields import duration_in, duration_out, enum_in, enum_out
+from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import plan_pb2, proposal_pb2, scenario_pb2, service_pb2
 
 LARGEST_MESSAGE = 64 << 20
@@ -96,17 +96,12 @@ def version_in(message: service_pb2.PlanVersion) -> PlanVersion:
     )
 
 
-class Wire(Fields):
+class Wire(YardWire):
     """Converts the messages whose shape differs from the inner types'."""
 
     @classmethod
     def of(cls, version: service_pb2.PlanVersion) -> "Wire":
         return cls(ServiceDay(date.fromisoformat(version.day.date), version.day.time_zone))
-
-    def day_out(self) -> scenario_pb2.ServiceDay:
-        return scenario_pb2.ServiceDay(
-            date=self.day.date.isoformat(), time_zone=self.day.zone, start=self.stamp(0)
-        )
 
     def scenario_out(self, scenario: Scenario) -> scenario_pb2.Scenario:
         fleet = scenario.fleet
@@ -181,6 +176,7 @@ class Wire(Fields):
             waits=[plan_pb2.Turnaround(arrival=a, departure=d) for a, d in sorted(plan.waits)],
             released_trips=sorted(plan.released),
             since=self.stamp(plan.since),
+            yards={code: self.yard_out(own) for code, own in plan.yards.items()},
             announced_compositions=[
                 plan_pb2.AnnouncedComposition(trip=trip, unit_types=types)
                 for trip, types in plan.announced.compositions.items()
@@ -228,6 +224,7 @@ class Wire(Fields):
             waits=frozenset((t.arrival, t.departure) for t in message.waits),
             released=frozenset(message.released_trips),
             since=self.optional_time(message, "since"),
+            yards={code: self.yard_in(own) for code, own in message.yards.items()},
             announced=Announced(
                 {c.trip: tuple(c.unit_types) for c in message.announced_compositions},
                 frozenset((t.arrival, t.departure) for t in message.announced_turnarounds),
@@ -236,17 +233,7 @@ class Wire(Fields):
 
     def verdict_out(self, verdict: Verdict) -> proposal_pb2.Verdict:
         return proposal_pb2.Verdict(
-            violations=[
-                proposal_pb2.Violation(
-                    rule=enum_out("RULE", v.rule),
-                    message=v.message,
-                    station=v.station,
-                    time=self.stamp(v.time),
-                    trips=v.trips,
-                    units=v.units,
-                )
-                for v in verdict.violations
-            ],
+            violations=map(self.violation_out, verdict.violations),
             cost=verdict.cost,
             cost_parts=verdict.cost_parts,
             figures=proposal_pb2.Figures(**asdict(verdict.figures)),
@@ -264,17 +251,7 @@ class Wire(Fields):
 
     def verdict_in(self, message: proposal_pb2.Verdict) -> Verdict:
         return Verdict(
-            tuple(
-                Violation(
-                    enum_in(Rule, v, "rule"),
-                    v.message,
-                    v.station,
-                    self.optional_time(v, "time"),
-                    tuple(v.trips),
-                    tuple(v.units),
-                )
-                for v in message.violations
-            ),
+            tuple(map(self.violation_in, message.violations)),
             message.cost if message.HasField("cost") else None,
             dict(sorted(message.cost_parts.items())),
             Figures(**{f.name: getattr(message.figures, f.name) for f in fields(Figures)}),

@@ -11,6 +11,7 @@ import traceback
 from collections.abc import AsyncIterator, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from multiprocessing.connection import Connection
 from multiprocessing.context import SpawnContext
 
@@ -24,6 +25,9 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal, Verdict
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.yard_day import YardDay
+from rescheduler.railway.yard_plan import YardProposal
+from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service.patch import NO_PLAN, Patch
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import proposal_pb2
@@ -44,6 +48,13 @@ class Job:
     options: SolveOptions
     started: float
     include_plan: bool
+
+
+@dataclass(frozen=True)
+class YardJob:
+    day: YardDay
+    request: YardRequest
+    started: float
 
 
 @dataclass(frozen=True)
@@ -88,9 +99,11 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
     sys.setswitchinterval(0.001)
     gc.set_threshold(20_000)
     from rescheduler.circulation.rehearsal import rehearse
+    from rescheduler.local_planning import plan_one_yard
     from rescheduler.recovery import plan_day, prepare, recover
 
     rehearse()
+    in_force = NO_PLAN
     with suppress(EOFError, BrokenPipeError, ConnectionResetError):
         while True:
             number, task, patch = pipe.recv()
@@ -102,7 +115,12 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
                 continue
             in_force = patch.on(in_force) if patch else in_force
             try:
-                limits = task.options, task.started, lambda number=number: cutoff.is_past(number)
+                interrupted = partial(cutoff.is_past, number)
+                if isinstance(task, YardJob):
+                    answer = plan_one_yard(task.day, task.request, task.started, interrupted)
+                    pipe.send((number, answer))
+                    continue
+                limits = task.options, task.started, interrupted
                 proposals = (
                     recover(scenario, in_force, task.incident, *limits)
                     if task.incident
@@ -205,7 +223,22 @@ class Worker:
             found = replace(answer[0], plan=plan)
             yield found
 
-    async def _send(self, task: Scenario | Job, patch: Patch | None = None) -> None:
+    async def plan_yard(self, job: YardJob, until: float) -> YardProposal:
+        if not self._process.is_alive():
+            self._start()
+        self._cutoff.time.value = until
+        await self._send(job)
+        try:
+            answer = await self._receive(job.request.time_limit + 2 * GRACE)
+        except TimeoutError:
+            self.close()
+            raise RunError("the solver found no plan in time") from None
+        if isinstance(answer, Exception):
+            raise answer
+        assert isinstance(answer, YardProposal)
+        return answer
+
+    async def _send(self, task: Scenario | Job | YardJob, patch: Patch | None = None) -> None:
         self._cutoff.task.value = self._task = self._task + 1
         with suppress(OSError):  # A dead process shows when its answer is awaited.
             await asyncio.to_thread(self._pipe.send, (self._task, task, patch))

@@ -2,12 +2,12 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from rescheduler.shunting.windows import Period
+from rescheduler.shunting.periods import Period, outside
 
 Uses = Mapping[str, Sequence[int]]
 """The sorted times at which each element of a station is used."""
@@ -40,7 +40,7 @@ def move_elements(
 
 def gaps(
     window: Period, elements: Iterable[str], uses: Uses, headway: int, closed: Iterable[range] = ()
-) -> Iterator[Period]:
+) -> list[Period]:
     """The parts of a window that are not closed, and a headway clear of these elements' uses."""
     first, last = window
     taken = [(period.start, period.stop) for period in closed]
@@ -48,9 +48,4 @@ def gaps(
         times = uses.get(element, ())
         near = times[bisect_left(times, first - headway) : bisect_left(times, last + headway)]
         taken += [(time - headway + 1, time + headway) for time in near]
-    for start, stop in sorted(taken):
-        if first < start and first <= last:
-            yield first, min(last, start - 1)
-        first = max(first, stop)
-    if first <= last:
-        yield first, last
+    return outside(window, taken)

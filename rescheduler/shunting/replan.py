@@ -7,14 +7,18 @@ from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 
+from rescheduler.highs import Stop
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.difference import other_trips, with_partners
+from rescheduler.railway.difference import either, other_trips, with_partners
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Connection
+from rescheduler.railway.yard_plan import TaskKind
 from rescheduler.shunting.gaps import move_elements, train_uses
+from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
 from rescheduler.shunting.moves import needed_moves
-from rescheduler.shunting.timing import Precedence, Task, time_moves
+from rescheduler.shunting.yards import Yards
 
 
 class Shunter:
@@ -24,9 +28,15 @@ class Shunter:
     """
 
     def __init__(
-        self, scenario: Scenario, before: Scenario, in_force: Plan | None, begun: Sequence[Move]
+        self,
+        scenario: Scenario,
+        before: Scenario,
+        in_force: Plan | None,
+        begun: Sequence[Move],
+        yards: Yards,
     ) -> None:
         """`before` is the scenario as the plan in force knew it."""
+        self._yards = yards
         self._scenario, self._in_force, self._begun = scenario, in_force, begun
         done = set(map(id, begun))
         self._planned = {m.key: m for m in in_force.moves if id(m) not in done} if in_force else {}
@@ -45,7 +55,8 @@ class Shunter:
                 if stations[m.station].bans or were[m.station].bans
             )
 
-    def replan(self, plan: Plan) -> Plan:
+    def replan(self, plan: Plan, stop: Stop, patience: float = 0) -> Plan:
+        """`patience` is what a yard gets for all four steps, if its standing plan will not do."""
         scenario = self._scenario
         moves, waiting = list(self._begun), defaultdict(list)
         standing, connections, busy = self._what_stands(plan)
@@ -61,7 +72,11 @@ class Shunter:
                 )
             else:
                 moves.append(move)
+        for code in waiting.keys() & scenario.network.yards.keys():
+            moves += map(self._after_fetching, waiting[code])
         for code, group in waiting.items():
+            if code in scenario.network.yards:
+                continue
             station = scenario.network.stations[code]
             fixed = train_uses(scenario, code, plan.formations.get, now)
             for move in self._begun:
@@ -81,13 +96,47 @@ class Shunter:
                 )
                 for move in group
             ]
-            times = time_moves(tasks, fixed, station.headway, rules)
+            times = time_tasks(tasks, fixed, station.headway, rules)
             moves += [
                 m if m.time == time else replace(m, time=time)
                 for m, time in zip(group, times, strict=True)
             ]
         moves.sort(key=attrgetter("time", "station", "trip", "kind"))
-        return replace(plan, moves=tuple(moves))
+        plan = replace(plan, moves=tuple(moves))
+        if not scenario.network.yards:
+            return plan
+        return self._yards.carry_out(
+            plan, self._changed_yards(plan, {*waiting, *busy}), stop, patience
+        )
+
+    def _changed_yards(self, plan: Plan, touched: set[str]) -> list[str]:
+        in_force, codes = self._in_force, list(self._scenario.network.yards)
+        if in_force is None:
+            return codes
+        touched.update(move.station for move in either(plan.moves, in_force.moves))
+        return [
+            code
+            for code in codes
+            if code in touched
+            or code not in in_force.yards
+            or in_force.yards[code].undone
+            or outages(plan.disruptions, code) != outages(in_force.disruptions, code)
+        ]
+
+    def _after_fetching(self, move: Move) -> Move:
+        """Units go back once they have all come. Any move has a time that is still to come."""
+        yard = self._in_force.yards.get(move.station) if self._in_force else None
+        if yard and move.kind is MoveKind.RETURN:
+            ends = [s.end for s in yard.shunts if s.target.startswith(f"{move.trip} ")]
+            ends += [
+                t.end
+                for t in yard.tasks
+                if t.train.startswith(f"{move.trip} ")
+                and t.start < move.earliest
+                and t.kind is TaskKind.COUPLE
+            ]
+            move = replace(move, earliest=max([move.earliest, *ends]))
+        return move if move.time >= move.earliest else replace(move, time=move.earliest)
 
     def _what_stands(self, plan: Plan) -> tuple[list[Move], Iterable[Connection], set[str]]:
         """The planned moves that are still wanted, and the connections that need theirs anew.

@@ -10,7 +10,10 @@ from rescheduler.shunting.moves import moves_at
 
 
 def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
-    """Give each move near these trips the free time nearest to its own, where it has one."""
+    """Give each move near these trips the free time nearest to its own, where it has one.
+
+    At a station whose tracks are known it only gets its new window, and the rest is for the yard.
+    """
     network, trips = day.network, day.timetable.trips
     running = [trips[name] for name in late if plan.units(name)]
     windows = {
@@ -34,6 +37,13 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
 
     moves = list(plan.moves)
     for k, move in enumerate(moves):
+        if move.station in network.yards:
+            if move.key in windows and (move.time >= now or move.kind.from_yard):
+                first, last = windows[move.key]
+                moves[k] = replace(
+                    move, earliest=first if move.time >= now else move.earliest, latest=last
+                )
+            continue
         if move.time < now or not (
             move.station in passing and (move.key in windows or is_hit(move))
         ):

@@ -1,237 +1,249 @@
-"""Timing shunting moves: model (1)-(7) of Van den Broek and Lentink.
+"""Timing shunting moves, with a choice among routes: model (1)-(7) of Van den Broek and Lentink.
 
-Fixed train movements leave each move some free periods in its window. Moves whose windows cannot
-meet do not affect each other, so the model falls apart into small clusters, most of which need no
+It is written here with a variable for each route and start, where the paper has an order for each
+pair of moves. A norm is then a hold on a part, and two holds may not overlap. That relaxation is
+nearly always whole. Moves whose holds cannot meet fall apart into clusters, most of which need no
 solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait as long as it takes.
-A large cluster is solved only around the moves that are in trouble.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from math import floor
+from math import gcd
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from rescheduler import highs
-from rescheduler.highs import ProgramBuilder, Stop
-from rescheduler.shunting.gaps import Uses, gaps
-from rescheduler.shunting.windows import Period
+from rescheduler.highs import Ints, Program, Stop
+from rescheduler.shunting.periods import FOREVER, Period, Span, nearest, outside
 
-SOLVER_SECONDS = 0.5
-AROUND = (7, 14, 28)
-"""How many moves are timed together in a larger cluster: at first, and while one is late."""
+MOST_STARTS = 60
+"""For a route, on average. If more could be best, they are thinned out and nothing is proved."""
+LATE = 1e4
+"""The cost of a late move, and of each 16 of its need. All other costs are far less."""
+
+Hold = tuple[Hashable, int, int]
+"""What is held, from so long after the start until so long after it."""
 
 
 @dataclass(frozen=True)
-class Task:
-    earliest: int
-    latest: int
+class Way:
+    free: tuple[Period, ...]
+    """The starts that its window and the fixed movements allow."""
+    holds: tuple[Hold, ...]
     preferred: int
-    planned: bool
-    """Whether `preferred` is its time in the plan in force, so that any other is a change."""
-    elements: frozenset[str]
-    closed: tuple[range, ...] = ()
+    cost: float = 0
+
+
+@dataclass(frozen=True)
+class Move:
+    ways: tuple[Way, ...]
+    weight: float = 0
+    """The cost of each second from the preferred start."""
     need: int = 0
-    """Of two tasks that cannot both be on time, the one with less need is late."""
+    """Of two moves that cannot both be on time, the one with less need is late."""
 
 
-@dataclass(frozen=True)
-class Precedence:
-    first: int
-    then: int
-    gap: int
+class Choice(NamedTuple):
+    way: int
+    start: int
 
 
-def time_moves(
-    tasks: Sequence[Task],
-    fixed: Uses,
-    headway: int,
-    precedences: Sequence[Precedence] = (),
-) -> list[int]:
-    """A time for each task: fewest after their window first, then least change from the plan."""
-    times: dict[int, int] = {}
-    free = [
-        tuple(gaps((task.earliest, task.latest), task.elements, fixed, headway, task.closed))
-        for task in tasks
+class Timing(NamedTuple):
+    choices: tuple[Choice | None, ...]
+    """None for a move that is late."""
+    optimal: bool
+
+
+def precedes(name: Hashable, until: int) -> Hold:
+    """With `follows` under the same name, this orders two moves."""
+    return name, -FOREVER, until
+
+
+def follows(name: Hashable, since: int) -> Hold:
+    return name, since, FOREVER
+
+
+def cost_of(move: Move, choice: Choice | None) -> float:
+    if choice is None:
+        return LATE * (1 + move.need / 16)
+    way = move.ways[choice.way]
+    return way.cost + move.weight * abs(choice.start - way.preferred)
+
+
+def time_moves(moves: Sequence[Move], seconds: float) -> Timing:
+    """Fewest late first, and then the least cost. HiGHS gets so many seconds for a cluster."""
+    choices: list[Choice | None] = [None] * len(moves)
+    optimal = True
+    for cluster in _clusters(moves):
+        own = _solve(tuple(moves[k] for k in cluster), seconds)
+        optimal &= own.optimal
+        for k, choice in zip(cluster, own.choices, strict=True):
+            choices[k] = choice
+    return Timing(tuple(choices), optimal)
+
+
+def _clusters(moves: Sequence[Move]) -> Iterator[list[int]]:
+    reach = defaultdict(list)
+    for k, move in enumerate(moves):
+        for way in (way for way in move.ways if way.free):
+            for name, begin, end in way.holds:
+                reach[name].append((way.free[0][0] + begin, way.free[-1][1] + end, k))
+    cluster = [[k] for k in range(len(moves))]
+    for spans in reach.values():
+        until, last = -np.inf, 0
+        for begin, end, k in sorted(spans):
+            if begin < until and (other := cluster[k]) is not (own := cluster[last]):
+                own += other
+                for member in other:
+                    cluster[member] = own
+            until, last = max(until, end), k
+    return map(sorted, {id(own): own for own in cluster}.values())
+
+
+class _Holds:
+    """Those of the moves that have a time."""
+
+    def __init__(self, moves: Sequence[Move]) -> None:
+        self._moves = moves
+        self._held: dict[Hashable, dict[int, list[Span]]] = defaultdict(dict)
+        self.choices: list[Choice | None] = [None] * len(moves)
+
+    def best(self, k: int) -> Choice | None:
+        found = []
+        for number, way in enumerate(self._moves[k].ways):
+            taken = [
+                (since - end + 1, until - begin)
+                for name, begin, end in way.holds
+                for other, spans in self._held[name].items()
+                if other != k
+                for since, until in spans
+            ]
+            free = [period for window in way.free for period in outside(window, taken)]
+            if (start := nearest(free, way.preferred)) is not None:
+                found.append(Choice(number, start))
+        return min(found, key=lambda choice: cost_of(self._moves[k], choice), default=None)
+
+    def set(self, k: int, choice: Choice | None) -> None:
+        ways = self._moves[k].ways
+        for name, _, _ in ways[was.way].holds if (was := self.choices[k]) else ():
+            self._held[name].pop(k, None)
+        self.choices[k] = choice
+        if choice:
+            for name, begin, end in ways[choice.way].holds:
+                self._held[name].setdefault(k, []).append(
+                    (choice.start + begin, choice.start + end)
+                )
+
+
+# Successive proposals of one solve share most of their clusters.
+@lru_cache(maxsize=4096)
+def _solve(moves: tuple[Move, ...], seconds: float) -> Timing:
+    holds, every = _Holds(moves), range(len(moves))
+    alone = [cost_of(moves[k], holds.best(k)) for k in every]
+
+    def urgency(k: int) -> tuple[bool, int]:
+        ends = (way.free[-1][1] for way in moves[k].ways if way.free)
+        return not moves[k].weight, max(ends, default=0)
+
+    for k in sorted(every, key=urgency):
+        holds.set(k, holds.best(k))
+    excess = sum(map(cost_of, moves, holds.choices)) - sum(alone)
+    if excess < 1e-9:
+        return Timing(tuple(holds.choices), True)
+    choices, optimal = _optimum(moves, holds.choices, [own + excess for own in alone], seconds)
+    for k in every:
+        holds.set(k, choices[k])
+    # A move whose time costs nothing still has one that suits it best.
+    for k in (k for k in every if not moves[k].weight):
+        holds.set(k, holds.best(k))
+    return Timing(tuple(holds.choices), optimal)
+
+
+def _starts(moves: Sequence[Move], known: Sequence[Choice | None]) -> tuple[list[Ints], bool]:
+    """For each way of each move: the starts to choose from, and whether the best is among them.
+
+    In a best plan each move is at an edge of a free period, at its preferred time, or against the
+    hold of another. So all starts are such an anchor plus a multiple of what all holds share.
+    """
+    ways = [
+        (way, choice.start if choice else way.preferred)
+        for move, choice in zip(moves, known, strict=True)
+        for way in move.ways
     ]
-    reach = max([headway, *(rule.gap for rule in precedences)])
-    for cluster in _clusters(tasks, reach):
-        local = {task: k for k, task in enumerate(cluster)}
-        rules = tuple(
-            Precedence(local[rule.first], local[rule.then], rule.gap)
-            for rule in precedences
-            if rule.first in local and rule.then in local
-        )
-        members = tuple(tasks[k] for k in cluster)
-        solved = _Cluster(members, tuple(free[k] for k in cluster), headway, rules).times()
-        times.update({k: t for k, t in zip(cluster, solved, strict=True) if t is not None})
-    for k, task in enumerate(tasks):
-        if k not in times:
-            taken = {element: list(fixed.get(element, ())) for element in task.elements}
-            for other, time in times.items():
-                for element in task.elements & tasks[other].elements:
-                    taken[element].append(time)
-            taken = {element: sorted(moments) for element, moments in taken.items()}
-            after = [
-                times[r.first] + r.gap for r in precedences if r.then == k and r.first in times
-            ]
-            late = max(task.earliest, task.latest + 1, *after)
-            times[k] = next(gaps((late, 2**40), task.elements, taken, headway, task.closed))[0]
-    return [times[k] for k in range(len(tasks))]
+    offsets = {abs(time) for way, _ in ways for hold in way.holds for time in hold[1:]}
+    step = gcd(*offsets - {FOREVER}) or 1
+    anchors = [[way.preferred, now, *(t for p in way.free for t in p)] for way, now in ways]
+    phases = np.unique(np.concatenate(anchors) % step)
+    room = sum(last - first for way, _ in ways for first, last in way.free) / len(ways)
+    if not (complete := room * len(phases) / step <= MOST_STARTS):
+        step, phases = 30 * int(room / 30 / MOST_STARTS + 1), np.zeros(1, dtype=np.int64)
+    found = []
+    for (way, _), own in zip(ways, anchors, strict=True):
+        edges = np.array(way.free, dtype=np.int64).reshape(-1) + [0, 1] * len(way.free)
+        grid = np.arange(min(own) // step * step, max(own) + 1, step)
+        times = np.union1d((grid[:, None] + phases).ravel(), own)
+        found.append(times[np.searchsorted(edges, times, "right") % 2 == 1])
+    return found, complete
 
 
-def _clusters(tasks: Sequence[Task], reach: int) -> Iterator[list[int]]:
-    cluster: list[int] = []
-    until = 0
-    for k in sorted(range(len(tasks)), key=lambda k: tasks[k].earliest):
-        if cluster and tasks[k].earliest >= until:
-            yield cluster
-            cluster = []
-        until = max(until, tasks[k].latest + reach) if cluster else tasks[k].latest + reach
-        cluster.append(k)
-    if cluster:
-        yield cluster
+def _optimum(
+    moves: Sequence[Move], known: Sequence[Choice | None], dearest: Sequence[float], seconds: float
+) -> Timing:
+    """From a known solution, in which no move can cost more than its `dearest`."""
+    starts, complete = _starts(moves, known)
+    columns: list[tuple[int, Choice | None]] = [(k, None) for k in range(len(moves))]
+    users: dict[Hashable, set[tuple[int, int, int]]] = defaultdict(set)
+    members: list[tuple[int, int, Ints]] = []
+    each_way = ((k, n, way) for k, move in enumerate(moves) for n, way in enumerate(move.ways))
+    for (k, number, way), times in zip(each_way, starts, strict=True):
+        times = times[way.cost + moves[k].weight * abs(times - way.preferred) <= dearest[k] + 1e-6]
+        for name, begin, end in way.holds if len(times) else ():
+            users[name].add((len(members), begin, end))
+        members.append((k, len(columns), times))
+        columns += [(k, Choice(number, time)) for time in times.tolist()]
+
+    of_move = np.array([k for k, _ in columns])
+    rows = [np.flatnonzero(of_move == k) for k in range(len(moves))]
+    # Most parts are held by the same moves as a neighbour is, or by some of those.
+    kept: list[set[tuple[int, int, int]]] = []
+    for own in sorted(users.values(), key=len, reverse=True):
+        if not any(own <= other for other in kept):
+            kept.append(own)
+            holds = [(*members[member][1:], begin, end) for member, begin, end in sorted(own)]
+            rows += (row for row in _cliques(holds) if np.ptp(of_move[row]))
+    sizes = np.cumsum([0, *map(len, rows)])
+    matrix = sparse.csr_array(
+        (np.ones(sizes[-1]), np.concatenate(rows), sizes), shape=(len(rows), len(columns))
+    )
+    cost = np.array([cost_of(moves[k], choice) for k, choice in columns])
+    program = Program(
+        cost,
+        sparse.csc_array(matrix),
+        np.where(np.arange(len(rows)) < len(moves), 1.0, -np.inf),
+        np.ones(len(rows)),
+        np.zeros(len(columns)),
+        np.ones(len(columns)),
+        np.ones(len(columns), dtype=bool),
+    )
+    values = start = np.array([float(choice == known[k]) for k, choice in columns])
+    solved = highs.solve(program, Stop().within(seconds), absolute_gap=1e-4, start=start, lean=True)
+    if solved.values is not None and cost @ solved.values < cost @ start:
+        values = solved.values.round()
+    chosen = dict(columns[column] for column in np.flatnonzero(values))
+    proved = complete and cost @ values <= solved.bound + 1e-3
+    return Timing(tuple(chosen[k] for k in range(len(moves))), bool(proved))
 
 
-@dataclass(frozen=True)
-class _Cluster:
-    tasks: tuple[Task, ...]
-    free: tuple[tuple[Period, ...], ...]
-    headway: int
-    rules: tuple[Precedence, ...]
-
-    # Successive proposals of one solve share most of their clusters.
-    @lru_cache(maxsize=4096)  # noqa: B019
-    def times(self) -> tuple[int | None, ...]:
-        """None for a task that cannot be on time."""
-        count = len(self.tasks)
-        alone = [self._nearest(k, [None] * count) for k in range(count)]
-        times: list[int | None] = [None] * count
-        for k in sorted(
-            range(count), key=lambda k: (not self.tasks[k].planned, self.tasks[k].latest)
-        ):
-            times[k] = self._nearest(k, times)
-        # Nothing beats placing all that could be placed alone, the planned ones as they would be.
-        troubled = [
-            k
-            for k, task in enumerate(self.tasks)
-            if times[k] != alone[k] and (times[k] is None or task.planned)
-        ]
-        if not troubled:
-            return tuple(times)
-        if count <= AROUND[0]:
-            times = self._optimum() or times
-        for size in AROUND if count > AROUND[0] else ():
-            for k in range(count):
-                late = times[k] is None and alone[k] is not None
-                if late or (size == AROUND[0] and k in troubled and times[k] != alone[k]):
-                    self._make_room(k, size, times)
-        for k, task in enumerate(self.tasks):
-            if not task.planned:
-                times[k] = self._nearest(k, times)
-        return tuple(times)
-
-    def _make_room(self, centre: int, size: int, times: list[int | None]) -> None:
-        """Time the tasks nearest to one anew, while the others keep their times."""
-        middle = (self.tasks[centre].earliest + self.tasks[centre].latest) // 2
-
-        def distance(k: int) -> tuple[bool, int]:
-            time = times[k]
-            return k != centre, abs((self.tasks[k].preferred if time is None else time) - middle)
-
-        members = sorted(range(len(times)), key=distance)[:size]
-        place = {k: j for j, k in enumerate(members)}
-        others = [None if k in place else time for k, time in enumerate(times)]
-        rules = (r for r in self.rules if r.first in place and r.then in place)
-        found = _Cluster(
-            tuple(self.tasks[k] for k in members),
-            tuple(tuple(self._left_free(k, others)) for k in members),
-            self.headway,
-            tuple(Precedence(place[r.first], place[r.then], r.gap) for r in rules),
-        )._optimum()
-
-        def lateness(own: Iterable[int | None]) -> tuple[int, int]:
-            late = [
-                self.tasks[k].need for k, time in zip(members, own, strict=True) if time is None
-            ]
-            return len(late), sum(late)
-
-        if found and lateness(found) <= lateness(times[k] for k in members):
-            for k, time in zip(members, found, strict=True):
-                times[k] = time
-
-    def _nearest(self, k: int, times: Sequence[int | None]) -> int | None:
-        """The time nearest to the preferred one that suits all other tasks with a time."""
-        wish = self.tasks[k].preferred
-        candidates = (min(max(wish, first), last) for first, last in self._left_free(k, times))
-        return min(candidates, key=lambda time: abs(time - wish), default=None)
-
-    def _left_free(self, k: int, times: Sequence[int | None]) -> Iterator[Period]:
-        task = self.tasks[k]
-        lowest, highest = task.earliest, task.latest
-        for rule in self.rules:
-            if rule.then == k and (time := times[rule.first]) is not None:
-                lowest = max(lowest, time + rule.gap)
-            if rule.first == k and (time := times[rule.then]) is not None:
-                highest = min(highest, time - rule.gap)
-        others = sorted(
-            time
-            for j, time in enumerate(times)
-            if j != k and time is not None and task.elements & self.tasks[j].elements
-        )
-        taken = dict.fromkeys(task.elements, others)
-        for start, end in self.free[k]:
-            window = max(start, lowest), min(end, highest)
-            yield from gaps(window, task.elements, taken, self.headway)
-
-    def _optimum(self) -> list[int | None] | None:
-        tasks, count = self.tasks, len(self.tasks)
-        origin = min(task.earliest for task in tasks)
-        r = [task.earliest - origin for task in tasks]
-        d = [max(task.earliest, task.latest) - origin for task in tasks]
-        p = [task.preferred - origin for task in tasks]
-        worst = [
-            task.planned * max(abs(p[j] - r[j]), abs(d[j] - p[j])) for j, task in enumerate(tasks)
-        ]
-        model = ProgramBuilder()
-        y = [model.variable(r[j], d[j]) for j in range(count)]  # (1), (2), (6)
-        any_need = sum(task.need for task in tasks) + 1
-        lateness = [(sum(worst) + 1) * (any_need + task.need) for task in tasks]
-        u = [model.variable(0, 1, cost=cost, integer=True) for cost in lateness]  # (7)
-        for j, task in enumerate(tasks):
-            # (3) against the fixed movements: an on-time move lies in one of its free periods.
-            periods = [(model.variable(0, 1, integer=True), *period) for period in self.free[j]]
-            model.row({u[j]: 1} | {z: 1 for z, _, _ in periods}, 1, 1)
-            model.row({y[j]: 1, u[j]: -r[j]} | {z: origin - a for z, a, _ in periods}, 0, np.inf)
-            model.row({y[j]: 1, u[j]: -d[j]} | {z: origin - b for z, _, b in periods}, -np.inf, 0)
-            if task.planned:
-                change = model.variable(0, np.inf, cost=1)
-                model.row({change: 1, y[j]: -1, u[j]: worst[j]}, -p[j], np.inf)
-                model.row({change: 1, y[j]: 1, u[j]: worst[j]}, p[j], np.inf)
-
-        def before(j: int, k: int, gap: int, unless: dict[int, float], base: int = 0) -> None:
-            """(3), with the least M that frees y[j] + gap <= y[k] when `base + unless` is 1."""
-            big = d[j] + gap - r[k]
-            if big > 0:
-                switches = unless | {u[j]: 1, u[k]: 1}
-                terms = {variable: -big * sign for variable, sign in switches.items()}
-                model.row({y[j]: 1, y[k]: -1} | terms, -np.inf, big * base - gap)
-
-        for rule in self.rules:
-            before(rule.first, rule.then, rule.gap, {})
-        for j in range(count):
-            for k in range(j):
-                meet = d[j] + self.headway > r[k] and d[k] + self.headway > r[j]
-                if meet and tasks[j].elements & tasks[k].elements:
-                    x = model.variable(0, 1, integer=True)  # (4), (5)
-                    before(j, k, self.headway, {x: -1}, base=1)
-                    before(k, j, self.headway, {x: 1})
-        values = highs.solve(
-            model.program(), Stop().within(SOLVER_SECONDS), absolute_gap=0.5, lean=True
-        ).values
-        if values is None:
-            return None
-        # Rounding all times down keeps every gap between them, since those are whole.
-        times = [origin + floor(values[time] + 0.01) for time in y]
-        return [None if values[late] > 0.5 else time for late, time in zip(u, times, strict=True)]
+def _cliques(holds: Sequence[tuple[int, Ints, int, int]]) -> Iterator[Ints]:
+    """(3): the largest sets of columns that hold one thing at the same moment."""
+    column = np.concatenate([first + np.arange(len(times)) for first, times, _, _ in holds])
+    since = np.concatenate([times + begin for _, times, begin, _ in holds])
+    until = np.concatenate([times + end for _, times, _, end in holds])
+    moments = np.unique(since)
+    ended = np.searchsorted(np.sort(until), np.append(moments, 3 * FOREVER), "right")
+    for moment in moments[np.diff(ended) > 0]:
+        yield np.unique(column[(since <= moment) & (moment < until)])

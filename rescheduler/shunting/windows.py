@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 from rescheduler.railway.network import Station
 from rescheduler.railway.timetable import Trip, reverses
-
-Period = tuple[int, int]
-"""The first and the last possible time."""
+from rescheduler.shunting.periods import Period
 
 
 def to_yard_window(

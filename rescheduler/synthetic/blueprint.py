@@ -6,8 +6,9 @@ from datetime import date
 from itertools import pairwise
 
 from rescheduler.railway.clock import HOUR, MINUTE, ServiceDay
-from rescheduler.railway.network import End, Network, Section, Side, Station
+from rescheduler.railway.network import End, Network, Section, Station
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import (
     Call,
     Connection,
@@ -20,6 +21,7 @@ from rescheduler.synthetic.demand import peaked_demand
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.synthetic.stock import fleet_of
 from rescheduler.synthetic.turnarounds import plan_turnarounds
+from rescheduler.synthetic.yards import YardSize, with_yards
 
 
 def terminus(code: str, name: str, platform: float, tracks: int) -> Station:
@@ -68,6 +70,7 @@ class Blueprint:
     passed: frozenset[str] = frozenset()
     reversing: frozenset[tuple[str, str]] = frozenset()
     """Sections that leave a station on the side by which their line came in."""
+    yards: Mapping[str, YardSize] = field(default_factory=dict)
 
 
 def build(blueprint: Blueprint) -> Scenario:
@@ -82,10 +85,16 @@ def build(blueprint: Blueprint) -> Scenario:
     return Scenario(
         name=blueprint.name,
         day=ServiceDay(date(2026, 1, 13), "Europe/Amsterdam"),
-        network=with_layouts(network, trips.values()),
+        network=with_yards(with_layouts(network, trips.values()), blueprint.yards),
         fleet=fleet_of(blueprint.fleet),
         timetable=Timetable(trips, tuple(connections)),
-        synthetic=("timetable", "demand", "station rules", "station layouts"),
+        synthetic=(
+            "timetable",
+            "demand",
+            "station rules",
+            "station layouts",
+            *["yards and staff"] * bool(blueprint.yards),
+        ),
     )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from rescheduler.railway.clock import HOUR
-from rescheduler.railway.network import Movement, Network, Side
+from rescheduler.railway.network import Movement, Network
+from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Trip
 
 ONE_TRACK = 10

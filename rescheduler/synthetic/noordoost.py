@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from rescheduler.railway.clock import Window
 from rescheduler.synthetic.blueprint import Blueprint, Series, terminus, through_station
+from rescheduler.synthetic.yards import YardSize
 
 _LINES = (
     "GVC 28 GD 32 UT 21 AMF 11 NKK 7 PT 10 HD 12 NS 26 ZL 27 MP 50 ASN 28 GN",
@@ -67,4 +68,10 @@ NOORDOOST = Blueprint(
     portions={20500: 500, 10500: 500, 10700: 700, 21700: 1700},
     passed=frozenset({"NKK", "PT", "HD", "NS", "MP"}),
     reversing=frozenset({("UT", "AMF")}),
+    yards={
+        **{station.code: YardSize(9) for station in _TURNING},
+        "UT": YardSize(12, drivers=3, cleaners=2),
+        "AMF": YardSize(19, drivers=4, cleaners=3),
+        "ZL": YardSize(12, drivers=3),
+    },
 )

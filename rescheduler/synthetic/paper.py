@@ -16,6 +16,7 @@ _3000 = Series(
 _3100 = Series(3100, "SHL 60 UT 93 420, UT 98 AH 133 400, AH 138 NM 153 260", every=30)
 
 _ONE = Blueprint(
+    yards={},
     name="paper-1",
     fleet={"VIRM-4": 14, "VIRM-6": 12},
     lines=("HDR 42 AMR 39 ASD 39 UT 58 AH 19 NM",),
@@ -33,6 +34,7 @@ _ONE = Blueprint(
 )
 _TWO = replace(
     _ONE,
+    yards={},
     name="paper-2",
     fleet={"VIRM-4": 27, "VIRM-6": 20},
     lines=(*_ONE.lines, "SHL 45 UT"),
@@ -62,6 +64,7 @@ _PEAK_SERIES = tuple(
 )
 _THREE = replace(
     NOORDOOST,
+    yards={},
     name="paper-3",
     fleet={"ICM-3": 76, "ICM-4": 46},
     series=(*(replace(series, families="") for series in NOORDOOST.series[:9]), *_PEAK_SERIES),

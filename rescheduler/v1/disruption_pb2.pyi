@@ -42,6 +42,8 @@ class Disruption(_message.Message):
     CANCELLED_TRAIN_FIELD_NUMBER: _builtins.int
     EXTRA_TRAIN_FIELD_NUMBER: _builtins.int
     DELAY_FIELD_NUMBER: _builtins.int
+    CLOSED_TRACK_FIELD_NUMBER: _builtins.int
+    ABSENT_WORKER_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """With the id of one in force, this is an update. Leave empty to have the server choose one."""
     @_builtins.property
@@ -72,6 +74,10 @@ class Disruption(_message.Message):
     def extra_train(self) -> Global___ExtraTrain: ...
     @_builtins.property
     def delay(self) -> Global___Delay: ...
+    @_builtins.property
+    def closed_track(self) -> Global___ClosedTrack: ...
+    @_builtins.property
+    def absent_worker(self) -> Global___AbsentWorker: ...
     def __init__(
         self,
         *,
@@ -87,12 +93,14 @@ class Disruption(_message.Message):
         cancelled_train: Global___CancelledTrain | None = ...,
         extra_train: Global___ExtraTrain | None = ...,
         delay: Global___Delay | None = ...,
+        closed_track: Global___ClosedTrack | None = ...,
+        absent_worker: Global___AbsentWorker | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["absent_worker", b"absent_worker", "blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "closed_track", b"closed_track", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "id", b"id", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absent_worker", b"absent_worker", "blockage", b"blockage", "cancelled_train", b"cancelled_train", "closed_station", b"closed_station", "closed_track", b"closed_track", "delay", b"delay", "demand_change", b"demand_change", "extra_train", b"extra_train", "failed_unit", b"failed_unit", "id", b"id", "kind", b"kind", "known_at", b"known_at", "sent_at", b"sent_at", "shunting_ban", b"shunting_ban", "until", b"until"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["blockage", "closed_station", "shunting_ban", "demand_change", "failed_unit", "cancelled_train", "extra_train", "delay"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["blockage", "closed_station", "shunting_ban", "demand_change", "failed_unit", "cancelled_train", "extra_train", "delay", "closed_track", "absent_worker"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -211,6 +219,78 @@ class ShuntingBan(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ShuntingBan: _TypeAlias = ShuntingBan  # noqa: Y015
+
+@_typing.final
+class ClosedTrack(_message.Message):
+    """No shunting may use a track, switch or crossing. Units that stand on it are shut in."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    TRACK_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    track: _builtins.str
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        track: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start", "station", b"station", "track", b"track"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ClosedTrack: _TypeAlias = ClosedTrack  # noqa: Y015
+
+@_typing.final
+class AbsentWorker(_message.Message):
+    """A member of a yard's staff is not there."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STATION_FIELD_NUMBER: _builtins.int
+    WORKER_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    ASSUMED_END_FIELD_NUMBER: _builtins.int
+    station: _builtins.str
+    worker: _builtins.str
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        station: _builtins.str = ...,
+        worker: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        assumed_end: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start", "station", b"station", "worker", b"worker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AbsentWorker: _TypeAlias = AbsentWorker  # noqa: Y015
 
 @_typing.final
 class DemandChange(_message.Message):

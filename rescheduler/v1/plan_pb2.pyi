@@ -10,6 +10,7 @@ from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from rescheduler.v1 import disruption_pb2 as _disruption_pb2
+from rescheduler.v1 import yard_pb2 as _yard_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -81,6 +82,27 @@ class Plan(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class YardsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> _yard_pb2.YardPlan: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _yard_pb2.YardPlan | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     DUTIES_FIELD_NUMBER: _builtins.int
     FORMATIONS_FIELD_NUMBER: _builtins.int
     CONNECTIONS_FIELD_NUMBER: _builtins.int
@@ -96,6 +118,7 @@ class Plan(_message.Message):
     WAITS_FIELD_NUMBER: _builtins.int
     RELEASED_TRIPS_FIELD_NUMBER: _builtins.int
     SINCE_FIELD_NUMBER: _builtins.int
+    YARDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def duties(self) -> _containers.RepeatedCompositeFieldContainer[Global___Duty]:
         """One for every unit."""
@@ -144,6 +167,10 @@ class Plan(_message.Message):
     def since(self) -> _timestamp_pb2.Timestamp:
         """The time of the day's first report. Until then, the day ran to the reference plan."""
 
+    @_builtins.property
+    def yards(self) -> _containers.MessageMap[_builtins.str, _yard_pb2.YardPlan]:
+        """How the moves are carried out, by the code of each station whose tracks are known."""
+
     def __init__(
         self,
         *,
@@ -162,10 +189,11 @@ class Plan(_message.Message):
         waits: _abc.Iterable[Global___Turnaround] | None = ...,
         released_trips: _abc.Iterable[_builtins.str] | None = ...,
         since: _timestamp_pb2.Timestamp | None = ...,
+        yards: _abc.Mapping[_builtins.str, _yard_pb2.YardPlan] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "since", b"since", "terms", b"terms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits", "yards", b"yards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -55,6 +55,15 @@ class _RuleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Rule.ValueType],
     RULE_SHUNTING_BANNED: _Rule.ValueType  # 24
     RULE_TIMES: _Rule.ValueType  # 25
     RULE_PIN: _Rule.ValueType  # 26
+    RULE_YARD_MATCHING: _Rule.ValueType  # 27
+    RULE_YARD_UNPLACED: _Rule.ValueType  # 28
+    RULE_YARD_ROUTE: _Rule.ValueType  # 29
+    RULE_YARD_CROSSING: _Rule.ValueType  # 30
+    RULE_YARD_TRACK: _Rule.ValueType  # 31
+    RULE_YARD_CLOSED: _Rule.ValueType  # 32
+    RULE_YARD_TASK: _Rule.ValueType  # 33
+    RULE_YARD_SERVICE: _Rule.ValueType  # 34
+    RULE_YARD_STAFF: _Rule.ValueType  # 35
 
 class Rule(_Rule, metaclass=_RuleEnumTypeWrapper):
     """The rules that a plan can break; docs/checker.md explains each. More may be added."""
@@ -86,6 +95,15 @@ RULE_FAILED_UNIT: Rule.ValueType  # 23
 RULE_SHUNTING_BANNED: Rule.ValueType  # 24
 RULE_TIMES: Rule.ValueType  # 25
 RULE_PIN: Rule.ValueType  # 26
+RULE_YARD_MATCHING: Rule.ValueType  # 27
+RULE_YARD_UNPLACED: Rule.ValueType  # 28
+RULE_YARD_ROUTE: Rule.ValueType  # 29
+RULE_YARD_CROSSING: Rule.ValueType  # 30
+RULE_YARD_TRACK: Rule.ValueType  # 31
+RULE_YARD_CLOSED: Rule.ValueType  # 32
+RULE_YARD_TASK: Rule.ValueType  # 33
+RULE_YARD_SERVICE: Rule.ValueType  # 34
+RULE_YARD_STAFF: Rule.ValueType  # 35
 Global___Rule: _TypeAlias = Rule  # noqa: Y015
 
 class _ChangeKind:

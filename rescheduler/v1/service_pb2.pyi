@@ -15,6 +15,7 @@ from rescheduler.v1 import disruption_pb2 as _disruption_pb2
 from rescheduler.v1 import plan_pb2 as _plan_pb2
 from rescheduler.v1 import proposal_pb2 as _proposal_pb2
 from rescheduler.v1 import scenario_pb2 as _scenario_pb2
+from rescheduler.v1 import yard_pb2 as _yard_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -777,6 +778,114 @@ class PlanDayResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PlanDayResponse: _TypeAlias = PlanDayResponse  # noqa: Y015
+
+@_typing.final
+class PlanYardRequest(_message.Message):
+    """Its times are on the date in yard.toml, or else on 1 January 1970 in UTC."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class FilesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.bytes
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.bytes = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    FILES_FIELD_NUMBER: _builtins.int
+    TIME_LIMIT_FIELD_NUMBER: _builtins.int
+    STANDING_FIELD_NUMBER: _builtins.int
+    NOW_FIELD_NUMBER: _builtins.int
+    CLOSURES_FIELD_NUMBER: _builtins.int
+    ABSENCES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def files(self) -> _containers.ScalarMap[_builtins.str, _builtins.bytes]:
+        """The content of the yard's folder, by file name."""
+
+    @_builtins.property
+    def time_limit(self) -> _duration_pb2.Duration:
+        """From the request to the checked answer. 10 seconds if absent."""
+
+    @_builtins.property
+    def standing(self) -> _yard_pb2.YardPlan:
+        """As little of it as possible is changed."""
+
+    @_builtins.property
+    def now(self) -> _timestamp_pb2.Timestamp:
+        """What the standing plan had begun by then stays as it is."""
+
+    @_builtins.property
+    def closures(self) -> _containers.RepeatedCompositeFieldContainer[_yard_pb2.Outage]: ...
+    @_builtins.property
+    def absences(self) -> _containers.RepeatedCompositeFieldContainer[_yard_pb2.Outage]: ...
+    def __init__(
+        self,
+        *,
+        files: _abc.Mapping[_builtins.str, _builtins.bytes] | None = ...,
+        time_limit: _duration_pb2.Duration | None = ...,
+        standing: _yard_pb2.YardPlan | None = ...,
+        now: _timestamp_pb2.Timestamp | None = ...,
+        closures: _abc.Iterable[_yard_pb2.Outage] | None = ...,
+        absences: _abc.Iterable[_yard_pb2.Outage] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "standing", b"standing", "time_limit", b"time_limit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absences", b"absences", "closures", b"closures", "files", b"files", "now", b"now", "standing", b"standing", "time_limit", b"time_limit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanYardRequest: _TypeAlias = PlanYardRequest  # noqa: Y015
+
+@_typing.final
+class PlanYardResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAY_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    VIOLATIONS_FIELD_NUMBER: _builtins.int
+    FIGURES_FIELD_NUMBER: _builtins.int
+    ELAPSED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def day(self) -> _scenario_pb2.ServiceDay: ...
+    @_builtins.property
+    def plan(self) -> _yard_pb2.YardPlan: ...
+    @_builtins.property
+    def violations(self) -> _containers.RepeatedCompositeFieldContainer[_proposal_pb2.Violation]:
+        """Their trips are the yard's trains."""
+
+    @_builtins.property
+    def figures(self) -> _yard_pb2.YardFigures: ...
+    @_builtins.property
+    def elapsed(self) -> _duration_pb2.Duration: ...
+    def __init__(
+        self,
+        *,
+        day: _scenario_pb2.ServiceDay | None = ...,
+        plan: _yard_pb2.YardPlan | None = ...,
+        violations: _abc.Iterable[_proposal_pb2.Violation] | None = ...,
+        figures: _yard_pb2.YardFigures | None = ...,
+        elapsed: _duration_pb2.Duration | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "elapsed", b"elapsed", "figures", b"figures", "plan", b"plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "elapsed", b"elapsed", "figures", b"figures", "plan", b"plan", "violations", b"violations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanYardResponse: _TypeAlias = PlanYardResponse  # noqa: Y015
 
 @_typing.final
 class AdviseOrderRequest(_message.Message):

@@ -93,6 +93,11 @@ class ReschedulerServiceStub:
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.SerializeToString,
                 response_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.FromString,
                 _registered_method=True)
+        self.PlanYard = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/PlanYard',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.PlanYardRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanYardResponse.FromString,
+                _registered_method=True)
         self.AdviseOrder = channel.unary_unary(
                 '/rescheduler.v1.ReschedulerService/AdviseOrder',
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.AdviseOrderRequest.SerializeToString,
@@ -187,6 +192,14 @@ class ReschedulerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlanYard(self, request, context):
+        """Plans one yard by itself. It needs no scenario, and changes nothing. INVALID_ARGUMENT for a
+        day that is impossible on the face of it. Like a study, it is cut short by a report.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def AdviseOrder(self, request, context):
         """Whether to swap the order of two trains at a conflict point.
         """
@@ -258,6 +271,11 @@ def add_ReschedulerServiceServicer_to_server(servicer, server):
                     servicer.PlanDay,
                     request_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.FromString,
                     response_serializer=rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.SerializeToString,
+            ),
+            'PlanYard': grpc.unary_unary_rpc_method_handler(
+                    servicer.PlanYard,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.PlanYardRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.PlanYardResponse.SerializeToString,
             ),
             'AdviseOrder': grpc.unary_unary_rpc_method_handler(
                     servicer.AdviseOrder,
@@ -571,6 +589,33 @@ class ReschedulerService:
             '/rescheduler.v1.ReschedulerService/PlanDay',
             rescheduler_dot_v1_dot_service__pb2.PlanDayRequest.SerializeToString,
             rescheduler_dot_v1_dot_service__pb2.PlanDayResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanYard(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/PlanYard',
+            rescheduler_dot_v1_dot_service__pb2.PlanYardRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.PlanYardResponse.FromString,
             options,
             channel_credentials,
             insecure,

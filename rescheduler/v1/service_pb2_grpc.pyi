@@ -59,6 +59,10 @@ class ReschedulerServiceStub:
     CompareVersions: _grpc.UnaryUnaryMultiCallable[_service_pb2.CompareVersionsRequest, _service_pb2.CompareVersionsResponse]
     PlanDay: _grpc.UnaryStreamMultiCallable[_service_pb2.PlanDayRequest, _service_pb2.PlanDayResponse]
     """A study: plans the whole day afresh, and changes nothing."""
+    PlanYard: _grpc.UnaryUnaryMultiCallable[_service_pb2.PlanYardRequest, _service_pb2.PlanYardResponse]
+    """Plans one yard by itself. It needs no scenario, and changes nothing. INVALID_ARGUMENT for a
+    day that is impossible on the face of it. Like a study, it is cut short by a report.
+    """
     AdviseOrder: _grpc.UnaryUnaryMultiCallable[_service_pb2.AdviseOrderRequest, _service_pb2.AdviseOrderResponse]
     """Whether to swap the order of two trains at a conflict point."""
     AdviseBuffer: _grpc.UnaryUnaryMultiCallable[_service_pb2.AdviseBufferRequest, _service_pb2.AdviseBufferResponse]
@@ -95,6 +99,10 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     CompareVersions: _aio.UnaryUnaryMultiCallable[_service_pb2.CompareVersionsRequest, _service_pb2.CompareVersionsResponse]  # type: ignore[assignment]
     PlanDay: _aio.UnaryStreamMultiCallable[_service_pb2.PlanDayRequest, _service_pb2.PlanDayResponse]  # type: ignore[assignment]
     """A study: plans the whole day afresh, and changes nothing."""
+    PlanYard: _aio.UnaryUnaryMultiCallable[_service_pb2.PlanYardRequest, _service_pb2.PlanYardResponse]  # type: ignore[assignment]
+    """Plans one yard by itself. It needs no scenario, and changes nothing. INVALID_ARGUMENT for a
+    day that is impossible on the face of it. Like a study, it is cut short by a report.
+    """
     AdviseOrder: _aio.UnaryUnaryMultiCallable[_service_pb2.AdviseOrderRequest, _service_pb2.AdviseOrderResponse]  # type: ignore[assignment]
     """Whether to swap the order of two trains at a conflict point."""
     AdviseBuffer: _aio.UnaryUnaryMultiCallable[_service_pb2.AdviseBufferRequest, _service_pb2.AdviseBufferResponse]  # type: ignore[assignment]
@@ -194,6 +202,16 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_service_pb2.PlanDayResponse], _abc.AsyncIterator[_service_pb2.PlanDayResponse]]:
         """A study: plans the whole day afresh, and changes nothing."""
+
+    @_abc_1.abstractmethod
+    def PlanYard(
+        self,
+        request: _service_pb2.PlanYardRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.PlanYardResponse, _abc.Awaitable[_service_pb2.PlanYardResponse]]:
+        """Plans one yard by itself. It needs no scenario, and changes nothing. INVALID_ARGUMENT for a
+        day that is impossible on the face of it. Like a study, it is cut short by a report.
+        """
 
     @_abc_1.abstractmethod
     def AdviseOrder(

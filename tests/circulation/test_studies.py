@@ -9,9 +9,10 @@ import pytest
 from rescheduler.check.indicators import indicators
 from rescheduler.railway.costs import Costs
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
-from rescheduler.railway.network import Network, Section, Side, Station
+from rescheduler.railway.network import Network, Section, Station
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Rules, Scenario
+from rescheduler.railway.side import Side
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Timetable
 from rescheduler.recovery import plan_day

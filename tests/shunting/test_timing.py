@@ -3,7 +3,7 @@ from itertools import combinations, product
 
 import pytest
 
-from rescheduler.shunting.timing import Precedence, Task, time_moves
+from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
 
 LEAD = frozenset({"lead"})
 
@@ -11,16 +11,16 @@ LEAD = frozenset({"lead"})
 def test_a_planned_move_makes_way_for_one_that_has_no_other_time():
     planned, new = Task(0, 600, 120, True, LEAD), Task(100, 130, 100, False, LEAD)
     # The train at 0 keeps both from before 120. The new move takes 120, the planned one 240.
-    assert time_moves([planned, new], {"lead": [0]}, 120) == [240, 120]
+    assert time_tasks([planned, new], {"lead": [0]}, 120) == [240, 120]
 
 
 def test_a_move_that_does_not_fit_gets_the_first_free_time_after_its_window():
-    assert time_moves([Task(0, 100, 0, False, LEAD)], {"lead": [50, 200]}, 120) == [320]
+    assert time_tasks([Task(0, 100, 0, False, LEAD)], {"lead": [50, 200]}, 120) == [320]
 
 
 def test_moves_on_other_elements_do_not_interfere():
     tasks = [Task(0, 0, 0, True, LEAD), Task(0, 0, 0, True, frozenset({"other"}))]
-    assert time_moves(tasks, {"third": [0]}, 120) == [0, 0]
+    assert time_tasks(tasks, {"third": [0]}, 120) == [0, 0]
 
 
 @pytest.mark.parametrize("seed", range(100))
@@ -56,7 +56,7 @@ def test_timing_equals_enumeration(seed):
 
     choices = [[None, *range(task.earliest, task.latest + 1)] for task in tasks]
     optimum = min(score(times) for times in product(*choices) if clear(times) and ordered(times))
-    times = time_moves(tasks, fixed, headway, rules)
+    times = time_tasks(tasks, fixed, headway, rules)
     on_time = [t if t <= task.latest else None for task, t in zip(tasks, times, strict=True)]
     assert clear(times) and ordered(on_time)
     assert all(t >= task.earliest for task, t in zip(tasks, times, strict=True))

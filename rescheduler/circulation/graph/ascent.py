@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.circulation.compiled import compiled
 from rescheduler.circulation.graph.structure import (
     NEVER,
     NO_CELL,
@@ -23,6 +22,7 @@ from rescheduler.circulation.graph.structure import (
     Positions,
     Prices,
 )
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats, Ints
 
 ROOT = -1

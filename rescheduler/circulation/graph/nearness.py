@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.circulation.compiled import compiled
 from rescheduler.circulation.graph.structure import NO_WIRE, PORTS, Graph
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats, Ints, Mask
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.circulation.compiled import compiled
 from rescheduler.circulation.graph.structure import (
     NO_CELL,
     NO_WIRE,
@@ -14,6 +13,7 @@ from rescheduler.circulation.graph.structure import (
     Prices,
     firsts,
 )
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats, Ints
 
 

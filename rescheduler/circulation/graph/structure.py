@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rescheduler.circulation.compiled import compiled
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats, Ints
 
 Positions = NDArray[np.uint32]

@@ -6,9 +6,9 @@ one. Leaving them out raises its bound, and brings its solutions nearer to ones 
 
 import numpy as np
 
-from rescheduler.circulation.compiled import compiled
 from rescheduler.circulation.graph.part import reach
 from rescheduler.circulation.graph.structure import NEVER, Graph
+from rescheduler.compiled import compiled
 from rescheduler.highs import Floats
 
 

@@ -1,0 +1,1 @@
+"""Judges one yard's plan, movement by movement."""

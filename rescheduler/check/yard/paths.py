@@ -1,0 +1,64 @@
+"""Each shunt follows the rails, reverses only where it may, and takes its time."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from rescheduler.check.yard.findings import finding
+from rescheduler.railway.side import Side
+from rescheduler.railway.violation import Rule, Violation
+from rescheduler.railway.yard import Part, PartKind, Yard
+from rescheduler.railway.yard_day import YardDay
+from rescheduler.railway.yard_plan import Leg, Shunt
+
+
+def heading(yard: Yard, leg: Leg) -> Side:
+    """The end by which it leaves its first track. It enters its last by the other."""
+    return Side.B if leg.parts[1] in yard.parts[leg.parts[0]].b else Side.A
+
+
+def check_path(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[Violation]:
+    for fault in _faults(day, shunt, types):
+        yield finding(Rule.YARD_ROUTE, shunt, fault)
+
+
+def _faults(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[str]:
+    yard, electric = day.yard, any(day.types[name].electric for name in types)
+    for leg in shunt.legs:
+        if (key := ("checked", leg.parts, electric)) not in yard.derived:
+            seconds = yard.move_time + sum(yard.parts[name].seconds for name in leg.parts)
+            yard.derived[key] = seconds, list(_off_the_rails(yard, leg, electric))
+        seconds, faults = yard.derived[key]
+        yield from faults
+        if leg.end - leg.start < max(seconds, 1):
+            yield f"needs {seconds} s from {leg.parts[0]} to {leg.parts[-1]}"
+    for came, goes in pairwise(shunt.legs):
+        track = yard.parts[came.parts[-1]]
+        if goes.parts[0] != track.name or heading(yard, came) is heading(yard, goes):
+            yield f"does not leave {track.name} by the end that it came in"
+        elif not track.saw or track.length < day.length(types):
+            yield f"cannot reverse on {track.name}"
+        elif goes.start - came.end < (seconds := day.reversal(types)):
+            yield f"needs {seconds} s to change ends on {track.name}"
+
+
+def _off_the_rails(yard: Yard, leg: Leg, electric: bool) -> Iterator[str]:
+    parts = [yard.parts[name] for name in leg.parts]
+    if heading(yard, leg) is Side.A:
+        parts.reverse()
+    if gap := next(((a, b) for a, b in pairwise(parts) if b.name not in a.b), None):
+        yield f"cannot go straight on between {gap[0].name} and {gap[1].name}"
+        return
+    for before, part, after in zip(parts, parts[1:], parts[2:], strict=False):
+        if not _leads(part, part.a.index(before.name), part.b.index(after.name)):
+            yield f"cannot pass {part.name} between {before.name} and {after.name}"
+    for part in (parts[0], parts[-1]):
+        if part.kind not in (PartKind.TRACK, PartKind.PLATFORM):
+            yield f"stops on the {part.kind} {part.name}"
+    if electric and (bare := [part.name for part in parts if not part.catenary]):
+        yield f"has no catenary on {bare[0]}"
+
+
+def _leads(part: Part, a: int, b: int) -> bool:
+    if part.kind is PartKind.CROSSING:
+        return a == b
+    return (a, b) != (1, 0) if part.kind is PartKind.SLIP else part.kind is not PartKind.PLATFORM

@@ -1,0 +1,50 @@
+"""Reads and writes JSON files."""
+
+import json
+from typing import Any, TypeVar
+
+import msgspec
+
+from rescheduler.formats.settings import require_format
+from rescheduler.formats.table import decode
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.yard_plan import YardPlan
+
+Shape = TypeVar("Shape")
+
+
+class _Version(msgspec.Struct):
+    format: int
+
+
+def read_document(name: str, data: bytes, shape: type[Shape], newest: int | None = None) -> Shape:
+    """Our own state their format. In other people's, a number may be written as a string."""
+    text = decode(name, data)
+    try:
+        content = json.loads(text)
+        if newest:
+            require_format(msgspec.convert(content, _Version).format, newest)
+        return msgspec.convert(content, shape, strict=bool(newest))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: this is not JSON: {error.msg}") from None
+    except (msgspec.ValidationError, ValueError, RecursionError) as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def dump_document(document: msgspec.Struct) -> bytes:
+    """With a line for each item of each of its lists and tables."""
+    return _fields(msgspec.structs.asdict(document), b"") + b"\n"
+
+
+def _fields(fields: dict[str, Any], indent: bytes) -> bytes:
+    one, inner, lines = msgspec.json.encode, indent + b" ", []
+    for key, value in fields.items():
+        if isinstance(value, YardPlan) or (isinstance(value, dict) and value and not indent):
+            text = _fields(value if isinstance(value, dict) else vars(value), inner)
+        elif isinstance(value, list | tuple) and value and not isinstance(value[0], str | int):
+            items = b",\n".join(inner + b" " + one(item) for item in value)
+            text = b"[\n%s\n%s]" % (items, inner)
+        else:
+            text = one(value)
+        lines.append(b"%s%s: %s" % (inner, one(key), text))
+    return b"{\n%s\n%s}" % (b",\n".join(lines), indent)

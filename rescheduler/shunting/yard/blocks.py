@@ -1,0 +1,135 @@
+"""A block is units that come in one train and leave in one, and so stay together."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from rescheduler.railway.side import Side
+from rescheduler.railway.yard import Service
+from rescheduler.railway.yard_day import Train, YardDay
+from rescheduler.shunting.yard.outset import WITHIN, Outset, Slot, Source, Visit
+
+Matching = Mapping[Slot, tuple[Train, int]]
+"""For each unit that leaves: its departure, and its position in that."""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    source: Source
+    first: int
+    beyond: int
+    target: Train | None = None
+    """None stays until the end of the day."""
+    position: int = 0
+
+    @cached_property
+    def visits(self) -> tuple[Visit, ...]:
+        return self.source.visits[self.first : self.beyond]
+
+    @cached_property
+    def types(self) -> tuple[str, ...]:
+        return tuple([visit.type for visit in self.visits])
+
+    @property
+    def rank(self) -> float:
+        return self.source.rank + self.first * WITHIN
+
+    @property
+    def bound_for(self) -> Train | None:
+        """Its departure, unless that only asks for it to be left somewhere."""
+        return self.target if self.target and self.target.track else None
+
+    @cached_property
+    def due(self) -> tuple[tuple[Slot, Service], ...]:
+        stays = not (self.target and self.target.end)
+        return tuple(
+            (visit.slot, service)
+            for visit in self.visits
+            for service in (*visit.due, *(visit.nightly if stays else ()))
+        )
+
+    def __str__(self) -> str:
+        return " + ".join(self.types)
+
+
+def blocks_of(outset: Outset, matching: Matching, single: Iterable[Slot] = ()) -> list[Block]:
+    """As large as the matching allows, except that the `single` units are each a block."""
+    apart, blocks = set(single), list[Block]()
+    for source in outset.sources:
+        for k, visit in enumerate(source.visits):
+            target, position = matching.get(visit.slot, (None, 0))
+            if k and not apart & {visit.slot, source.visits[k - 1].slot}:
+                last = blocks[-1]
+                if target is last.target and (
+                    not target or position == last.position + k - last.first
+                ):
+                    blocks[-1] = replace(last, beyond=k + 1)
+                    continue
+            blocks.append(Block(source, k, k + 1, target, position))
+    return list(_made_up(blocks, apart))
+
+
+def _made_up(blocks: list[Block], apart: set[Slot]) -> Iterator[Block]:
+    """Units that may begin the day anywhere begin it coupled, as they are to leave."""
+    free = [
+        b for b in blocks if not b.source.place.track and b.target and b.visits[0].slot not in apart
+    ]
+    yield from (block for block in blocks if block not in free)
+    row: list[Block] = []
+    for block in sorted(free, key=lambda b: (b.target.id if b.target else "", b.position)):
+        last = row[-1] if row else None
+        if (
+            last
+            and last.target is block.target
+            and last.position + len(last.visits) == block.position
+        ):
+            source = replace(last.source, visits=last.visits + block.visits)
+            row[-1] = Block(source, 0, len(source.visits), last.target, last.position)
+        else:
+            row.append(block)
+    yield from row
+
+
+def preference_cost(day: YardDay, block: Block, track: str) -> float:
+    """For standing elsewhere than on the tracks that prefer its types, or on those of others."""
+    key = "preferred"
+    if key not in day.yard.derived:
+        day.yard.derived[key] = frozenset().union(*(p.prefers for p in day.yard.parts.values()))
+    prefers, preferred = day.yard.parts[track].prefers, day.yard.derived[key]
+    astray = not prefers.issuperset(block.types) and (prefers or preferred & set(block.types))
+    return day.costs.other_track if astray else 0
+
+
+def matching_of(blocks: Iterable[Block]) -> Matching:
+    return {
+        visit.slot: (block.target, block.position + k)
+        for block in blocks
+        if block.target
+        for k, visit in enumerate(block.visits)
+    }
+
+
+class Neighbours:
+    """The blocks that each train is parted into, or made up of, from the A end."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self.of_source: dict[Source, list[Block]] = defaultdict(list)
+        self.of_target: dict[str, list[Block]] = defaultdict(list)
+        for block in sorted(blocks, key=lambda block: block.first):
+            self.of_source[block.source].append(block)
+        for block in sorted(blocks, key=lambda block: block.position):
+            if block.bound_for:
+                self.of_target[block.bound_for.id].append(block)
+
+    def before(self, block: Block, end: Side) -> int:
+        """How many have to leave its arrival by that end before it can."""
+        others = (other.first for other in self.of_source[block.source])
+        return sum(k < block.first if end is Side.A else k > block.first for k in others)
+
+    def after(self, block: Block, end: Side) -> int:
+        """How many have to come to its departure by that end after it has."""
+        others = (
+            other.position for other in self.of_target[block.target.id if block.target else ""]
+        )
+        return sum(k < block.position if end is Side.A else k > block.position for k in others)

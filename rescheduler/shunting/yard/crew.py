@@ -1,0 +1,144 @@
+"""Step 4: who is free for a job, with their qualifications, shifts, breaks and walks."""
+
+from bisect import bisect_left, insort
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from rescheduler.railway.clock import Window
+from rescheduler.railway.yard import Worker
+from rescheduler.railway.yard_plan import Task, TaskKind
+from rescheduler.shunting.periods import FOREVER, Period, Span, complement, nearest, outside
+from rescheduler.shunting.yard.outset import Outset
+
+
+class Job(NamedTuple):
+    start: int
+    end: int
+    origin: str
+    destination: str
+
+
+class Roster:
+    """One worker's jobs. The time off is among them, as jobs at the base."""
+
+    def __init__(self, worker: Worker, outset: Outset, last: Job | None) -> None:
+        self.worker, self._walk, self._now = worker, outset.day.yard.walk, outset.now
+        base = worker.base
+        away = [
+            (o.period.start, o.period.stop) for o in outset.day.absences if o.name == worker.name
+        ]
+        present = [p for s in worker.shifts for p in outside((s.start, s.end - 1), away)]
+        self._jobs = [last or Job(-FOREVER, -FOREVER, base, base)]
+        for start, stop in complement((self._jobs[0].end, FOREVER), present):
+            self._jobs.append(Job(start, stop, base, base))
+        taken = [
+            task.start
+            for task in outset.past.tasks
+            if task.kind is TaskKind.BREAK and worker.name in task.staff
+        ]
+        self._breaks = [
+            window
+            for window in worker.breaks
+            if not any(time in window for time in taken)
+            if not any(start < window.end and window.start < stop for start, stop in away)
+        ]
+
+    def _gaps(self, job: Job, window: Period) -> list[Period]:
+        """The starts in a window at which it fits between the others."""
+        jobs, walk, (first, last), free = self._jobs, self._walk, window, []
+        # Nobody counts on a train to get about, so that any job can be taken away again.
+        seconds = max(job.end - job.start, walk(job.origin, job.destination))
+        for k in range(max(1, bisect_left(jobs, (first,))), len(jobs)):
+            before, after = jobs[k - 1], jobs[k]
+            if before.end > last:
+                break
+            done = max(before.end, before.start + walk(before.origin, before.destination))
+            since = max(first, done + walk(before.destination, job.origin))
+            until = min(last, after.start - seconds - walk(job.destination, after.origin))
+            if since <= until:
+                free.append((since, until))
+        return free
+
+    def _break_starts(self, window: Window) -> list[Period]:
+        base, seconds = self.worker.base, self.worker.break_time
+        starts = max(window.start, self._now), window.end - seconds
+        return self._gaps(Job(0, seconds, base, base), starts)
+
+    def free(self, job: Job, window: Period) -> list[Period]:
+        """The starts at which it also leaves room for each break, sooner or later."""
+        periods, base, walk = self._gaps(job, window), self.worker.base, self._walk
+        seconds = max(job.end - job.start, walk(job.origin, job.destination))
+        lead, tail = seconds + walk(job.destination, base), walk(base, job.origin)
+        for own in self._breaks if periods else ():
+            near = own.start < window[1] + lead and window[0] < own.end + tail
+            if near and (starts := self._break_starts(own)):
+                spoils = [(starts[-1][1] - lead + 1, starts[0][0] + self.worker.break_time + tail)]
+                periods = [rest for period in periods for rest in outside(period, spoils)]
+        return periods
+
+    def add(self, job: Job) -> None:
+        insort(self._jobs, job, lo=1)
+
+    def remove(self, job: Job) -> None:
+        self._jobs.remove(job)
+
+    def breaks(self, standing: Iterable[Task]) -> Iterator[Task]:
+        worker = self.worker
+        planned = [t.start for t in standing if t.kind is TaskKind.BREAK and worker.name in t.staff]
+        for window in self._breaks:
+            wish = next((time for time in planned if time in window), window.start)
+            if (start := nearest(self._break_starts(window), wish)) is not None:
+                end = start + worker.break_time
+                yield Task(TaskKind.BREAK, worker.base, start, end, staff=(worker.name,))
+
+
+class Crew:
+    def __init__(self, outset: Outset) -> None:
+        past = outset.past
+        done = [(Job(t.start, t.end, t.track, t.track), t.staff) for t in past.tasks]
+        done += [(Job(s.start, s.end, s.origin, s.destination), (s.driver,)) for s in past.shunts]
+        last = {name: job for job, staff in sorted(done) for name in staff}
+        self.rosters = {
+            name: Roster(worker, outset, last.get(name))
+            for name, worker in outset.day.yard.staff.items()
+        }
+        self._able: dict[str, list[Roster]] = {}
+
+    def _with(self, skill: str) -> list[Roster]:
+        """Those who can do little else come first."""
+        if skill not in self._able:
+            able = (roster for roster in self.rosters.values() if skill in roster.worker.skills)
+            self._able[skill] = sorted(able, key=lambda roster: len(roster.worker.skills))
+        return self._able[skill]
+
+    def busy(self, skills: Sequence[str], job: Job, window: Period) -> list[Span]:
+        """The starts for which some qualification is not to be had."""
+        spans = []
+        for skill in skills if self.rosters else ():
+            free = (period for roster in self._with(skill) for period in roster.free(job, window))
+            spans += complement(window, free)
+        return spans
+
+    def pick(
+        self, skills: Sequence[str], job: Job, wished: Sequence[str]
+    ) -> tuple[str, ...] | None:
+        """One worker for each qualification, or None if they are not all free."""
+        if not self.rosters:
+            return ()
+        staff: list[str] = []
+        for skill in sorted(skills, key=lambda skill: len(self._with(skill))):
+            for roster in sorted(self._with(skill), key=lambda r: r.worker.name not in wished):
+                if roster.worker.name not in staff and roster.free(job, (job.start, job.start)):
+                    staff.append(roster.worker.name)
+                    break
+            else:
+                return None
+        return tuple(staff)
+
+    def add(self, staff: Iterable[str], job: Job) -> None:
+        for name in staff:
+            self.rosters[name].add(job)
+
+    def remove(self, staff: Iterable[str], job: Job) -> None:
+        for name in staff:
+            self.rosters[name].remove(job)

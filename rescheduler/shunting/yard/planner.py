@@ -1,0 +1,136 @@
+"""Plans a yard: match, park, route and time, staff, and mend what those steps leave.
+
+With a standing plan, the first try is to keep it and fit the rest in, which takes milliseconds.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import count
+from typing import NamedTuple
+
+from rescheduler.highs import Stop
+from rescheduler.railway.yard_plan import YardFigures
+from rescheduler.shunting.yard.blocks import Block, Matching, blocks_of, matching_of
+from rescheduler.shunting.yard.book import Book
+from rescheduler.shunting.yard.fitting import Fitting
+from rescheduler.shunting.yard.gates import Gates
+from rescheduler.shunting.yard.matching import as_wished, match
+from rescheduler.shunting.yard.outset import Outset
+from rescheduler.shunting.yard.parking import Ends, Parked, Parking
+from rescheduler.shunting.yard.routing import Routing
+from rescheduler.shunting.yard.solution import Solution
+from rescheduler.shunting.yard.wishes import Wish, Wishes
+
+ROUNDS = 150
+"""Of mending without a gain, after which a fresh start is better."""
+FIRST_ROUNDS = 12
+PARKING_SECONDS = 4.0
+
+
+class Planned(NamedTuple):
+    solution: Solution
+    figures: YardFigures
+
+
+def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
+    """As little as possible is changed, and no solver is called unless units have to be matched."""
+    wish_of = cache(Wishes(outset, outset.standing).of)
+    matching = as_wished(outset)
+    blocks = blocks_of(outset, match(outset, stop) if matching is None else matching)
+    fitting = Fitting(outset, blocks, wish_of)
+    fitting.mend(FIRST_ROUNDS, stop)
+    if fitting.waiting and not stop.due:
+        # A unit in the middle of a block may be the one that can get out.
+        types = {name for block in fitting.waiting for name in block.types}
+        every = [*fitting.placed, *fitting.waiting]
+        loose = [b for b in every if b in fitting.waiting or (not b.target and not b.source.train)]
+        single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
+        if single:
+            again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of)
+            again.mend(FIRST_ROUNDS, stop)
+            return min(fitting, again, key=_shortfall)
+    return fitting
+
+
+def in_four_steps(
+    outset: Outset, matching: Matching, stop: Stop
+) -> tuple[Fitting, Parking, Parked]:
+    standing = cache(Wishes(outset, outset.standing).of)
+    blocks, book = blocks_of(outset, matching), Book(outset)
+    gates = Gates(outset, blocks, book.crew)
+    parking = Parking(outset, blocks, gates, standing)
+    parked = parking.solve(stop.within(min(0.8 * stop.left, max(PARKING_SECONDS, stop.left / 8))))
+    wishes = Routing(book, gates, parking, parked.spots, standing).solve(stop.left / 4).wishes
+    return Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b)), parking, parked
+
+
+def plan_yard(outset: Outset, stop: Stop) -> Planned:
+    """Goes on until every block has its place, or the time is up."""
+    tried: list[Fitting] = []
+    if outset.standing.matching or outset.standing.shunts:
+        tried.append(keep_and_fit(outset, stop))
+        if not _shortfall(tried[0]):
+            return _planned(tried[0])
+    matching = match(outset, stop.within(stop.left / 4))
+    # Parking knows of one stay for each block, so it has no say over those that need more.
+    steps = None if _needs_stops(outset) else in_four_steps(outset, matching, stop)
+    if steps:
+        tried.append(steps[0])
+        steps[0].mend(ROUNDS, stop)
+    wish_of: Callable[[Block], Wish] = cache(Wishes(outset, outset.standing).of)
+    for seed in count():
+        if tried and (stop.due or not all(fitting.waiting for fitting in tried)):
+            break
+        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, seed)
+        fitting.mend(ROUNDS, stop)
+        tried = [min([*tried, fitting], key=_shortfall)]
+    best = min(tried, key=_shortfall)
+    return _planned(best, *steps[1:]) if steps else _planned(best)
+
+
+def _needs_stops(outset: Outset) -> bool:
+    yard = outset.day.yard
+    tracks = {part.name for part in yard.parts.values() if part.parking}
+    due = {s.name for own in outset.sources for v in own.visits for s in (*v.due, *v.nightly)}
+    return any(
+        tracks.difference(*(f.tracks for f in yard.facilities if name in f.services))
+        for name in due
+    )
+
+
+def _shortfall(fitting: Fitting) -> int:
+    return sum(len(block.visits) for block in fitting.waiting)
+
+
+def _planned(
+    fitting: Fitting, parking: Parking | None = None, parked: Parked | None = None
+) -> Planned:
+    solution, outset = Solution.of(fitting), fitting.outset
+    runs = [run for own in solution.itineraries.values() for run in own.runs]
+    standing = {shunt.legs for shunt in outset.standing.shunts}
+    cost = bound = None
+    if parking and parked and (spots := _spots(solution, parking)) is not None:
+        cost = parking.cost_of(parking.spots(spots))
+        bound = None if parked.bound is None else min(parked.bound, cost)
+    figures = YardFigures(
+        blocks=len(solution.itineraries),
+        parked=len(solution.itineraries) - sum(not is_in for _, is_in in solution.left),
+        shunts=len(runs),
+        saw_moves=sum(len(run.route.paths) > 1 for run in runs),
+        changed_shunts=sum(r.route.legs(r.start) not in standing for r in runs) if standing else 0,
+        parking_cost=cost,
+        parking_bound=bound,
+    )
+    return Planned(solution, figures)
+
+
+def _spots(solution: Solution, parking: Parking) -> dict[Block, Ends] | None:
+    """None unless the plan still has the blocks that were parked, each on one track."""
+    spots = {}
+    for block in parking.blocks:
+        own, comes = solution.itineraries.get(block), bool(block.source.train)
+        if not own or not own.stays or len(own.runs) != comes + bool(block.bound_for):
+            return None
+        stay = own.stays[comes]
+        spots[block] = stay.place.track, own.runs[0].route.in_end if comes else None, stay.out_end
+    return spots

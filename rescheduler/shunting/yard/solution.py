@@ -1,0 +1,134 @@
+"""From the book to a plan, with the units' names in it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from rescheduler.railway.clock import clock
+from rescheduler.railway.yard_day import Train
+from rescheduler.railway.yard_plan import Placement, Shunt, Task, TaskKind, Undone, YardPlan
+from rescheduler.shunting.yard.blocks import Block, Matching, Neighbours, matching_of
+from rescheduler.shunting.yard.fitting import Fitting
+from rescheduler.shunting.yard.gates import Coupling
+from rescheduler.shunting.yard.itinerary import Itinerary, Run
+from rescheduler.shunting.yard.outset import Outset, Slot, Source, place_of
+
+
+@dataclass(frozen=True)
+class Solution:
+    outset: Outset
+    itineraries: Mapping[Block, Itinerary]
+    left: tuple[tuple[Block, bool], ...]
+    """The blocks that found no way, each with whether it got as far as a track of the yard."""
+    couplings: tuple[Coupling, ...]
+    breaks: tuple[Task, ...]
+
+    @classmethod
+    def of(cls, fitting: Fitting) -> "Solution":
+        left, outset = tuple(fitting.give_up()), fitting.outset
+        rosters = fitting.book.crew.rosters.values()
+        breaks = tuple(task for roster in rosters for task in roster.breaks(outset.standing.tasks))
+        itineraries = fitting.placed | fitting.waiting
+        return cls(outset, itineraries, left, tuple(fitting.gates.couplings), breaks)
+
+    @property
+    def matching(self) -> Matching:
+        return matching_of(self.itineraries)
+
+    def plan(self, renamed: Mapping[Slot, str] | None = None) -> YardPlan:
+        return _Writer(self, renamed or {}).plan()
+
+
+class _Writer:
+    def __init__(self, solution: Solution, renamed: Mapping[Slot, str]) -> None:
+        self._solution, self._outset = solution, solution.outset
+        visits = (visit for block in solution.itineraries for visit in block.visits)
+        self._names = {visit.slot: renamed.get(visit.slot, visit.unit) for visit in visits}
+        self._staffed = bool(self._outset.day.yard.staff)
+        self._undone: list[Undone] = []
+
+    def _units(self, block: Block) -> tuple[str, ...]:
+        return tuple([self._names[visit.slot] for visit in block.visits])
+
+    def plan(self) -> YardPlan:
+        solution, past = self._solution, self._outset.past
+        shunts, tasks = list(past.shunts), [*past.tasks, *solution.breaks, *self._couplings()]
+        placed = []
+        for block, itinerary in solution.itineraries.items():
+            for step in self._steps(block, itinerary):
+                (shunts if isinstance(step, Shunt) else tasks).append(step)  # type: ignore[arg-type]
+            if not block.source.place.track and (stays := itinerary.stays):
+                placed.append((stays[0].place.track, stays[0].rank, self._units(block)))
+        for block, is_in in solution.left:
+            self._no_way(block, is_in)
+        return YardPlan(
+            {**past.matching, **self._matching()},
+            (*past.placements, *(Placement(track, units) for track, _, units in sorted(placed))),
+            tuple(sorted(shunts, key=lambda shunt: (shunt.start, shunt.units))),
+            tuple(sorted(tasks, key=lambda task: (task.start, task.kind, task.units, task.staff))),
+            tuple(sorted(self._undone, key=lambda undone: (undone.time, undone.text))),
+        )
+
+    def _matching(self) -> dict[str, tuple[str, ...]]:
+        taken = {(t.id, k): self._names[slot] for slot, (t, k) in self._solution.matching.items()}
+        found = {}
+        for train in self._outset.departures:
+            found[train.id] = tuple([taken.get((train.id, k), "") for k in range(len(train.types))])
+            if lacking := [t for t, u in zip(train.types, found[train.id], strict=True) if not u]:
+                text = f"no {' + '.join(lacking)} can be there in time for {train.id}"
+                self._undone.append(Undone(train.id, train.time, text))
+        return found
+
+    def _steps(self, block: Block, itinerary: Itinerary) -> Iterator[Shunt | Task]:
+        units, runs, train = self._units(block), itinerary.runs, block.source.train
+        joins = bool(itinerary.stays) and itinerary.stays[-1].joins and block.target
+        for step in itinerary.work:
+            if isinstance(step, Run):
+                source = train.id if train and step is runs[0] else ""
+                target = joins.id if joins and step is runs[-1] else ""
+                yield Shunt(units, step.route.legs(step.start), source, target, "".join(step.staff))
+                if self._staffed and not step.staff:
+                    what = f"drive {' + '.join(units)} to {step.route.destination}"
+                    self._nobody(source or target or self._train_of(block), step.start, what)
+            else:
+                unit, name = (self._names[step.slot],), step.service.name
+                yield Task(TaskKind.SERVICE, step.track, *step.job[:2], unit, "", name, step.staff)
+        done = {(step.slot, step.service) for step in itinerary.work if not isinstance(step, Run)}
+        for slot, service in block.due if itinerary.stays else ():
+            if (slot, service) not in done:
+                text = f"no place, time and staff were found for the {service.name} of "
+                self._undone.append(Undone("", itinerary.stays[-1].since, text + self._names[slot]))
+
+    def _train_of(self, block: Block) -> str:
+        return (
+            block.target.id if block.target and not block.source.train else block.visits[0].slot[0]
+        )
+
+    def _nobody(self, train: str, time: int, what: str) -> None:
+        self._undone.append(Undone(train, time, f"nobody is free at {clock(time)} to {what}"))
+
+    def _couplings(self) -> Iterator[Task]:
+        neighbours = Neighbours(list(self._solution.itineraries))
+        for kind, of, job, staff in self._solution.couplings:
+            if isinstance(of, Source):
+                blocks, train = neighbours.of_source[of], of.train.id if of.train else ""
+            else:
+                blocks, train = neighbours.of_target[of.id], of.id
+            units = tuple(self._units(block)[0] for block in blocks)
+            if units:
+                yield Task(kind, job.origin, job.start, job.end, units, train, staff=staff or ())
+            if units and staff is None:
+                blamed = train or self._train_of(min(blocks, key=lambda block: not block.target))
+                self._nobody(blamed, job.start, f"{kind} {train or units[0]}")
+
+    def _no_way(self, block: Block, is_in: bool) -> None:
+        units, source = " + ".join(self._units(block)), block.source
+        train: Train | None = block.target if is_in else source.train
+        if train and is_in:
+            at = place_of(self._outset.day, train).track or "a track"
+            text = f"no route and time were found to bring {units} to {at} for {train.id}"
+        elif train:
+            text = f"no track, route and time were found for {units} of {train.id}"
+        else:
+            text = f"no track was found for {units}"
+        time = train.time if train else max(source.since, self._outset.now)
+        self._undone.append(Undone(train.id if train else self._train_of(block), time, text))
