@@ -35,7 +35,7 @@ from rescheduler.railway.violation import Rule
 from rescheduler.report.proposal import propose
 from rescheduler.reshunting import reshunt, seconds_for
 from rescheduler.shunting.replan import Shunter
-from rescheduler.shunting.yards import Yards
+from rescheduler.shunting.yards import Yards, find_routes
 from rescheduler.situation import alternatives
 
 MARGIN = 0.3
@@ -53,6 +53,8 @@ def prepare(scenario: Scenario) -> None:
         _ = checker_of(scenario).reference_verdict, scenario.network.router
         for code in scenario.network.stations:
             scenario.timetable.passages(code)
+        for code in scenario.network.yards:
+            find_routes(scenario, code)
         # The day from its last departure on fills the same caches as any solve.
         over = Incident(scenario.timetable.in_order[-1].departure, ())
         with suppress(InputError, RunError):

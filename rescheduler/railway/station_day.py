@@ -122,14 +122,15 @@ def undone_moves(plan: Plan) -> list[Move]:
 
 def _traffic(day: Scenario, plan: Plan, code: str) -> tuple[Traffic, ...]:
     kinds = {Movement.ARRIVE: TrafficKind.ARRIVAL, Movement.DEPART: TrafficKind.DEPARTURE}
-    elements, runs = day.network.elements, plan.formations.get
-    return tuple(
-        [
-            Traffic(trip, kinds[movement], elements(code, movement, neighbour), time, time)
-            for time, movement, neighbour, trip in day.timetable.passages(code)
-            if runs(trip)
+    network, passages, runs = day.network, day.timetable.passages(code), plan.formations.get
+    of, every = network.yards[code].derived.get("traffic", ((None, None), []))
+    if of[0] is not passages or of[1] is not network.routes:
+        every = [
+            Traffic(trip, kinds[movement], network.elements(code, movement, neighbour), time, time)
+            for time, movement, neighbour, trip in passages
         ]
-    )
+        network.yards[code].derived["traffic"] = (passages, network.routes), every
+    return tuple([own for own in every if runs(own.name)])
 
 
 def _train(day: Scenario, plan: Plan, name: str, move: Move, window: tuple[int, int]) -> Train:

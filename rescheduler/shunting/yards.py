@@ -10,11 +10,13 @@ from rescheduler.highs import Stop
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.station_day import as_trains, settled_tasks, station_day
+from rescheduler.railway.yard import PartKind
 from rescheduler.railway.yard_day import Train, YardDay
 from rescheduler.railway.yard_plan import YardPlan
 from rescheduler.shunting.renaming import Exchanges, Renaming
 from rescheduler.shunting.yard.outset import Slot, outset_of
 from rescheduler.shunting.yard.planner import keep_and_fit, plan_yard
+from rescheduler.shunting.yard.routes import router
 from rescheduler.shunting.yard.solution import Solution
 
 QUICK = 0.15
@@ -25,6 +27,19 @@ class _Solved(NamedTuple):
     day: YardDay
     moves: Mapping[str, Move]
     solution: Solution
+
+
+def find_routes(scenario: Scenario, code: str) -> None:
+    """Ahead of need: those from and to the platforms, and between any two parking tracks."""
+    day = station_day(scenario, Plan({}, {}, (), ()), code, {}, lambda move: (0, 0))
+    for types in ((name,) * count for name in day.types for count in (1, 2)):
+        ways = router(day, types)
+        for part in day.yard.parts.values():
+            for routes in ways.leaving(part.name).values() if part.parking else ():
+                _ = [route.passes for route in routes]
+            for outward in (True, False) if part.kind is PartKind.PLATFORM else ():
+                table = ways.leaving(part.name) if outward else ways.reaching(part.name)
+                _ = [(r.passes, ways.trunk(r, outward)) for own in table.values() for r in own]
 
 
 class Yards:

@@ -69,9 +69,10 @@ NOORDOOST = Blueprint(
     passed=frozenset({"NKK", "PT", "HD", "NS", "MP"}),
     reversing=frozenset({("UT", "AMF")}),
     yards={
-        **{station.code: YardSize(9) for station in _TURNING},
-        "UT": YardSize(12, drivers=3, cleaners=2),
-        "AMF": YardSize(19, drivers=4, cleaners=3),
-        "ZL": YardSize(12, drivers=3),
+        **{station.code: YardSize(10) for station in _TURNING},
+        "UT": YardSize(14, drivers=4, cleaners=2),
+        "AMF": YardSize(20, drivers=5, cleaners=3),
+        "ZL": YardSize(14, drivers=4, cleaners=2),
+        "DV": YardSize(12, cleaners=2),
     },
 )

@@ -18,7 +18,7 @@ SHIFTS = {"early": 4, "day": 11, "late": 18}
 @dataclass(frozen=True)
 class YardSize:
     tracks: int
-    drivers: int = 2
+    drivers: int = 3
     """In each shift, besides one worker who only couples."""
     cleaners: int = 1
 

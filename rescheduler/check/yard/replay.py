@@ -268,12 +268,11 @@ class Replay:
                 self._found.append(
                     finding(Rule.YARD_TASK, task, f"does not find {astray[0]} there")
                 )
-            return
         if task.end - task.start < seconds:
             fault = f"needs {seconds} s"
         if fault:
             self._found.append(finding(Rule.YARD_TASK, task, fault))
-        for unit in task.units:
+        for unit in (unit for unit in task.units if unit not in astray):
             self._busy[unit] = max(self._busy[unit], task.end)
             if task.kind is TaskKind.UNCOUPLE:
                 self._behind.pop(unit, None)

@@ -1,7 +1,7 @@
 """A block is units that come in one train and leave in one, and so stay together."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -122,14 +122,18 @@ class Neighbours:
             if block.bound_for:
                 self.of_target[block.bound_for.id].append(block)
 
-    def before(self, block: Block, end: Side) -> int:
-        """How many have to leave its arrival by that end before it can."""
-        others = (other.first for other in self.of_source[block.source])
-        return sum(k < block.first if end is Side.A else k > block.first for k in others)
+    def before(self, block: Block, end: Side, but: Container[int] = ()) -> int:
+        """How many have to leave its arrival by that end before it can, `but` those from these."""
+        others = [other.first for other in self.of_source[block.source]]
+        return _beyond(block.first, [k for k in others if k not in but], end)
 
-    def after(self, block: Block, end: Side) -> int:
-        """How many have to come to its departure by that end after it has."""
-        others = (
+    def after(self, block: Block, end: Side, but: Container[int] = ()) -> int:
+        """Likewise, how many have to come to its departure by that end after it has."""
+        others = [
             other.position for other in self.of_target[block.target.id if block.target else ""]
-        )
-        return sum(k < block.position if end is Side.A else k > block.position for k in others)
+        ]
+        return _beyond(block.position, [k for k in others if k not in but], end)
+
+
+def _beyond(position: int, others: list[int], end: Side) -> int:
+    return sum(k < position if end is Side.A else k > position for k in others)

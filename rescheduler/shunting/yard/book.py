@@ -48,6 +48,11 @@ class Book:
         self._passed: dict[str, list[Span]] = defaultdict(list)
         """When something runs over each track, so that it has to be empty."""
         self._served: dict[str, list[Span]] = defaultdict(list)
+        self._facilities = {
+            (s, t): f for f in yard.facilities for s in f.services for t in f.tracks
+        }
+        self._tracks_for: dict[str, frozenset[str]] = {}
+        self.parking = frozenset(part.name for part in yard.parts.values() if part.parking)
 
         tracks = {part.name for part in yard.parts.values() if part.kind is PartKind.TRACK}
         norms = {
@@ -67,7 +72,7 @@ class Book:
         for shunt in (s for s in outset.past.shunts if s.end + self._reach >= now):
             self._hold_past(shunt)
         for task in (t for t in outset.past.tasks if t.kind is TaskKind.SERVICE and t.end > now):
-            for facility in self.facilities(task.service, task.track)[:1]:
+            if facility := self.facility(task.service, task.track):
                 self._served[facility.name].append((task.start, task.end))
 
     def _hold_past(self, shunt: Shunt) -> None:
@@ -174,14 +179,25 @@ class Book:
         yield from (time for s in self.stays.get(place, ()) for time in (s.since, s.until))
         yield from (end for _, end in self._passed.get(place.track, ()))
 
-    def facilities(self, service: str, track: str) -> list[Facility]:
-        return [f for f in self._yard.facilities if service in f.services and track in f.tracks]
+    def facility(self, service: str, track: str) -> Facility | None:
+        return self._facilities.get((service, track))
+
+    def tracks_for(self, service: str) -> frozenset[str]:
+        if service not in self._tracks_for:
+            self._tracks_for[service] = frozenset(
+                t for own, t in self._facilities if own == service
+            )
+        return self._tracks_for[service]
 
     def full(self, facility: Facility, seconds: int, window: Period) -> list[Span]:
         """The starts at which a facility is shut or has no room, for a service of this length."""
         open_ = [(hours.start, hours.end - seconds) for hours in facility.hours]
         taken = complement(window, open_) if open_ else []
-        spans = self._served[facility.name]
+        spans = [
+            s
+            for s in self._served[facility.name]
+            if window[0] < s[1] and s[0] < window[1] + seconds
+        ]
         changes = sorted([(start, 1) for start, _ in spans] + [(end, -1) for _, end in spans])
         serving = since = 0
         for time, change in changes:

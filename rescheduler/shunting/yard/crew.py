@@ -31,6 +31,11 @@ class Roster:
         self._jobs = [last or Job(-FOREVER, -FOREVER, base, base)]
         for start, stop in complement((self._jobs[0].end, FOREVER), present):
             self._jobs.append(Job(start, stop, base, base))
+        self.hours = (
+            min((p[0] for p in present), default=0),
+            max((p[1] for p in present), default=0),
+        )
+        self._room_for: dict[int, list[Period]] = {}
         taken = [
             task.start
             for task in outset.past.tasks
@@ -60,16 +65,20 @@ class Roster:
         return free
 
     def _break_starts(self, window: Window) -> list[Period]:
-        base, seconds = self.worker.base, self.worker.break_time
-        starts = max(window.start, self._now), window.end - seconds
-        return self._gaps(Job(0, seconds, base, base), starts)
+        if window.start not in self._room_for:
+            base, seconds = self.worker.base, self.worker.break_time
+            starts = max(window.start, self._now), window.end - seconds
+            self._room_for[window.start] = self._gaps(Job(0, seconds, base, base), starts)
+        return self._room_for[window.start]
 
     def free(self, job: Job, window: Period) -> list[Period]:
         """The starts at which it also leaves room for each break, sooner or later."""
         periods, base, walk = self._gaps(job, window), self.worker.base, self._walk
+        if not periods:
+            return periods
         seconds = max(job.end - job.start, walk(job.origin, job.destination))
         lead, tail = seconds + walk(job.destination, base), walk(base, job.origin)
-        for own in self._breaks if periods else ():
+        for own in self._breaks:
             near = own.start < window[1] + lead and window[0] < own.end + tail
             if near and (starts := self._break_starts(own)):
                 spoils = [(starts[-1][1] - lead + 1, starts[0][0] + self.worker.break_time + tail)]
@@ -78,9 +87,11 @@ class Roster:
 
     def add(self, job: Job) -> None:
         insort(self._jobs, job, lo=1)
+        self._room_for.clear()
 
     def remove(self, job: Job) -> None:
         self._jobs.remove(job)
+        self._room_for.clear()
 
     def breaks(self, standing: Iterable[Task]) -> Iterator[Task]:
         worker = self.worker
@@ -115,8 +126,13 @@ class Crew:
         """The starts for which some qualification is not to be had."""
         spans = []
         for skill in skills if self.rosters else ():
-            free = (period for roster in self._with(skill) for period in roster.free(job, window))
-            spans += complement(window, free)
+            left = [window]
+            for roster in self._with(skill):
+                if roster.hours[0] <= left[-1][1] and left[0][0] <= roster.hours[1]:
+                    free = [(a, b + 1) for a, b in roster.free(job, (left[0][0], left[-1][1]))]
+                    if not (left := [rest for period in left for rest in outside(period, free)]):
+                        break
+            spans += [(first, last + 1) for first, last in left]
         return spans
 
     def pick(
@@ -127,7 +143,8 @@ class Crew:
             return ()
         staff: list[str] = []
         for skill in sorted(skills, key=lambda skill: len(self._with(skill))):
-            for roster in sorted(self._with(skill), key=lambda r: r.worker.name not in wished):
+            able = [r for r in self._with(skill) if r.hours[0] <= job.start <= r.hours[1]]
+            for roster in sorted(able, key=lambda r: r.worker.name not in wished):
                 if roster.worker.name not in staff and roster.free(job, (job.start, job.start)):
                     staff.append(roster.worker.name)
                     break

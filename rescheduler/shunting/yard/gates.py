@@ -33,7 +33,7 @@ class Gates:
     def __init__(self, outset: Outset, blocks: Iterable[Block], crew: Crew) -> None:
         self._outset, self._crew, yard = outset, crew, outset.day.yard
         self.neighbours = Neighbours(list(blocks))
-        self._pace = max(yard.move_time, yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
+        self.pace = max(yard.move_time, yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
         self._planned: dict[tuple[TaskKind, str], Task] = {
             (task.kind, task.train or task.units[0]): task
             for task in outset.standing.tasks
@@ -54,14 +54,14 @@ class Gates:
                 seconds, first = yard.uncoupling_time, source.ready
                 ends = [b.target.latest for b in blocks if b.target]
                 last = min([source.train.latest] if source.train else ends, default=first + SLACK)
-                last -= seconds + self._pace * (len(blocks) - 1)
+                last -= seconds + self.pace * (len(blocks) - 1)
                 new = (TaskKind.UNCOUPLE, name) not in self._planned
                 yield new, first, source, name, seconds, (first, max(first, last))
         for train in self._outset.departures:
             blocks = self.neighbours.of_target[train.id]
             if (train.attached or len(blocks) > 1) and not train.loose:
                 seconds, last = yard.coupling_time, train.time - yard.coupling_time
-                first = max(train.earliest, now) + self._pace * len(blocks)
+                first = max(train.earliest, now) + self.pace * len(blocks)
                 if train.hemmed_in:
                     first = max(first, train.hemmed_in[1].start)
                 if train.id not in self._outset.coupled:
@@ -100,13 +100,13 @@ class Gates:
 
     def first(self, block: Block, end: Side) -> int:
         """The start that suits a block best, to leave its arrival by that end."""
-        return self.ready(block.source) + self._pace * self.neighbours.before(block, end)
+        return self.ready(block.source) + self.pace * self.neighbours.before(block, end)
 
     def last(self, block: Block, end: Side, seconds: int) -> int:
         """Likewise to join its departure, by a route that takes so long."""
         assert block.target
         latest = min(block.target.latest, self.due(block.target) - seconds)
-        return latest - max(self._pace, seconds) * self.neighbours.after(block, end)
+        return latest - max(self.pace, seconds) * self.neighbours.after(block, end)
 
     def leaving(self, train: Train, route: Route) -> list[Span]:
         """The starts at which a route from an arrival is barred."""

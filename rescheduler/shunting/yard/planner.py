@@ -12,7 +12,7 @@ from rescheduler.highs import Stop
 from rescheduler.railway.yard_plan import YardFigures
 from rescheduler.shunting.yard.blocks import Block, Matching, blocks_of, matching_of
 from rescheduler.shunting.yard.book import Book
-from rescheduler.shunting.yard.fitting import Fitting
+from rescheduler.shunting.yard.fitting import PLAIN, Fitting
 from rescheduler.shunting.yard.gates import Gates
 from rescheduler.shunting.yard.matching import as_wished, match
 from rescheduler.shunting.yard.outset import Outset
@@ -38,7 +38,7 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
     matching = as_wished(outset)
     blocks = blocks_of(outset, match(outset, stop) if matching is None else matching)
     fitting = Fitting(outset, blocks, wish_of)
-    fitting.mend(FIRST_ROUNDS, stop)
+    fitting.mend(FIRST_ROUNDS, stop, PLAIN)
     if fitting.waiting and not stop.due:
         # A unit in the middle of a block may be the one that can get out.
         types = {name for block in fitting.waiting for name in block.types}
@@ -47,7 +47,7 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
             again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of)
-            again.mend(FIRST_ROUNDS, stop)
+            again.mend(FIRST_ROUNDS, stop, PLAIN)
             return min(fitting, again, key=_shortfall)
     return fitting
 

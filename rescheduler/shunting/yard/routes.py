@@ -1,9 +1,9 @@
 """The ways from one track to another, with up to two reversals."""
 
 import heapq
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -39,6 +39,8 @@ class Route:
     in_end: Side
     reversal: int
     cost: float
+    only: frozenset[str] | None = None
+    """If it stands for several routes: the parts that they all have."""
 
     @property
     def origin(self) -> str:
@@ -58,7 +60,8 @@ class Route:
             held = (name for name in path if self.yard.parts[name].kind is not PartKind.PLATFORM)
             found.append(Stretch(frozenset(held), offset, _seconds(self.yard, path), True))
             offset += found[-1].seconds
-        return tuple(found)
+        only = self.only
+        return tuple(found if only is None else (s._replace(parts=s.parts & only) for s in found))
 
     @cached_property
     def seconds(self) -> int:
@@ -74,7 +77,7 @@ class Route:
             found += [(name, leg.offset, leg.offset + leg.seconds) for name in tracks]
         for path, wait in zip(self.paths[1:], self.stretches[1::2], strict=True):
             found.append((path[0], wait.offset, wait.offset + wait.seconds))
-        return tuple(found)
+        return tuple(own for own in found if self.only is None or own[0] in self.only)
 
     def legs(self, start: int) -> tuple[Leg, ...]:
         return tuple(
@@ -108,6 +111,7 @@ class Router:
         self._legs: dict[tuple[str, Side], list[tuple[float, Path]]] = {}
         self._from: dict[str, dict[str, list[Route]]] = {}
         self._to: dict[str, dict[str, list[Route]]] = {}
+        self._trunks: dict[tuple[Route, bool], Route] = {}
 
     def leaving(self, origin: str) -> dict[str, list[Route]]:
         """By destination, the cheapest first."""
@@ -129,6 +133,24 @@ class Router:
                 for origin, routes in self.leaving(destination).items()
             }
         return self._to[destination]
+
+    def trunk(self, route: Route, outward: bool) -> Route:
+        """What it shares with all of its shape from its origin, or else to its destination."""
+        if (route, outward) not in self._trunks:
+            table = self.leaving(route.origin) if outward else self.reaching(route.destination)
+            alike = defaultdict(list)
+            for own in (own for routes in table.values() for own in routes):
+                timing = tuple(stretch[1:] for stretch in own.stretches)
+                saws = tuple(path[0] for path in own.paths[1:])
+                alike[own.out_end if outward else own.in_end, timing, saws].append(own)
+            for routes in alike.values():
+                # A part counts if every route has it in the same legs.
+                legs = [[set(own.paths[k]) for own in routes] for k in range(len(routes[0].paths))]
+                unsure = set().union(*(set.union(*leg) - set.intersection(*leg) for leg in legs))
+                shared = frozenset(name for path in routes[0].paths for name in path) - unsure
+                trunk = replace(routes[0], only=shared)
+                self._trunks.update({(own, outward): trunk for own in routes})
+        return self._trunks[route, outward]
 
     def _backwards(self, route: Route) -> Route:
         paths = tuple(path[::-1] for path in route.paths[::-1])

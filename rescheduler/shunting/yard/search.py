@@ -1,11 +1,13 @@
 """The cheapest itinerary for one block, past all that is in the book already.
 
 A best-first search over stays. From each, the block may be served, go on to its departure, or go
-to another track: to wait, to be served, or to let another block out.
+to another track: to wait, to be served, or to let another block out. Each step is queued at an
+estimate of the whole cost, and worked out only when its turn comes.
 """
 
 import heapq
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -13,22 +15,32 @@ from typing import NamedTuple
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard import DRIVE, Service, TrafficKind
 from rescheduler.railway.yard_plan import Shunt
-from rescheduler.shunting.periods import FOREVER, Period, nearest, outside
+from rescheduler.shunting.periods import FOREVER, outside
 from rescheduler.shunting.yard.blocks import Block, preference_cost
 from rescheduler.shunting.yard.book import Book, Room
-from rescheduler.shunting.yard.crew import Job
 from rescheduler.shunting.yard.gates import Gates
 from rescheduler.shunting.yard.itinerary import Itinerary, Run, Stay, Treatment
+from rescheduler.shunting.yard.openings import Openings
 from rescheduler.shunting.yard.outset import Place, Slot, place_of, rank_of
-from rescheduler.shunting.yard.routes import Route, router
+from rescheduler.shunting.yard.routes import Route
 from rescheduler.shunting.yard.wishes import Wish
 
-STEPS = 600
-EXTRA_STAYS = 2
-"""Besides one for each kind of service."""
-EXTRA_STAY = 5
+EXTRA_STAY = 12
 """What a stay costs that comes after another and is not for a service."""
-TRIED_ENTRIES = 4
+_NOTHING = Itinerary((), ())
+
+
+@dataclass(frozen=True)
+class Effort:
+    steps: int = 600
+    extra_stays: int = 1
+    """Besides one for parking, and one for each kind of service that needs another track."""
+    exact: bool = False
+    """Only the wish itself is tried."""
+    staffed: bool = True
+    served: bool = True
+    bias: Mapping[str, float] = field(default_factory=dict)
+    """Is added for a stay on each track."""
 
 
 class _Node(NamedTuple):
@@ -44,52 +56,51 @@ class _Node(NamedTuple):
 
 
 class Search:
-    def __init__(
-        self,
-        book: Book,
-        gates: Gates,
-        block: Block,
-        wish: Wish,
-        bias: Mapping[str, float],
-        *,
-        exact: bool = False,
-        staffed: bool = True,
-        served: bool = True,
-    ) -> None:
-        """`bias` is added for a stay on each track. With `exact`, only the wish itself is tried."""
-        self._book, self._gates, self._block, self._wish = book, gates, block, wish
-        self._bias, self._exact, self._staffed = bias, exact, staffed
-        self._due = block.due if served else ()
+    def __init__(self, book: Book, gates: Gates, block: Block, wish: Wish, effort: Effort) -> None:
+        self._book, self._gates, self._block, self._wish, self._effort = (
+            book,
+            gates,
+            block,
+            wish,
+            effort,
+        )
+        self._openings = Openings(book, gates, block, effort.staffed and not effort.exact)
         self._day = day = book.outset.day
         self._parts, self._costs = day.yard.parts, day.costs
-        self._router, self._length = router(day, block.types), day.length(block.types)
+        self._router, self._length = self._openings.router, day.length(block.types)
+        self._due = block.due if effort.served else ()
         self._target = target = block.bound_for
         self._goal = place_of(day, target) if target else None
         self._home = self._router.reaching(target.track) if target else {}
         self._queue: list[tuple[float, int, partial[Itinerary | None]]] = []
         self._order = count()
         self._earliest: dict[tuple[Place, Side | None, int, int], int] = {}
+        self._least: dict[tuple[str, frozenset[str]], float] = {}
 
     def run(self) -> Itinerary | None:
         """With its workers picked. It is not yet in the book."""
         for node in self._starts():
             self._push(node.so_far.cost + self._still(node.place.track, node), self._stand, node)
-        for _ in range(STEPS):
+        for _ in range(self._effort.steps):
             if not self._queue:
                 break
             if found := heapq.heappop(self._queue)[2]():
                 return found
         return None
 
+    def can_join(self) -> bool:
+        """Whether anything could be brought to its departure in time, from any track."""
+        ways = (route for routes in self._home.values() for route in routes)
+        return any(self._openings.is_possible(route, leaving=False) for route in ways)
+
     def _push(self, cost: float, step: Callable[..., Itinerary | None], *arguments: object) -> None:
         if cost < FOREVER:
             # Of equals, the one that is furthest on goes first.
-            heapq.heappush(
-                self._queue, (round(cost, 6), -next(self._order), partial(step, *arguments))
-            )
+            entry = round(cost, 6), -next(self._order), partial(step, *arguments)
+            heapq.heappush(self._queue, entry)
 
     def _starts(self) -> Iterator[_Node]:
-        block, source, wish = self._block, self._block.source, self._wish
+        block, source, wish, exact = self._block, self._block.source, self._wish, self._effort.exact
         ready = self._gates.ready(source)
         node = _Node(
             source.place, block.rank, source.since, ready, source.in_end, self._due, _NOTHING
@@ -98,210 +109,222 @@ class Search:
             yield node
             return
         electric = any(self._day.types[name].electric for name in block.types)
-        for track in [wish.track] if self._exact else self._parts:
-            part = self._parts[track]
-            if part.parking and part.length >= self._length and (part.catenary or not electric):
+        for track in [wish.track] if exact else self._parts:
+            part = self._parts.get(track)
+            if (
+                part
+                and part.parking
+                and part.length >= self._length
+                and (part.catenary or not electric)
+            ):
                 ranks = sorted(
                     s.rank for s in self._book.stays[Place(track)] if s.since == source.since
                 )
                 gaps = [(a + b) / 2 for a, b in pairwise([-2000, *ranks, 2000])]
                 if track == wish.track and wish.rank not in ranks:
-                    gaps = [wish.rank] if self._exact else [*gaps, wish.rank]
+                    gaps = [wish.rank] if exact else [*gaps, wish.rank]
                 so_far = Itinerary((), (), self._track_cost(track))
                 yield from (node._replace(place=Place(track), rank=r, so_far=so_far) for r in gaps)
 
     def _track_cost(self, track: str) -> float:
-        day, cost = self._day, self._bias.get(track, 0)
-        if self._wish and track not in self._wish.tracks:
-            cost += self._costs.changed_track
-        return cost + preference_cost(day, self._block, track)
+        cost = self._effort.bias.get(track, 0) + preference_cost(self._day, self._block, track)
+        return cost + self._costs.changed_track * bool(
+            self._wish and track not in self._wish.tracks
+        )
 
     def _still(self, track: str, node: _Node) -> float:
         """The least that the routes from a track on can cost."""
-        if self._exact:
+        if self._effort.exact:
             return 0
+        names = frozenset([service.name for _, service in node.due])
+        if (track, names) not in self._least:
+            least = self._homeward(track)
+            for name in names:
+                stops = self._book.tracks_for(name)
+                if track not in stops and self._parts[track].length:
+                    ways = ((self._router.reaching(stop).get(track), stop) for stop in stops)
+                    costs = (
+                        routes[0].cost + self._homeward(stop) for routes, stop in ways if routes
+                    )
+                    least = max(least, min(costs, default=FOREVER))
+            self._least[track, names] = least
+        return self._least[track, names]
 
-        def home(origin: str) -> float:
-            if self._target is None or origin == self._target.track:
-                return 0
-            return self._home[origin][0].cost if origin in self._home else FOREVER
+    def _homeward(self, track: str, end: Side | None = None) -> float:
+        if self._target is None or track == self._target.track or not self._parts[track].length:
+            return 0
+        for route in self._home.get(track, ()):
+            if end in (None, route.out_end) and self._openings.is_possible(route, leaving=False):
+                return route.cost
+        return FOREVER
 
-        def by_way_of(stop: str) -> float:
-            routes = self._router.reaching(stop).get(track)
-            return home(stop) + (routes[0].cost if routes else FOREVER)
+    def _at_gate(self, node: _Node) -> bool:
+        return bool(self._block.source.train) and not node.so_far.stays
 
-        least = home(track)
-        for name in {service.name for _, service in node.due}:
-            stops = {t for f in self._day.yard.facilities if name in f.services for t in f.tracks}
-            if track not in stops:
-                least = max(least, min(map(by_way_of, stops), default=FOREVER))
-        return least
+    def _spare_stays(self, node: _Node) -> int:
+        """How many more it may have after this one."""
+        served = [self._book.tracks_for(service.name) for _, service in self._due]
+        stops = {tracks for tracks in served if not tracks >= self._book.parking}
+        had = len(node.so_far.stays) - bool(self._block.source.train)
+        return self._effort.extra_stays + len(stops) + bool(stops) - had
 
     def _stand(self, node: _Node) -> None:
-        track, target = node.place.track, self._target
+        track, target, parking = (
+            node.place.track,
+            self._target,
+            self._parts[node.place.track].parking,
+        )
         room = self._book.room(node.place, self._length, node.rank, node.since)
-        at_gate = self._at_gate(node)
         if node.due and not node.place.train:
             node = self._served(node, room)
         if not node.due and node.place == self._goal:
             self._join(node)
         if room.deadline <= node.ready or self._block.source.bound_for:
             return
-        if not (node.due or target) and self._parts[track].parking and room.deadline == FOREVER:
-            self._finish(node, FOREVER, None)
-        ways = self._home.get(track, ()) if not node.due else ()
-        if self._parts[track].parking or not at_gate:
-            for route in ways:
-                self._consider(node, room, route, True)
-        visited = len(node.so_far.stays) - bool(self._block.source.train)
-        if visited < EXTRA_STAYS + len({service.name for _, service in self._due}):
-            for shunt in self._wish.shunts:
-                if shunt.origin == track and not shunt.target:
-                    for route in self._router.leaving(track).get(shunt.destination, ()):
-                        self._consider(node, room, route, False)
-            if not self._exact:
-                least = self._costs.changed_track * bool(self._wish)
-                least += EXTRA_STAY * (not (at_gate or node.due)) + self._still(track, node)
-                self._push(node.so_far.cost + least, self._look_around, node, room)
-
-    def _at_gate(self, node: _Node) -> bool:
-        return bool(self._block.source.train) and not node.so_far.stays
-
-    def _look_around(self, node: _Node, room: Room) -> None:
-        track = node.place.track
+        if not (node.due or target) and parking and room.deadline == FOREVER:
+            return self._finish(node, FOREVER, None)
+        at_gate = self._at_gate(node)
+        if not node.due and (parking or not at_gate):
+            self._consider(node, room, self._home.get(track, []), True)
         wished = {s.destination for s in self._wish.shunts if s.origin == track and not s.target}
-        for name, routes in self._router.leaving(track).items():
-            part = self._parts[name]
-            useful = part.parking or self._serves(name, node)
-            if useful and part.length >= self._length and name not in wished:
-                for route in routes:
-                    self._consider(node, room, route, False)
+        for name in wished if len(node.so_far.stays) <= len(self._wish.shunts) else ():
+            self._consider(node, room, self._router.leaving(track).get(name, []), False)
+        if self._spare_stays(node) > 0 and not self._effort.exact:
+            least = self._costs.changed_track * bool(self._wish) + self._still(track, node)
+            least += EXTRA_STAY * (not (at_gate or node.due))
+            self._push(node.so_far.cost + least, self._look_around, node, room, wished)
 
     def _serves(self, track: str, node: _Node) -> bool:
-        return any(self._book.facilities(service.name, track) for _, service in node.due)
+        return any(self._book.facility(service.name, track) for _, service in node.due)
+
+    def _entry_cost(self, node: _Node, track: str) -> float:
+        extra = not (self._at_gate(node) or self._serves(track, node))
+        return self._track_cost(track) + EXTRA_STAY * extra
+
+    def _look_around(self, node: _Node, room: Room, tried: set[str]) -> None:
+        leaving = self._at_gate(node)
+        ends = [end for end in Side if outside((node.ready, room.deadline - 1), room.shut[end])]
+        for name, routes in self._router.leaving(node.place.track).items():
+            part = self._parts[name]
+            if (
+                (part.parking or self._serves(name, node))
+                and part.length >= self._length
+                and name not in tried
+            ):
+                cost = node.so_far.cost + self._entry_cost(node, name) + self._still(name, node)
+                for end in Side:
+                    own = [r for r in routes if r.in_end is end and r.out_end in ends]
+                    if own:
+                        self._push(cost + own[0].cost, self._size_up, node, room, own, leaving)
+
+    def _size_up(self, node: _Node, room: Room, routes: list[Route], leaving: bool) -> None:
+        """Estimates the rest from how a track lies, before any time is sought on a route to it."""
+        while leaving and not self._openings.is_possible(routes[0], True):
+            if not (routes := routes[1:]):
+                return
+        track, end, target = routes[0].destination, routes[0].in_end, self._target
+        since = node.ready + routes[0].seconds
+        there = node._replace(place=Place(track), rank=rank_of(end, since), since=since)
+        ahead = self._book.room(there.place, self._length, there.rank, since)
+        rest = self._still(track, node) + EXTRA_STAY + self._costs.changed_track * bool(self._wish)
+        if node.due and not self._book.parking <= self._book.tracks_for(node.due[0][1].name):
+            rest = self._still(track, node) + EXTRA_STAY * (
+                ahead.deadline < since + node.due[0][1].seconds
+            )
+        elif target is None and ahead.deadline == FOREVER:
+            rest = self._book.company(self._stay(there, FOREVER, None))
+        for side in Side if target and not node.due else ():
+            assert target
+            if free := outside(
+                (max(since, target.earliest), min(target.latest, ahead.deadline - 1)),
+                ahead.shut[side],
+            ):
+                company = self._book.company(self._stay(there, free[-1][1], side))
+                rest = min(rest, self._homeward(track, side) + company)
+        cost = node.so_far.cost + self._entry_cost(node, track)
+        self._queue_routes(node, room, routes, False, cost, rest)
 
     def _planned(self, route: Route, home: bool) -> Shunt | None:
         """The wished shunt that this one would stand in for."""
         alike = (s for s in self._wish.shunts if bool(s.target) == home)
         return next((s for s in alike if home or s.origin == route.origin), None)
 
-    def _consider(self, node: _Node, room: Room, route: Route, home: bool) -> None:
-        cost, planned = node.so_far.cost + route.cost, self._planned(route, home)
-        same = planned and tuple([leg.parts for leg in planned.legs]) == route.paths
-        if self._exact and not same:
+    def _consider(self, node: _Node, room: Room, routes: list[Route], home: bool) -> None:
+        """Between two tracks: the wished route, and then the others."""
+        if not routes:
             return
-        if planned and not same:
-            cost += self._costs.changed_track / 4
-        if not home:
-            cost += self._track_cost(route.destination)
-            cost += EXTRA_STAY * (
-                not (self._at_gate(node) or self._serves(route.destination, node))
+        track, planned = routes[0].destination, self._planned(routes[0], home)
+        cost, still = node.so_far.cost, 0 if home else self._still(track, node)
+        cost += 0 if home else self._entry_cost(node, track)
+        if planned:
+            paths = tuple([leg.parts for leg in planned.legs])
+            if same := next((route for route in routes if route.paths == paths), None):
+                self._push(cost + same.cost + still, self._go, node, room, same, home, cost)
+            routes, cost = (
+                [r for r in routes if r is not same],
+                cost + self._costs.changed_track / 4,
             )
-        still = 0 if home else self._still(route.destination, node)
-        self._push(cost + still, self._go, node, room, route, home, cost)
+        if not self._effort.exact:
+            self._queue_routes(node, room, routes, home, cost, still)
 
-    def _window(self, node: _Node, room: Room, route: Route, home: bool) -> Period:
-        train, target = self._block.source.train, self._target
-        first, last = node.ready, min(room.deadline - 1, self._day.end - route.seconds)
+    def _queue_routes(
+        self, node: _Node, room: Room, routes: list[Route], home: bool, cost: float, still: float
+    ) -> None:
+        def take_first() -> None:
+            self._queue_routes(node, room, routes[1:], home, cost, still)
+            if not (home or self._at_gate(node)) or self._openings.is_possible(routes[0], not home):
+                self._go(node, room, routes[0], home, cost)
+
+        if routes:
+            self._push(cost + routes[0].cost + still, take_first)
+
+    def _go(self, node: _Node, room: Room, route: Route, home: bool, cost: float) -> None:
+        first, last, planned = node.ready, room.deadline - 1, self._planned(route, home)
         if node.in_end is route.out_end and not node.place.train:
             first = max(first, node.since + self._router.reversal)
         if runs := node.so_far.runs:
             leg = runs[-1].start + runs[-1].route.stretches[-1].offset
             first = max(first, leg + self._day.yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
-        if train and self._at_gate(node):
-            last = min(last, train.latest)
-        if target:
-            last = min(last, target.latest, self._gates.due(target) - route.seconds)
-            first = max(first, target.earliest) if home else first
-        return first, last
-
-    def _go(self, node: _Node, room: Room, route: Route, home: bool, cost: float) -> None:
-        block, gates, train = self._block, self._gates, self._block.source.train
-        window, planned = self._window(node, room, route, home), self._planned(route, home)
-        if planned and self._exact:
-            window = max(window[0], planned.start), min(window[1], planned.start)
-        if window[0] > window[1]:
+        if planned and self._effort.exact:
+            first, last = max(first, planned.start), min(last, planned.start)
+        ends = self._at_gate(node), home
+        if not (free := self._openings.free(route, (first, last), room.shut[route.out_end], *ends)):
             return
-        taken = room.shut[route.out_end] + self._book.in_the_way(route, window)
-        wish = window[0]
-        if train and self._at_gate(node):
-            taken += gates.leaving(train, route)
-            wish = gates.first(block, route.out_end)
-        if home and self._target:
-            taken += gates.joining(self._target, route)
-            wish = gates.last(block, route.in_end, route.seconds)
-        if not (free := outside(window, taken)):
-            return
-        if self._staffed and not self._exact:
-            narrowed = free[0][0], free[-1][1]
-            taken += self._book.crew.busy([DRIVE], Run(route, 0).job, narrowed)
-            free = outside(narrowed, taken)
         place = self._goal if home and self._goal else Place(route.destination)
         per_second = (self._costs.changed_minute if planned else self._costs.waiting_minute) / 60
-        wish = planned.start if planned else wish
-        for piece, start in self._entries(free, place, route.seconds, wish):
+        wish = planned.start if planned else self._openings.suiting(route, free, *ends)
+        for piece, start in self._openings.entries(free, place, route.seconds, wish):
             since, key = start + route.seconds, (place, route.in_end, piece, len(node.due))
             if not home and self._earliest.get(key, FOREVER) <= since:
                 continue
             self._earliest[key] = since
             stay = self._stay(node, start, route.out_end)
             run = Run(route, start, (planned.driver,) if planned else ())
-            total = cost + per_second * abs(start - wish) + self._book.company(stay)
+            total = cost + route.cost + per_second * abs(start - wish) + self._book.company(stay)
             so_far = Itinerary((*node.so_far.stays, stay), (*node.so_far.work, run), total)
-            rank = rank_of(route.in_end, since)
-            there = _Node(place, rank, since, since, route.in_end, node.due, so_far)
+            there = _Node(
+                place, rank_of(route.in_end, since), since, since, route.in_end, node.due, so_far
+            )
             still = 0 if home else self._still(place.track, there)
             self._push(total + still, self._join if home else self._stand, there)
 
-    def _entries(
-        self, free: list[Period], place: Place, seconds: int, wish: int
-    ) -> list[tuple[int, int]]:
-        """The best start between each two events on the track ahead, with the first of those."""
-        if not free or free[0][0] == free[-1][1]:
-            return [(0, first) for first, _ in free]
-        events = sorted({-FOREVER, FOREVER, *(time - seconds for time in self._book.events(place))})
-        found = []
-        for since, until in pairwise(events):
-            if since < free[-1][1] and free[0][0] <= until:
-                own = [
-                    (max(a, since + 1), min(b, until)) for a, b in free if a <= until and since < b
-                ]
-                if (start := nearest(own, wish)) is not None:
-                    found.append((since, start))
-        return sorted(found, key=lambda entry: abs(entry[1] - wish))[:TRIED_ENTRIES]
-
     def _served(self, node: _Node, room: Room) -> _Node:
         """With all services done that can be, on this track and in time."""
-        book, track = self._book, node.place.track
-        planned = [task for task in self._wish.services if task.track == track]
-        last = min(room.deadline - 1, self._target.time if self._target else self._day.end)
-        for entry in node.due:
-            slot, service = entry
-            task = next((task for task in planned if task.service == service.name), None)
-            window = node.ready, last - service.seconds
-            for facility in book.facilities(service.name, track) if window[0] <= window[1] else ():
-                taken = book.full(facility, service.seconds, window)
-                if task and self._exact:
-                    window = max(window[0], task.start), min(window[1], task.start)
-                elif self._staffed:
-                    taken += book.crew.busy(
-                        service.skills, Job(0, service.seconds, track, track), window
-                    )
-                if (
-                    start := nearest(outside(window, taken), task.start if task else window[0])
-                ) is None:
-                    continue
-                step = Treatment(slot, service, facility, track, start, task.staff if task else ())
-                planned = [other for other in planned if other is not task]
-                node = node._replace(
-                    ready=start + service.seconds,
-                    due=tuple(other for other in node.due if other is not entry),
-                    so_far=Itinerary(
-                        node.so_far.stays, (*node.so_far.work, step), node.so_far.cost
-                    ),
-                )
-                break
-        return node
+        period = (
+            node.ready,
+            min(room.deadline - 1, self._target.time if self._target else self._day.end),
+        )
+        wishes = self._wish.services, self._effort.exact
+        if not (
+            steps := list(self._openings.treatments(node.due, node.place.track, period, *wishes))
+        ):
+            return node
+        done, so_far = {step[:2] for step in steps}, node.so_far
+        return node._replace(
+            ready=steps[-1].job.end,
+            due=tuple(entry for entry in node.due if entry not in done),
+            so_far=Itinerary(so_far.stays, (*so_far.work, *steps), so_far.cost),
+        )
 
     def _stay(self, node: _Node, until: int, end: Side | None, joins: bool = False) -> Stay:
         return Stay(self._block, node.place, self._length, node.rank, node.since, until, end, joins)
@@ -318,19 +341,16 @@ class Search:
             fits = room.deadline == FOREVER
         else:
             shut = any(since <= train.time < until for since, until in room.shut[train.end])
-            turned = node.place.train or node.in_end is not train.end
-            turned = turned or node.since + self._day.reversal(train.types) <= train.time
-            fits = bool(turned) and not shut and room.deadline > train.time
-        placed = block.source.bound_for or node.ready <= self._gates.due(train)
-        if fits and placed:
+            turns = node.in_end is train.end and not node.place.train
+            ready = node.since + turns * self._day.reversal(train.types)
+            fits = not shut and ready <= train.time < room.deadline
+        if fits and (block.source.bound_for or node.ready <= self._gates.due(train)):
             self._finish(node, train.time if train.end else FOREVER, train.end, joins=True)
 
     def _finish(self, node: _Node, until: int, end: Side | None, joins: bool = False) -> None:
         stay, so_far = self._stay(node, until, end, joins), node.so_far
-        whole = Itinerary(
-            (*so_far.stays, stay), so_far.work, so_far.cost + self._book.company(stay)
-        )
-        self._push(whole.cost, self._with_staff, whole)
+        cost = so_far.cost + (0 if self._effort.exact else self._book.company(stay))
+        self._push(cost, self._with_staff, Itinerary((*so_far.stays, stay), so_far.work, cost))
 
     def _with_staff(self, itinerary: Itinerary) -> Itinerary | None:
         """Until here, each step has the workers that are wished for it."""
@@ -338,17 +358,12 @@ class Search:
         for step in itinerary.work:
             skills = (DRIVE,) if isinstance(step, Run) else step.service.skills
             staff = crew.pick(skills, step.job, step.staff)
-            if self._staffed and (
-                staff is None or (self._exact and any(step.staff) and set(staff) != set(step.staff))
-            ):
+            other = self._effort.exact and any(step.staff) and set(staff or ()) != set(step.staff)
+            if self._effort.staffed and (staff is None or other):
                 break
             work.append(step._replace(staff=staff or ()))
             crew.add(work[-1].staff, step.job)
         for step in work:
             crew.remove(step.staff, step.job)
-        if len(work) < len(itinerary.work):
-            return None
-        return Itinerary(itinerary.stays, tuple(work), itinerary.cost)
-
-
-_NOTHING = Itinerary((), ())
+        whole = len(work) == len(itinerary.work)
+        return Itinerary(itinerary.stays, tuple(work), itinerary.cost) if whole else None
