@@ -159,10 +159,8 @@ def _checked_plans(
 
     def checked(board: Board, chosen: Ints) -> tuple[Plan, Verdict, Board]:
         circulating = with_units(board.model.problem, decode(board.model, chosen))
-        plan = shunter.replan(circulating, stop)
-        if slowest and undone_moves(plan) and stop.left > 4 * PATIENCE:
-            again = shunter.replan(circulating, stop, PATIENCE)
-            plan = min(plan, again, key=lambda own: len(undone_moves(own)))
+        patient = in_force and slowest and stop.left > 4 * PATIENCE
+        plan = shunter.replan(circulating, stop, PATIENCE if patient else 0)
         verdict = checker.check(plan, in_force)
         if verdict.cost is None:
             raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")

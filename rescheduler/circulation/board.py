@@ -12,7 +12,7 @@ from rescheduler.highs import Floats, Ints, Stop
 
 TOLERANCE = 1e-4
 NOTABLE = 0.003
-"""A gain of this share of the cost is worth a proposal at once."""
+"""A gain of this share of the cost is worth a proposal at once, unless far more is to come."""
 
 
 class Board:
@@ -106,7 +106,8 @@ class Board:
                     raise self._failure
                 over = self.proved or self.stop.due
                 if self.best is not seen:
-                    notable = self._taken - self.score > NOTABLE * self.stake
+                    gain, to_go = self._taken - self.score, self.score - self._score_bound
+                    notable = gain > max(NOTABLE * self.stake, min(to_go, self.stake) / 3)
                     rest = (
                         min(effort, 1) * effort
                         if notable

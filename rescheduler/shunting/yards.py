@@ -15,7 +15,7 @@ from rescheduler.railway.yard_day import Train, YardDay
 from rescheduler.railway.yard_plan import YardPlan
 from rescheduler.shunting.renaming import Exchanges, Renaming
 from rescheduler.shunting.yard.outset import Slot, outset_of
-from rescheduler.shunting.yard.planner import keep_and_fit, plan_yard
+from rescheduler.shunting.yard.planner import keep_and_fit, plan_in_steps
 from rescheduler.shunting.yard.routes import router
 from rescheduler.shunting.yard.solution import Solution
 
@@ -56,7 +56,7 @@ class Yards:
         """
         self._scenario, self._in_force = scenario, in_force
         self._settled, self._reserved = settled, frozenset(reserved)
-        self._known: dict[Hashable, Solution] = {}
+        self._known: dict[Hashable, tuple[Solution, float]] = {}
 
     def carry_out(self, plan: Plan, codes: Iterable[str], stop: Stop, patience: float = 0) -> Plan:
         """Plans these yards, and any whose units that changes. The others keep their plans.
@@ -98,19 +98,22 @@ class Yards:
         if settled is not None:
             departures = (replace(t, firm=moves[t.id].trip in settled) for t in day.departures)
             day = replace(day, departures=tuple(departures), reserved=self._reserved)
-        key = code, patience, _without_names(day), day.traffic
-        if key not in self._known:
+        key = code, _without_names(day), day.traffic
+        known, waited = self._known.get(key, (None, 0.0))
+        if known is None or (known.left and patience > waited):
             if standing and self._in_force and now is not None:
-                tasks = settled_tasks(self._in_force, code, now, moves)
-                standing = replace(
-                    standing, tasks=(*tasks, *(t for t in standing.tasks if t.start >= now))
-                )
+                coming = (task for task in standing.tasks if task.start >= now)
+                tasks = (*settled_tasks(self._in_force, code, now, moves), *coming)
+                standing = replace(standing, tasks=tasks)
             outset = outset_of(day, standing, now)
-            if patience:
-                self._known[key] = plan_yard(outset, stop.within(patience)).solution
-            else:
-                self._known[key] = Solution.of(keep_and_fit(outset, Stop().within(QUICK)))
-        return _Solved(day, moves, self._known[key])
+            tried = [known] if known else []
+            if not known and (standing or not patience):
+                tried.append(Solution.of(keep_and_fit(outset, Stop().within(QUICK))))
+            if patience and all(solution.left for solution in tried):
+                tried.append(plan_in_steps(outset, stop.within(patience)).solution)
+            known = min(tried, key=lambda solution: len(solution.left))
+            self._known[key] = known, patience
+        return _Solved(day, moves, known)
 
     def _note_exchanges(self, solved: _Solved, exchanges: Exchanges) -> None:
         day, wished = solved.day, _wished_slots(solved.day)

@@ -93,14 +93,21 @@ class Roster:
         self._jobs.remove(job)
         self._room_for.clear()
 
-    def breaks(self, standing: Iterable[Task]) -> Iterator[Task]:
-        worker = self.worker
-        planned = [t.start for t in standing if t.kind is TaskKind.BREAK and worker.name in t.staff]
+    def breaks(self, standing: Iterable[Task], others: Sequence[Task]) -> Iterator[Task]:
+        """As they stand if they can be, and else when few of the `others` are taken."""
+        worker, seconds = self.worker, self.worker.break_time
+        planned = [t.start for t in standing if worker.name in t.staff]
         for window in self._breaks:
-            wish = next((time for time in planned if time in window), window.start)
-            if (start := nearest(self._break_starts(window), wish)) is not None:
-                end = start + worker.break_time
-                yield Task(TaskKind.BREAK, worker.base, start, end, staff=(worker.name,))
+            if not (free := self._break_starts(window)):
+                continue
+            wish = next((time for time in planned if time in window), None)
+            if (start := nearest(free, wish or window.start)) != wish or start is None:
+                edges = [first for first, _ in free] + [task.end for task in others]
+                start = min(
+                    (time for time in edges if nearest(free, time) == time),
+                    key=lambda t: (sum(o.start < t + seconds and t < o.end for o in others), t),
+                )
+            yield Task(TaskKind.BREAK, worker.base, start, start + seconds, staff=(worker.name,))
 
 
 class Crew:
@@ -151,6 +158,12 @@ class Crew:
             else:
                 return None
         return tuple(staff)
+
+    def breaks(self, standing: Iterable[Task]) -> tuple[Task, ...]:
+        planned, found = [task for task in standing if task.kind is TaskKind.BREAK], list[Task]()
+        for roster in self.rosters.values():
+            found += list(roster.breaks(planned, found))
+        return tuple(found)
 
     def add(self, staff: Iterable[str], job: Job) -> None:
         for name in staff:

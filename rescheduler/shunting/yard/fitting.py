@@ -164,15 +164,21 @@ class Fitting:
             for stay in self._resting(block).stays
         )
 
-    def mend(self, rounds: int, stop: Stop, effort: Effort = FULL) -> None:
-        """Until no block is waiting, or so many rounds in a row have left as many."""
+    def mend(self, rounds: int, stop: Stop, effort: Effort = FULL, retiming: float = 0.3) -> None:
+        """Until no block is waiting, or so many rounds in a row have left as many.
+
+        In a share of the rounds, `retiming`, the blocks near its trains get other times.
+        """
         chance, idle, fewest = self._random, 0, len(self.waiting)
         while self.waiting and idle < rounds and not stop.due:
             block, scale = chance.choice(list(self.waiting)), BIAS * chance.random()
             bias = {name: scale * chance.random() for name in self.outset.day.yard.parts}
             effort = replace(effort, bias=bias)
-            if chance.random() < 0.3:
-                self._retime(block, bool(block.bound_for) and chance.random() < 0.5, effort)
+            if chance.random() < retiming:
+                joining = not block.source.train or (
+                    bool(block.bound_for) and chance.random() < 0.5
+                )
+                self._retime(block, joining, replace(effort, bias={}, chance=chance))
             else:
                 out = at_random(block, self.placed, self.book, chance)
                 back = [block, *(sorted(out, key=_departure) if chance.random() < 0.5 else out)]

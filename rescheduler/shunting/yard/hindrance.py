@@ -9,6 +9,7 @@ from rescheduler.shunting.yard.book import Book
 from rescheduler.shunting.yard.itinerary import Itinerary
 
 MOST = 6
+MOST_MOVING = 9
 NEAR = 5 * MINUTE
 
 
@@ -30,7 +31,7 @@ def at_its_trains(
         for other, own in placed.items()
         if any(first < run.job.end and run.start < last for run in own.runs)
     ]
-    return chance.sample(found, min(len(found), MOST))
+    return chance.sample(found, min(len(found), MOST_MOVING))
 
 
 def at_random(

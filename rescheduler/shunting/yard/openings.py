@@ -59,24 +59,29 @@ class Openings:
             free = outside(window, taken)
         return free
 
-    def suiting(self, route: Route, free: list[Period], leaving: bool, home: bool) -> int:
-        """The start that leaves a turn for each block of its train that is yet to be placed."""
+    def turns(self, route: Route, leaving: bool, home: bool) -> int:
+        """How many blocks of its train, yet to be placed, need a turn before it, or else after."""
         block, kin, stays = self._block, self._gates.neighbours, self._book.stays
+        if home and block.target and kin.of_target[block.target.id][1:]:
+            there = stays.get(place_of(self._day, block.target), ())
+            placed = {s.block.position for s in there if s.joins and s.block.target is block.target}
+            return kin.after(block, route.in_end, placed)
+        if leaving and kin.of_source[block.source][1:]:
+            there = stays.get(block.source.place, ())
+            placed = {s.block.first for s in there if s.block.source is block.source}
+            return kin.before(block, route.out_end, placed)
+        return 0
+
+    def suiting(
+        self, route: Route, free: list[Period], turns: int, home: bool, planned: int | None
+    ) -> int:
+        """The planned start, or else the first or the last, as far as that leaves those turns."""
         pace = max(self._gates.pace, route.seconds)
-        if home and block.target:
-            placed = {
-                stay.block.position
-                for stay in stays.get(place_of(self._day, block.target), ())
-                if stay.joins
-            }
-            turns = kin.after(block, route.in_end, placed)
-            return -_turn([(-last, -first) for first, last in reversed(free)], turns, pace)
-        placed = {
-            s.block.first
-            for s in stays.get(block.source.place, ())
-            if s.block.source is block.source
-        }
-        return _turn(free, kin.before(block, route.out_end, placed) if leaving else 0, pace)
+        if home:
+            last = -_turn([(-last, -first) for first, last in reversed(free)], turns, pace)
+            return last if planned is None else min(last, planned) if turns else planned
+        first = _turn(free, turns, pace)
+        return first if planned is None else max(first, planned) if turns else planned
 
     def entries(
         self, free: list[Period], place: Place, seconds: int, wish: int

@@ -38,7 +38,7 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
     matching = as_wished(outset)
     blocks = blocks_of(outset, match(outset, stop) if matching is None else matching)
     fitting = Fitting(outset, blocks, wish_of)
-    fitting.mend(FIRST_ROUNDS, stop, PLAIN)
+    fitting.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
     if fitting.waiting and not stop.due:
         # A unit in the middle of a block may be the one that can get out.
         types = {name for block in fitting.waiting for name in block.types}
@@ -47,12 +47,12 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
             again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of)
-            again.mend(FIRST_ROUNDS, stop, PLAIN)
+            again.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
             return min(fitting, again, key=_shortfall)
     return fitting
 
 
-def in_four_steps(
+def _park_and_route(
     outset: Outset, matching: Matching, stop: Stop
 ) -> tuple[Fitting, Parking, Parked]:
     standing = cache(Wishes(outset, outset.standing).of)
@@ -66,14 +66,21 @@ def in_four_steps(
 
 def plan_yard(outset: Outset, stop: Stop) -> Planned:
     """Goes on until every block has its place, or the time is up."""
+    if not (outset.standing.matching or outset.standing.shunts):
+        return plan_in_steps(outset, stop)
+    kept = keep_and_fit(outset, stop)
+    kept.mend(ROUNDS, stop.within(stop.left / 4))
+    if not kept.waiting:
+        return _planned(kept)
+    planned = _planned(kept), plan_in_steps(outset, stop)
+    return min(planned, key=lambda own: len(own.solution.left))
+
+
+def plan_in_steps(outset: Outset, stop: Stop) -> Planned:
     tried: list[Fitting] = []
-    if outset.standing.matching or outset.standing.shunts:
-        tried.append(keep_and_fit(outset, stop))
-        if not _shortfall(tried[0]):
-            return _planned(tried[0])
     matching = match(outset, stop.within(stop.left / 4))
     # Parking knows of one stay for each block, so it has no say over those that need more.
-    steps = None if _needs_stops(outset) else in_four_steps(outset, matching, stop)
+    steps = None if _needs_stops(outset) else _park_and_route(outset, matching, stop)
     if steps:
         tried.append(steps[0])
         steps[0].mend(ROUNDS, stop)

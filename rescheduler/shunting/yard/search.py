@@ -6,12 +6,14 @@ estimate of the whole cost, and worked out only when its turn comes.
 """
 
 import heapq
+import random
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, pairwise
 from typing import NamedTuple
 
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard import DRIVE, Service, TrafficKind
 from rescheduler.railway.yard_plan import Shunt
@@ -41,6 +43,8 @@ class Effort:
     served: bool = True
     bias: Mapping[str, float] = field(default_factory=dict)
     """Is added for a stay on each track."""
+    chance: random.Random | None = None
+    """With it, some shunts go to the edge of a gap instead of where they are wished."""
 
 
 class _Node(NamedTuple):
@@ -285,14 +289,21 @@ class Search:
         if runs := node.so_far.runs:
             leg = runs[-1].start + runs[-1].route.stretches[-1].offset
             first = max(first, leg + self._day.yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
-        if planned and self._effort.exact:
-            first, last = max(first, planned.start), min(last, planned.start)
+        if node.place.train:
+            last -= MINUTE - 1
         ends = self._at_gate(node), home
+        turns = self._openings.turns(route, *ends)
+        if planned and self._effort.exact:
+            if turns and len(planned.units) not in (0, len(self._block.visits)):
+                return
+            first, last = max(first, planned.start), min(last, planned.start)
         if not (free := self._openings.free(route, (first, last), room.shut[route.out_end], *ends)):
             return
         place = self._goal if home and self._goal else Place(route.destination)
         per_second = (self._costs.changed_minute if planned else self._costs.waiting_minute) / 60
-        wish = planned.start if planned else self._openings.suiting(route, free, *ends)
+        wish = self._openings.suiting(route, free, turns, home, planned.start if planned else None)
+        if (chance := self._effort.chance) and any(ends) and not turns and chance.random() < 0.3:
+            wish = chance.choice(chance.choice(free))
         for piece, start in self._openings.entries(free, place, route.seconds, wish):
             since, key = start + route.seconds, (place, route.in_end, piece, len(node.due))
             if not home and self._earliest.get(key, FOREVER) <= since:

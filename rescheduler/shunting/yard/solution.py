@@ -25,8 +25,7 @@ class Solution:
     @classmethod
     def of(cls, fitting: Fitting) -> "Solution":
         left, outset = tuple(fitting.give_up()), fitting.outset
-        rosters = fitting.book.crew.rosters.values()
-        breaks = tuple(task for roster in rosters for task in roster.breaks(outset.standing.tasks))
+        breaks = fitting.book.crew.breaks(outset.standing.tasks)
         itineraries = fitting.placed | fitting.waiting
         return cls(outset, itineraries, left, tuple(fitting.gates.couplings), breaks)
 
