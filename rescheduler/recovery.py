@@ -20,7 +20,7 @@ from rescheduler.circulation.model import Model
 from rescheduler.circulation.problem import Circulation, Problem
 from rescheduler.circulation.rehearsal import rehearse
 from rescheduler.circulation.search import search
-from rescheduler.circulation.stages import stages
+from rescheduler.circulation.stages import repair_again, stages
 from rescheduler.highs import Ints, Stop
 from rescheduler.railway.amended import amended
 from rescheduler.railway.errors import InputError, RunError
@@ -40,6 +40,8 @@ from rescheduler.situation import alternatives
 
 MARGIN = 0.3
 """Seconds kept back for delivering the answer."""
+REPAIRS = 3
+"""The most first plans, each without the moves that did not fit in the last."""
 PATIENCE = 0.25
 """Seconds that a yard gets for all four steps, before the circulation has to do without a move."""
 
@@ -147,45 +149,53 @@ def _checked_plans(
     scenario: Scenario, problem: Problem, options: SolveOptions, stop: Stop
 ) -> Iterator[tuple[Plan | None, Verdict | None, Board]]:
     """Each with the board that it is from. After a board's last plan comes the board alone."""
-    in_force, checker = problem.in_force, checker_of(scenario)
-    before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
-    retimed = problem.scenario.timetable.other_than(before.timetable)
-    locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
-    yards = Yards(
-        problem.scenario, in_force, problem.past.formations.keys(), {*problem.failed, *locked}
-    )
-    shunter = Shunter(problem.scenario, before, in_force, problem.past.moves, yards)
-    slowest = 0.0
-
-    def checked(board: Board, chosen: Ints) -> tuple[Plan, Verdict, Board]:
-        circulating = with_units(board.model.problem, decode(board.model, chosen))
-        patient = in_force and slowest and stop.left > 4 * PATIENCE
-        plan = shunter.replan(circulating, stop, PATIENCE if patient else 0)
-        verdict = checker.check(plan, in_force)
-        if verdict.cost is None:
-            raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
-        unfit = [*(move for move in plan.moves if move.time > move.latest), *undone_moves(plan)]
-        board.avoid({move.key for move in unfit if move.kind is not MoveKind.RETURN})
-        return plan, verdict, board
-
-    for number, stage in enumerate(stages(problem, retimed, options, stop)):
+    completer, slowest = _Completer(scenario, problem, stop), 0.0
+    for number, stage in enumerate(stages(problem, completer.retimed, options, stop)):
         board, chosen = stage.board, stage.board.best
         if number == 0:
             _refuse_conflicting_pins(board.model)
         # The first plan is delivered before the search takes the cores.
-        if number == 0 and chosen is not None:
-            began = time.monotonic()
-            yield checked(board, chosen)
-            slowest = time.monotonic() - began
+        for attempt in range(REPAIRS if number == 0 else 0):
+            if attempt and (stop.due or not (board.avoided and repair_again(board))):
+                break
+            if (chosen := board.best) is not None:
+                began = time.monotonic()
+                yield completer.checked(board, chosen, patience=0)
+                slowest = time.monotonic() - began
         if stage.searched:
             with search(board, options.method):
                 while (chosen := board.next(chosen, slowest)) is not None and (
                     not slowest or 1.5 * slowest < stop.left + MARGIN
                 ):
                     began = time.monotonic()
-                    yield checked(board, chosen)
+                    patient = problem.in_force and stop.left > 4 * PATIENCE
+                    yield completer.checked(board, chosen, PATIENCE if patient else 0)
                     slowest = (slowest + time.monotonic() - began) / 2
             yield None, None, board
+
+
+class _Completer:
+    """From a solution to a checked plan, and back to the search with the moves that do not fit."""
+
+    def __init__(self, scenario: Scenario, problem: Problem, stop: Stop) -> None:
+        day, in_force, past = problem.scenario, problem.in_force, problem.past
+        before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
+        locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
+        yards = Yards(day, in_force, past.formations.keys(), {*problem.failed, *locked})
+        self.retimed = day.timetable.other_than(before.timetable)
+        self._shunter = Shunter(day, before, in_force, past.moves, yards)
+        self._checker, self._in_force, self._stop = checker_of(scenario), in_force, stop
+
+    def checked(self, board: Board, chosen: Ints, patience: float) -> tuple[Plan, Verdict, Board]:
+        circulation = decode(board.model, chosen)
+        plan = with_units(board.model.problem, circulation)
+        plan = self._shunter.replan(plan, self._stop, patience)
+        verdict = self._checker.check(plan, self._in_force)
+        if verdict.cost is None:
+            raise RunError(f"the solver's plan is malformed: {verdict.violations[0].message}")
+        unfit = [*(move for move in plan.moves if move.time > move.latest), *undone_moves(plan)]
+        board.avoid({move.key for move in unfit if move.kind is not MoveKind.RETURN})
+        return plan, verdict, board
 
 
 def with_units(problem: Problem, circulation: Circulation) -> Plan:

@@ -51,13 +51,18 @@ class _Stock(NamedTuple):
     amount: Floats
 
 
-def repair(model: Model, regret: Floats | None = None, morning: Floats | None = None) -> Ints:
+def repair(
+    model: Model,
+    regret: Floats | None = None,
+    morning: Floats | None = None,
+    penalties: Floats | float = 0,
+) -> Ints:
     """With the `regret` of each option, it goes by that instead of by the plan in force.
 
     With a `morning` stock for each yard, the rest of the fleet only saves trips from cancellation.
     """
     steps = _list_steps(model)
-    outlook = _look_ahead(steps, *_prices(model)) if regret is None else regret
+    outlook = _look_ahead(steps, *_prices(model, penalties)) if regret is None else regret
     node = model.node[np.arange(len(model.trips)), model.in_force]
     stocks = _stock(model.inventory), _stock(model.platforms)
     unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
@@ -122,7 +127,7 @@ def _list_steps(model: Model) -> _Steps:
     )
 
 
-def _prices(model: Model) -> tuple[Floats, Floats]:
+def _prices(model: Model, penalties: Floats | float) -> tuple[Floats, Floats]:
     """Of each node and each option, with the price of leaving the plan in force."""
     catalogue, planned = model.catalogue, model.in_force[model.node_trip]
     apart = np.abs(catalogue.counts[:, None] - catalogue.counts).sum(axis=2)
@@ -134,7 +139,7 @@ def _prices(model: Model) -> tuple[Floats, Floats]:
         + BORROWING * apart[model.node_composition, planned] * hours[model.node_trip]
     )
     borrowed = 1 + catalogue.size[model.options[Field.FROM_YARD]]
-    return own, model.option_cost + BORROWING * borrowed * ~model.options_in_force
+    return own, model.option_cost + penalties + BORROWING * borrowed * ~model.options_in_force
 
 
 @compiled

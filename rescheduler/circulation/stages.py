@@ -67,6 +67,14 @@ def stages(
         return
 
 
+def repair_again(board: Board) -> bool:
+    """Without the moves that are now avoided. Whether that gave a better solution."""
+    best, again = board.best, repair(board.model, penalties=board.penalties)
+    if board.model.plans_afresh or (board.model.inventory.levels(again) >= 0).all():
+        board.offer(again)
+    return board.best is not best
+
+
 def _following(board: Board, model: Model, stop: Stop) -> Board | None:
     assert board.best is not None
     first = board.best if model is board.model else carried_over(board.model, board.best, model)

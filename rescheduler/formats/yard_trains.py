@@ -96,7 +96,7 @@ def with_trains(day: YardDay, files: Mapping[str, bytes]) -> YardDay:
             train = arrivals[units[True][unit]]
             if any((own, s.name) == (unit, service.name) for own, s in train.services):
                 raise InputError(f"the {service.name} of {unit} is listed twice")
-            arrivals[train.id] = replace(train, services=(*train.services, (unit, service)))
+            arrivals[train.id] = train._replace(services=(*train.services, (unit, service)))
     for row in rows("traffic.csv"):
         with faults.at(row):
             parts, start = (

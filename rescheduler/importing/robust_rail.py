@@ -180,7 +180,7 @@ class _Reader:
                 with faults.at(f"train {own.id}"):
                     train = self._train(day, own, passage)
                     while any(train.id == other.id for side in trains.values() for other in side):
-                        train = replace(train, id=f"{train.id}-{passage}")
+                        train = train._replace(id=f"{train.id}-{passage}")
                     trains[passage.brings].append(train)
         staff = {}
         for worker in scenario.workers:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 
 from rescheduler.railway.clock import DAWN, HOUR
 from rescheduler.railway.disruption import AbsentWorker, ClosedTrack, Disruption
@@ -50,7 +49,7 @@ def station_day(
     for name, move in moves.items():
         train = _train(day, plan, name, move, window_of(move))
         if move.kind.from_yard and (back := returns.get((move.trip, move.units))) is not None:
-            train = replace(train, time=back, loose=True, attached=False)
+            train = train._replace(time=back, loose=True, attached=False)
         (departures if move.kind.from_yard else arrivals).append(train)
     return YardDay(
         code,

@@ -23,8 +23,7 @@ class YardType:
     """What each unit adds to a reversal."""
 
 
-@dataclass(frozen=True)
-class Train:
+class Train(NamedTuple):
     """Units that come to the yard together, or leave it together."""
 
     id: str

@@ -19,7 +19,7 @@ from rescheduler.shunting.yard.planner import keep_and_fit, plan_in_steps
 from rescheduler.shunting.yard.routes import router
 from rescheduler.shunting.yard.solution import Solution
 
-QUICK = 0.15
+QUICK = 0.08
 """Seconds that a yard may take to mend what does not fit at once."""
 
 
@@ -96,7 +96,7 @@ class Yards:
 
         day = station_day(self._scenario, plan, code, moves, window)
         if settled is not None:
-            departures = (replace(t, firm=moves[t.id].trip in settled) for t in day.departures)
+            departures = (t._replace(firm=moves[t.id].trip in settled) for t in day.departures)
             day = replace(day, departures=tuple(departures), reserved=self._reserved)
         key = code, _without_names(day), day.traffic
         known, waited = self._known.get(key, (None, 0.0))
@@ -146,7 +146,7 @@ def _without_names(day: YardDay) -> Hashable:
 
     def plain(train: Train) -> Hashable:
         names = tuple([unit if unit in day.reserved else "" for unit in train.units])
-        return (*{**vars(train), "units": names}.values(),)
+        return train._replace(units=names)
 
     return frozenset(map(plain, day.trains.values())), frozenset(_wished_slots(day).items())
 

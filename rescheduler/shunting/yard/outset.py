@@ -36,8 +36,7 @@ WITHIN = 0.01
 """The difference in rank between two units that are coupled."""
 
 
-@dataclass(frozen=True)
-class Visit:
+class Visit(NamedTuple):
     """One unit's time in the yard."""
 
     slot: Slot
@@ -49,7 +48,7 @@ class Visit:
     """Due as well if it stays."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Source:
     """Coupled units, as they stand or will arrive. Without a track, they may begin anywhere."""
 
@@ -133,7 +132,7 @@ class _Replay:
             else:
                 self._coming.append(self._source(train))
         for k, placement in enumerate(past.placements):
-            self._move(placement.units, k, place=Place(placement.track))
+            self._move(placement.units, Place(placement.track), k)
         for _, _, event in sorted(events, key=lambda event: event[:2]):
             if isinstance(event, Train):
                 self._arrive(self._source(event))
@@ -166,30 +165,26 @@ class _Replay:
     def _arrive(self, source: Source) -> None:
         group = next(self._numbers)
         for k, visit in enumerate(source.visits):
-            own = replace(source, visits=(visit,), rank=source.rank + k * WITHIN)
+            own = source
+            if source.visits[1:]:
+                own = replace(source, visits=(visit,), rank=source.rank + k * WITHIN)
             self._here[visit.unit] = group, own
 
-    def _move(self, units: tuple[str, ...], rank: float, **changes: object) -> None:
-        group = next(self._numbers)
-        for k, unit in enumerate(units):
-            if unit in self._here:
-                own = replace(self._here[unit][1], rank=rank + k * WITHIN, train=None, **changes)  # type: ignore[arg-type]
-                self._here[unit] = group, own
+    def _move(self, units: tuple[str, ...], place: Place, rank: float) -> list[Source]:
+        group, moved = next(self._numbers), [self._here[u][1] for u in units if u in self._here]
+        for k, own in enumerate(moved):
+            own.place, own.rank, own.train, own.attached = place, rank + k * WITHIN, None, False
+            self._here[own.visits[0].unit] = group, own
+        return moved
 
     def _shunt(self, shunt: Shunt) -> None:
         day, path = self._day, shunt.legs[-1].parts
         end = Side.A if path[-2] in day.yard.parts[path[-1]].a else Side.B
         target = day.trains.get(shunt.target)
-        self._move(
-            shunt.units,
-            rank_of(end, shunt.end),
-            place=place_of(day, target) if target else Place(shunt.destination),
-            since=shunt.end,
-            ready=max(shunt.end, self._now),
-            in_end=end,
-            attached=False,
-            bound_for=shunt.target,
-        )
+        place = place_of(day, target) if target else Place(shunt.destination)
+        for own in self._move(shunt.units, place, rank_of(end, shunt.end)):
+            own.since, own.ready = shunt.end, max(shunt.end, self._now)
+            own.in_end, own.bound_for = end, shunt.target
 
     def _work(self, task: Task) -> None:
         groups = {self._here[unit][0] for unit in task.units if unit in self._here}
@@ -205,9 +200,9 @@ class _Replay:
                     tuple(s for s in services if s.name != task.service)
                     for services in (visit.due, visit.nightly)
                 )
-                visit = replace(visit, due=due, nightly=nightly)
-            ready, attached = max(own.ready, task.end), own.attached and not parts
-            own = replace(own, visits=(visit,), ready=ready, attached=attached)
+                visit = visit._replace(due=due, nightly=nightly)
+            own.visits, own.ready = (visit,), max(own.ready, task.end)
+            own.attached &= not parts
             self._here[visit.unit] = portion if parts else group, own
 
     def sources(self) -> Iterator[Source]:

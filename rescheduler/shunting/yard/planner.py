@@ -23,7 +23,7 @@ from rescheduler.shunting.yard.wishes import Wish, Wishes
 
 ROUNDS = 150
 """Of mending without a gain, after which a fresh start is better."""
-FIRST_ROUNDS = 12
+FIRST_ROUNDS = 6
 PARKING_SECONDS = 4.0
 
 
