@@ -65,7 +65,9 @@ def night(size: NightSize, seed: int) -> Made:
     ]
     for k in (0, -size.dead_ends - 1):
         tracks[k] = replace(tracks[k], prefers=frozenset(FAMILIES[1]))
-    sketch.sidings("west", "east", tracks, size.dead_ends)
+    sidings = [sketch.running("loop"), *map(sketch.add, tracks)]
+    sketch.ladder(sketch.running("west", saw=True), sidings)
+    sketch.ladder(sketch.running("east", saw=True), sidings[: -size.dead_ends], from_a=False)
     sketch.link(sketch.platform("p1"), "west")
     sketch.link("east", sketch.platform("p2"))
     empty = YardDay(

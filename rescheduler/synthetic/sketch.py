@@ -1,7 +1,7 @@
 """Draws a synthetic track graph, link by link."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
@@ -44,12 +44,6 @@ class Sketch:
             switch = f"{track}_{'a' if from_a else 'b'}"
             self.link(*(last, switch, track)[::step])
             last = switch
-
-    def sidings(self, lead: str, tail: str, tracks: Sequence[Part], dead_ends: int) -> None:
-        """Between two reversal tracks, with a loop to get round. The last few are dead ends."""
-        names = [self.running("loop"), *map(self.add, tracks)]
-        self.ladder(self.running(lead, saw=True), names)
-        self.ladder(self.running(tail, saw=True), names[: len(names) - dead_ends], from_a=False)
 
     def parts(self, mirrored: bool = False) -> dict[str, Part]:
         a, b = (self._b, self._a) if mirrored else (self._a, self._b)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rescheduler.railway.clock import HOUR, MINUTE, Window
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import COUPLE, DRIVE, Facility, Part, Service, Worker
+from rescheduler.railway.yard import COUPLE, DRIVE, Facility, Part, PartKind, Service, Worker
 from rescheduler.synthetic.sketch import Sketch
 
 LENGTHS = (430, 330, 380)
@@ -24,10 +24,10 @@ class YardSize:
 
 
 def with_yards(network: Network, sizes: Mapping[str, YardSize]) -> Network:
-    """The yard lies behind the lead track, and a third of its tracks are dead ends.
+    """The yard has two ladders behind the lead track, and a third of its tracks are dead ends.
 
     Each line has platforms for its arrivals and for its departures. From their far end, a shunt
-    reverses on the neck and comes back along the run-round.
+    reverses on the neck and reaches the ladders along the run-round.
     """
     routes, platforms, yards = dict(network.routes), {}, {}
     for code, size in sizes.items():
@@ -36,8 +36,11 @@ def with_yards(network: Network, sizes: Mapping[str, YardSize]) -> Network:
         shared = frozenset.intersection(*(routes[code, Movement.TO_YARD, line] for line in lines))
         nearest = next(line for line in lines if f"out_{line}".casefold() in shared)
         side, mouth = network.side(code, nearest), f"out_{nearest}".casefold()
-        sketch.link(sketch.running("neck", saw=True), "far", sketch.running("run_round"), "throat")
-        sketch.link("throat", mouth, "lead")
+        sketch.link(sketch.running("neck", saw=True), "far", sketch.running("run_round", saw=True))
+        sketch.link("throat", mouth, sketch.running("lead", saw=True), "north")
+        sketch.link("run_round", "south")
+        sketch.link("lead", sketch.add(Part("scissors", PartKind.CROSSING)), "south")
+        sketch.link("run_round", "scissors", "north")
         for line in lines:
             for train, move, word in (
                 (Movement.ARRIVE, Movement.TO_YARD, "from"),
@@ -54,7 +57,12 @@ def with_yards(network: Network, sizes: Mapping[str, YardSize]) -> Network:
             Part(f"t{k + 1}", length=LENGTHS[k % len(LENGTHS)], parking=True)
             for k in range(size.tracks)
         ]
-        sketch.sidings("lead", "tail", tracks, size.tracks // 3)
+        sidings = [sketch.running("loop"), *map(sketch.add, tracks)]
+        sketch.ladder("south", sidings[::2])
+        sketch.ladder("north", sidings[1::2])
+        sketch.ladder(
+            sketch.running("tail", saw=True), sidings[: -(size.tracks // 3) or None], False
+        )
         names = frozenset(track.name for track in tracks)
         yards[code] = replace(
             station.bare_yard,

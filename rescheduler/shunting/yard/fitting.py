@@ -1,7 +1,8 @@
 """Puts all blocks in the book, each as near to its wish as the others allow.
 
-A block that finds no way first tries to trade departures with one of the same types. Then blocks
-that may be in its way are taken out, and put back after it.
+For a block that finds no way, the likely remedies come first: its train passes the throat in one
+piece, its neighbours get other times, or it trades departures with a block of the same types. After
+those, blocks that may be in its way are taken out at random, and put back after it.
 """
 
 import random
@@ -11,20 +12,22 @@ from itertools import islice
 from typing import NamedTuple
 
 from rescheduler.highs import Stop
+from rescheduler.railway.yard_plan import TaskKind
 from rescheduler.shunting.periods import FOREVER
 from rescheduler.shunting.yard.blocks import Block
-from rescheduler.shunting.yard.book import Book
-from rescheduler.shunting.yard.gates import Gates
 from rescheduler.shunting.yard.hindrance import at_its_trains, at_random
-from rescheduler.shunting.yard.itinerary import Itinerary, Stay
 from rescheduler.shunting.yard.matching import is_possible
 from rescheduler.shunting.yard.outset import Outset
-from rescheduler.shunting.yard.search import Effort, Search
+from rescheduler.shunting.yard.placing import Placing
+from rescheduler.shunting.yard.search import Effort
+from rescheduler.shunting.yard.whole_trains import make_up_in_yard, part_in_yard
 from rescheduler.shunting.yard.wishes import Wish
 
 EXACT, PLAIN, FULL = Effort(exact=True), Effort(steps=150, extra_stays=0), Effort()
 TRADES, CHAIN = 10, 5
 """The partners that a block tries, and how often a departure is passed on."""
+MANY = 4
+"""A new arrival of so many blocks is parted in the yard, without trying otherwise."""
 BIAS = 12
 """The most that is added at random for a track, so that each attempt differs from the last."""
 
@@ -36,7 +39,7 @@ class _Trade(NamedTuple):
     left: Block
 
 
-class Fitting:
+class Fitting(Placing):
     def __init__(
         self,
         outset: Outset,
@@ -44,79 +47,121 @@ class Fitting:
         wish_of: Callable[[Block], Wish],
         seed: int = 0,
     ) -> None:
-        self.outset, self._wish_of, self._random = outset, wish_of, random.Random(seed)
-        self.book = Book(outset)
-        self.gates = Gates(outset, blocks, self.book.crew)
-        self.placed: dict[Block, Itinerary] = {}
-        self.waiting: dict[Block, Itinerary] = {}
-        """Each with what it takes up meanwhile: its place, if it is in the yard already."""
-        for block in blocks:
-            self._put(block, self._resting(block), placed=False)
-        # In this order, no block needs one to have left that is still waiting.
-        in_order = sorted(blocks, key=_departure)
-        for block in in_order:
-            if wish_of(block) or self.waiting[block].stays:
-                self._place(block, EXACT)
-        for block in in_order:
-            if block in self.waiting and not self._place(block, PLAIN):
-                self._get_round(block)
+        super().__init__(outset, blocks, wish_of)
+        self._random = random.Random(seed)
+        self._keep_made_up()
+        self._in_turn(self._as_wished, self._part_as_wished)
+        self._in_turn(self._as_can_be, self._part_if_many)
 
-    def _resting(self, block: Block) -> Itinerary:
-        source = block.source
-        if source.train or not source.place.track or source.bound_for:
-            return Itinerary((), ())
-        length = self.outset.day.length(block.types)
-        return Itinerary(
-            (Stay(block, source.place, length, block.rank, source.since, FOREVER, None),), ()
-        )
+    def _keep_made_up(self) -> None:
+        standing = self.outset.standing
+        joined = {t.units[0] for t in standing.tasks if t.kind is TaskKind.COUPLE and not t.train}
+        wanted = {s.target for s in standing.shunts if s.units[0] in joined and s.units[1:]}
+        for train in self.outset.departures if wanted else ():
+            if train.id in wanted and self.gates.neighbours.of_target[train.id][1:]:
+                make_up_in_yard(self, train, EXACT)
 
-    def _take_out(self, block: Block) -> Itinerary:
-        itinerary = (self.placed if block in self.placed else self.waiting).pop(block)
-        self.book.remove(itinerary)
-        return itinerary
+    def _in_turn(self, place: Callable[[Block], None], part: Callable[[Block], None]) -> None:
+        """In order of departure, so that no block needs one to have left that is still waiting.
 
-    def _put(self, block: Block, itinerary: Itinerary, placed: bool = True) -> None:
-        (self.placed if placed else self.waiting)[block] = itinerary
-        self.book.add(itinerary)
+        An arrival of several blocks has its turn when it comes in.
+        """
+        kin, had = self.gates.neighbours, set[tuple[object, int]]()
+        heads = (own[0] for source, own in kin.of_source.items() if source.train and own[1:])
+        arrivals = sorted(heads, key=lambda block: -block.source.since)
 
-    def _search(self, block: Block, effort: Effort) -> Search:
-        return Search(self.book, self.gates, block, self._wish_of(block), effort)
+        def turn(block: Block) -> tuple[object, int]:
+            return (block.target.id, block.position) if block.target else block.visits[0].slot
 
-    def _place(self, block: Block, effort: Effort) -> bool:
-        resting = self._take_out(block)
-        found = self._search(block, effort).run()
-        self._put(block, found or resting, placed=bool(found))
-        return bool(found)
+        # The blocks change as trains are parted and departures traded, so they are listed again.
+        while left := sorted((b for b in self.waiting if turn(b) not in had), key=_departure):
+            for block in left:
+                while arrivals and arrivals[-1].source.since <= _departure(block)[0]:
+                    part(arrivals.pop())
+                if block not in self.waiting:
+                    break
+                had.add(turn(block))
+                place(block)
 
-    def _get_round(self, block: Block) -> None:
-        """The likely remedies, in turn: other times for its neighbours, or another departure."""
+    def _as_wished(self, block: Block) -> None:
+        if self.wish_of(block) or self.waiting[block].stays:
+            self.place(block, EXACT)
+
+    def _part_as_wished(self, block: Block) -> None:
+        shunts, tasks = self.wish_of(block).shunts, self.outset.standing.tasks
+        if (
+            shunts
+            and len(shunts[0].units) == len(block.source.visits)
+            and any(
+                t.kind is TaskKind.UNCOUPLE and not t.train and t.units[0] == shunts[0].units[0]
+                for t in tasks
+            )
+        ):
+            part_in_yard(self, block.source, EXACT)
+
+    def _part_if_many(self, block: Block) -> None:
+        if sum(other.source is block.source for other in self.waiting) >= MANY:
+            part_in_yard(self, block.source, PLAIN)
+
+    def _as_can_be(self, block: Block) -> None:
+        if self.place(block, PLAIN):
+            return
+        tried = {block.visits[0].slot}
         for _ in range(CHAIN):
-            can_join = not block.bound_for or self._search(block, PLAIN).can_join()
+            can_join = not block.bound_for or self.search(block, PLAIN).can_join()
             if (block.source.train or not can_join) and self._retime(block, not can_join, PLAIN):
                 return
-            for partner, taking, left in islice(self._trades(block), TRADES * can_join):
-                if self._attempt([block, partner], [taking, left], PLAIN, needed=taking):
+            trades = (t for t in self._trades(block) if t.partner.visits[0].slot not in tried)
+            for partner, taking, left in islice(trades, TRADES * can_join):
+                if self.attempt([block, partner], [taking, left], PLAIN, needed=taking):
+                    tried.add(partner.visits[0].slot)
                     break
             else:
-                self._retime(block, True, PLAIN)
-                return
+                break
             if (block := left) in self.placed:
                 return
+        if not (self._retime(block, True, PLAIN) or self._let_out(block)):
+            self._in_one_piece(block, PLAIN, joining=not can_join)
+
+    def _let_out(self, block: Block) -> bool:
+        """Those that stand between it and one end of its track go elsewhere."""
+        since, until = self.outset.now, _departure(block)[0]
+        there = self.book.stays[block.source.place] if self.waiting[block].stays else []
+        there = [s for s in there if s.since <= until and since <= s.until and s.block is not block]
+        for side in (-1, 1):
+            out = [*{s.block: None for s in there if (s.rank - block.rank) * side > 0}]
+            out.sort(key=lambda other: -side * other.rank)
+            effort = replace(PLAIN, extra_stays=1)
+            if out and self.attempt([block, *out], [block, *out], effort, needed=block):
+                return True
+        return False
+
+    def _in_one_piece(self, block: Block, effort: Effort, joining: bool) -> None:
+        """Its arrival or else its departure. The other way round if the trouble is `joining`."""
+        kin, source, train = self.gates.neighbours, block.source, block.bound_for
+        own = train and train.end and train is self.outset.day.trains[train.id]
+        for departure in (joining, not joining):
+            if departure and train and own and kin.of_target[train.id][1:]:
+                if make_up_in_yard(self, train, effort):
+                    return
+            elif not departure and source.train and kin.of_source[source][1:]:
+                for new in sorted(parted := part_in_yard(self, source, effort), key=_departure):
+                    self.place(new, effort)
+                if parted:
+                    return
 
     def _retime(self, block: Block, joining: bool, effort: Effort) -> bool:
         """Those that move near it keep their places meanwhile."""
         out = at_its_trains(block, self.placed, joining, self._random)
         return (
             bool(out)
-            and self._attempt([block, *out], [block, *out], effort, out)
+            and self.attempt([block, *out], [block, *out], effort, out)
             and block in self.placed
         )
 
     def _trades(self, block: Block) -> Iterator[_Trade]:
         """With those first that have no departure of their own yet, and came in last."""
-        others = [
-            b for b in (*self.waiting, *self.placed) if b.types == block.types and b is not block
-        ]
+        others = [b for b in self.blocks if b.types == block.types and b is not block]
         others.sort(
             key=lambda b: (b in self.placed and bool(b.target), -b.source.since, -abs(b.rank))
         )
@@ -125,44 +170,6 @@ class Fitting:
             left = replace(block, target=other.target, position=other.position)
             if is_possible(self.outset, taking) and is_possible(self.outset, left):
                 yield _Trade(other, taking, left)
-
-    def _attempt(
-        self,
-        out: Sequence[Block],
-        back: Sequence[Block],
-        effort: Effort,
-        staying: Sequence[Block] = (),
-        needed: Block | None = None,
-    ) -> bool:
-        """Takes blocks out and puts others in, in order. It stands if no more is left waiting.
-
-        Those `staying` keep their stays until their turn.
-        """
-        before = [(block, block in self.placed, self._take_out(block)) for block in out]
-        allowed = sum(_need(block) for block, placed, _ in before if not placed)
-        for block, _, own in before:
-            if block in staying:
-                self._put(block, Itinerary(tuple(s for s in own.stays if not s.place.train), ()))
-        for block in back:
-            if block in staying:
-                self._take_out(block)
-            found = self._search(block, effort).run()
-            allowed -= 0 if found else _need(block)
-            if not found and (allowed < 0 or block is needed or not self._can_rest(block)):
-                for other in back:
-                    if other in self.placed or other in self.waiting:
-                        self._take_out(other)
-                for old, placed, itinerary in before:
-                    self._put(old, itinerary, placed)
-                return False
-            self._put(block, found or self._resting(block), placed=bool(found))
-        return True
-
-    def _can_rest(self, block: Block) -> bool:
-        return all(
-            self.book.room(stay.place, stay.length, stay.rank, stay.since).deadline == FOREVER
-            for stay in self._resting(block).stays
-        )
 
     def mend(self, rounds: int, stop: Stop, effort: Effort = FULL, retiming: float = 0.3) -> None:
         """Until no block is waiting, or so many rounds in a row have left as many.
@@ -173,11 +180,11 @@ class Fitting:
         while self.waiting and idle < rounds and not stop.due:
             block, scale = chance.choice(list(self.waiting)), BIAS * chance.random()
             bias = {name: scale * chance.random() for name in self.outset.day.yard.parts}
-            effort = replace(effort, bias=bias)
-            if chance.random() < retiming:
-                joining = not block.source.train or (
-                    bool(block.bound_for) and chance.random() < 0.5
-                )
+            effort, joining = replace(effort, bias=bias), not block.source.train
+            joining |= bool(block.bound_for) and chance.random() < 0.5
+            if idle % 10 == 9:
+                self._in_one_piece(block, effort, joining)
+            elif chance.random() < retiming:
                 self._retime(block, joining, replace(effort, bias={}, chance=chance))
             else:
                 out = at_random(block, self.placed, self.book, chance)
@@ -186,7 +193,7 @@ class Fitting:
                 if trades and chance.random() < 0.3:
                     partner, taking, left = chance.choice(trades)
                     out, back = [partner, *out], [taking, left, *back[1:]]
-                self._attempt([block, *out], back, effort)
+                self.attempt([block, *out], back, effort)
             idle, fewest = (
                 (0, len(self.waiting)) if len(self.waiting) < fewest else (idle + 1, fewest)
             )
@@ -200,24 +207,14 @@ class Fitting:
         efforts = [replace(PLAIN, extra_stays=1), unserved, replace(unserved, staffed=False)]
         for block in sorted(self.waiting, key=_departure):
             wanted = True, block.due, self.book.crew.rosters
-            if not any(
-                self._place(block, e) for e, own in zip(efforts, wanted, strict=True) if own
-            ):
-                resting = self._take_out(block)
+            if not any(self.place(block, e) for e, own in zip(efforts, wanted, strict=True) if own):
+                resting = self.take_out(block)
                 stays = not resting.stays and block.target and not block.source.bound_for
-                parked = (
-                    self._search(replace(block, target=None), unserved).run() if stays else None
-                )
-                self._put(block, parked or resting, placed=False)
+                parked = self.search(replace(block, target=None), unserved).run() if stays else None
+                self.put(block, parked or resting, placed=False)
                 left.append((block, bool(parked or resting.stays or block.source.bound_for)))
         return left
 
 
 def _departure(block: Block) -> tuple[int, int]:
     return block.target.time if block.target else FOREVER, block.source.since
-
-
-def _need(block: Block) -> int:
-    """A circulation can do without a coupling more easily than without a whole train."""
-    trains = (train for train in (block.source.train, block.target) if train)
-    return 2 if any(train.attached for train in trains) else 3

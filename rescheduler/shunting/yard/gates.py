@@ -4,7 +4,7 @@ Parting and making up a train are jobs at its track. They are staffed first, as 
 as can be, and what they leave of the train's window is for its shunts.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from rescheduler.railway.side import Side
@@ -22,81 +22,90 @@ SLACK = 1200
 
 
 class Coupling(NamedTuple):
-    kind: TaskKind
-    of: Source | Train
     job: Job
     staff: tuple[str, ...] | None
     """None if nobody could be found."""
+    portions: tuple[int, ...]
+    """Where each begins in its train."""
 
 
 class Gates:
     def __init__(self, outset: Outset, blocks: Iterable[Block], crew: Crew) -> None:
         self._outset, self._crew, yard = outset, crew, outset.day.yard
-        self.neighbours = Neighbours(list(blocks))
+        self.neighbours = kin = Neighbours(list(blocks))
         self.pace = max(yard.move_time, yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
         self._planned: dict[tuple[TaskKind, str], Task] = {
             (task.kind, task.train or task.units[0]): task
-            for task in outset.standing.tasks
+            for task in reversed(outset.standing.tasks)
             if task.kind in (TaskKind.COUPLE, TaskKind.UNCOUPLE) and task.start >= outset.now
         }
-        self.couplings: list[Coupling] = []
-        self._ready: dict[Source, int] = {}
-        self._due: dict[str, int] = {}
+        self.couplings: dict[Source | Train, Coupling] = {}
+        sources = [s for s, own in kin.of_source.items() if s.attached or own[1:]]
+        trains = [t for t in outset.departures if t.attached or kin.of_target[t.id][1:]]
+        every: list[Source | Train] = [*sources, *trains]
         # Those of the standing plan first, so that they keep their workers.
-        for _, _, of, name, seconds, window in sorted(self._needed(), key=lambda n: n[:2]):
-            self._staff(of, name, seconds, window)
+        for of in sorted(every, key=lambda of: self._key(of) not in self._planned):
+            if isinstance(of, Source):
+                self.part(of, kin.of_source[of])
+            else:
+                self.make_up(of, kin.of_target[of.id])
 
-    def _needed(self) -> Iterator[tuple[bool, int, Source | Train, str, int, Period]]:
-        yard, now = self._outset.day.yard, self._outset.now
-        for source, blocks in self.neighbours.of_source.items():
-            if source.attached or len(blocks) > 1:
-                name = source.train.id if source.train else source.visits[0].unit
-                seconds, first = yard.uncoupling_time, source.ready
-                ends = [b.target.latest for b in blocks if b.target]
-                last = min([source.train.latest] if source.train else ends, default=first + SLACK)
-                last -= seconds + self.pace * (len(blocks) - 1)
-                new = (TaskKind.UNCOUPLE, name) not in self._planned
-                yield new, first, source, name, seconds, (first, max(first, last))
-        for train in self._outset.departures:
-            blocks = self.neighbours.of_target[train.id]
-            if (train.attached or len(blocks) > 1) and not train.loose:
-                seconds, last = yard.coupling_time, train.time - yard.coupling_time
-                first = max(train.earliest, now) + self.pace * len(blocks)
-                if train.hemmed_in:
-                    first = max(first, train.hemmed_in[1].start)
-                if train.id not in self._outset.coupled:
-                    new = (TaskKind.COUPLE, train.id) not in self._planned
-                    window = max(now, min(last, max(first, last - SLACK))), max(now, last)
-                    yield new, last, train, train.id, seconds, window
-
-    def _staff(self, of: Source | Train, name: str, seconds: int, window: Period) -> None:
+    def _key(self, of: Source | Train) -> tuple[TaskKind, str]:
         if isinstance(of, Source):
-            kind, track, wish = TaskKind.UNCOUPLE, of.place.track, window[0]
-        else:
-            kind, track, wish = TaskKind.COUPLE, of.track, window[1]
-        planned, job = self._planned.get((kind, name)), Job(0, seconds, track, track)
-        free = outside(window, self._crew.busy([COUPLE], job, window))
-        if planned and planned.track == track and abs(planned.start - wish) < SLACK:
+            return TaskKind.UNCOUPLE, of.train.id if of.train else of.visits[0].unit
+        return TaskKind.COUPLE, of.id if of is self._outset.day.trains[of.id] else of.units[0]
+
+    def part(self, source: Source, blocks: Sequence[Block]) -> None:
+        """Into these blocks, instead of any that it had."""
+        self._release(source)
+        self.neighbours.of_source[source] = list(blocks)
+        if source.attached or len(blocks) > 1:
+            seconds, first = self._outset.day.yard.uncoupling_time, source.ready
+            ends = [block.target.latest for block in blocks if block.target]
+            last = min([source.train.latest] if source.train else ends, default=first + SLACK)
+            window = first, max(first, last - seconds - self.pace * (len(blocks) - 1))
+            job = Job(first, first + seconds, source.place.track, source.place.track)
+            self._staff(source, job, window, [block.first for block in blocks])
+
+    def make_up(self, train: Train, blocks: Sequence[Block]) -> None:
+        """Of these blocks, instead of any that it had."""
+        self._release(train)
+        self.neighbours.of_target[train.id] = list(blocks)
+        now, seconds = self._outset.now, self._outset.day.yard.coupling_time
+        if (train.attached or len(blocks) > 1) and not (
+            train.loose or train.id in self._outset.coupled
+        ):
+            first, last = (
+                max(train.earliest, now) + self.pace * len(blocks),
+                max(now, train.time - seconds),
+            )
+            first = max(first, last - SLACK, train.hemmed_in[1].start if train.hemmed_in else now)
+            job = Job(last, last + seconds, train.track, train.track)
+            self._staff(train, job, (min(first, last), last), [block.position for block in blocks])
+
+    def _release(self, of: Source | Train) -> None:
+        if was := self.couplings.pop(of, None):
+            self._crew.remove(was.staff or (), was.job)
+
+    def _staff(self, of: Source | Train, job: Job, window: Period, portions: list[int]) -> None:
+        planned, wish = self._planned.get(self._key(of)), job.start
+        if planned and planned.track == job.origin and abs(planned.start - wish) < SLACK:
             wish = planned.start
-        start = nearest(free or [window], wish)
+        start = nearest(outside(window, self._crew.busy([COUPLE], job, window)) or [window], wish)
         assert start is not None
-        job = Job(start, start + seconds, track, track)
+        job = job._replace(start=start, end=start + job.end - job.start)
         staff = self._crew.pick([COUPLE], job, planned.staff if planned else ())
         self._crew.add(staff or (), job)
-        self.couplings.append(Coupling(kind, of, job, staff))
-        if isinstance(of, Source):
-            self._ready[of] = job.end
-        else:
-            self._due[of.id] = job.start
+        self.couplings[of] = Coupling(job, staff, tuple(portions))
 
     def ready(self, source: Source) -> int:
         """From when its blocks are free to go."""
-        ready = self._ready.get(source, source.ready)
+        ready = own.job.end if (own := self.couplings.get(source)) else source.ready
         return max(ready, source.train.earliest) if source.train else ready
 
     def due(self, train: Train) -> int:
         """By when its blocks have to be there."""
-        return self._due.get(train.id, train.time)
+        return own.job.start if (own := self.couplings.get(train)) else train.time
 
     def first(self, block: Block, end: Side) -> int:
         """The start that suits a block best, to leave its arrival by that end."""

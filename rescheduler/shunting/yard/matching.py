@@ -11,12 +11,16 @@ from math import sqrt
 
 from rescheduler import highs
 from rescheduler.highs import ProgramBuilder, Stop
-from rescheduler.railway.clock import HOUR
+from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.yard_day import Train
-from rescheduler.shunting.yard.blocks import Block, Matching, matching_of
+from rescheduler.shunting.yard.blocks import Block, Matching, Neighbours, blocks_of, matching_of
 from rescheduler.shunting.yard.outset import Outset, Slot, Source, Visit, place_of
 
 UNFILLED = 1e5
+TIGHT = 20 * MINUTE
+"""A block with less time than this for both its shunts may well not make it, and costs as two."""
+NEW_WISH = 0.2
+"""Of `changed_unit`, for a unit that is wished for but is not in the standing plan."""
 
 
 def wished_visit(outset: Outset, train: Train, position: int) -> Visit | None:
@@ -65,10 +69,38 @@ def cost_of(outset: Outset, block: Block) -> float:
     # Units that may begin the day anywhere are coupled for nothing.
     cost = costs.block * bool(source.place.track)
     cost += costs.long_stay * len(block.visits) * sqrt(max(hours, 0))
-    if train and outset.standing.matching:
-        for k, visit in enumerate(block.visits, block.position):
-            cost += costs.changed_unit * (wished_visit(outset, train, k) not in (visit, None))
+    if train and source.train and train.latest - source.train.earliest < TIGHT:
+        cost += costs.block
+    for k, visit in (
+        enumerate(block.visits, block.position) if train and outset.standing.matching else ()
+    ):
+        if train and wished_visit(outset, train, k) not in (visit, None):
+            cost += costs.changed_unit * (1 if _stands(outset, train, k) else NEW_WISH)
     return cost
+
+
+def _stands(outset: Outset, train: Train, position: int) -> bool:
+    """Whether the unit that is wished there is the one that the standing plan has."""
+    planned = outset.standing.matching.get(train.id, ())[position : position + 1]
+    return bool(planned) and train.units[position] in ("", planned[0])
+
+
+def tidied(outset: Outset, matching: Matching, stop: Stop) -> Matching:
+    """Matches again the departures that are not as they stand, if that may save a block."""
+    new = {
+        t.id
+        for t in outset.departures
+        if not all(_stands(outset, t, k) for k in range(len(t.types)))
+    }
+    kin = Neighbours(blocks := blocks_of(outset, matching))
+    own = (block for block in blocks if block.target and block.target.id in new)
+    if not any(
+        kin.of_source[b.source][2:] or (b.target and kin.of_target[b.target.id][1:]) for b in own
+    ):
+        return matching
+    kept = {slot: place for slot, place in matching.items() if place[0].id not in new}
+    found = {**kept, **match(outset, stop, kept)}
+    return found if len(found) == len(matching) else matching
 
 
 def _stretches(size: int) -> Iterator[tuple[int, int]]:
@@ -76,22 +108,34 @@ def _stretches(size: int) -> Iterator[tuple[int, int]]:
 
 
 def _candidates(
-    outset: Outset, source: Source, wanted: dict[tuple[str, ...], list[tuple[Train, int]]]
+    outset: Outset,
+    source: Source,
+    wanted: dict[tuple[str, ...], list[tuple[Train, int]]],
+    kept: Matching,
 ) -> Iterator[Block]:
     for first, beyond in _stretches(len(source.visits)):
+        if any(visit.slot in kept for visit in source.visits[first:beyond]):
+            continue
         yield (staying := Block(source, first, beyond))
         for train, position in wanted[staying.types]:
             if is_possible(outset, block := Block(source, first, beyond, train, position)):
                 yield block
 
 
-def match(outset: Outset, stop: Stop) -> Matching:
-    """The cheapest that fills as many places as can be filled. Out of time, the best so far."""
+def match(outset: Outset, stop: Stop, kept: Matching | None = None) -> Matching:
+    """The cheapest that fills as many places as can be filled. Out of time, the best so far.
+
+    It leaves out the units and the departures that are `kept`.
+    """
+    kept = kept or {}
+    filled = {train.id for train, _ in kept.values()}
     wanted: dict[tuple[str, ...], list[tuple[Train, int]]] = defaultdict(list)
-    for train in outset.departures:
+    for train in (train for train in outset.departures if train.id not in filled):
         for first, beyond in _stretches(len(train.types)):
             wanted[train.types[first:beyond]].append((train, first))
-    blocks = [block for source in outset.sources for block in _candidates(outset, source, wanted)]
+    blocks = [
+        block for source in outset.sources for block in _candidates(outset, source, wanted, kept)
+    ]
     if not blocks:
         return {}
     model = ProgramBuilder()

@@ -189,7 +189,7 @@ class _Replay:
     def _work(self, task: Task) -> None:
         groups = {self._here[unit][0] for unit in task.units if unit in self._here}
         members = [entry for entry in self._here.values() if entry[0] in groups]
-        parts = task.kind is TaskKind.UNCOUPLE
+        parts, joins = task.kind is TaskKind.UNCOUPLE, task.kind is TaskKind.COUPLE
         portion = next(self._numbers)
         for group, own in sorted(members, key=lambda entry: entry[1].rank):
             visit = own.visits[0]
@@ -203,7 +203,7 @@ class _Replay:
                 visit = visit._replace(due=due, nightly=nightly)
             own.visits, own.ready = (visit,), max(own.ready, task.end)
             own.attached &= not parts
-            self._here[visit.unit] = portion if parts else group, own
+            self._here[visit.unit] = portion if parts or joins else group, own
 
     def sources(self) -> Iterator[Source]:
         groups: dict[int, list[Source]] = {}
@@ -211,5 +211,6 @@ class _Replay:
             groups.setdefault(group, []).append(own)
         for members in groups.values():
             visits = tuple(own.visits[0] for own in members)
-            yield replace(members[0], visits=visits) if members[1:] else members[0]
+            last = max(members, key=lambda own: own.since)
+            yield replace(last, visits=visits, rank=members[0].rank) if members[1:] else last
         yield from self._coming

@@ -14,7 +14,7 @@ from rescheduler.shunting.yard.blocks import Block, Matching, blocks_of, matchin
 from rescheduler.shunting.yard.book import Book
 from rescheduler.shunting.yard.fitting import PLAIN, Fitting
 from rescheduler.shunting.yard.gates import Gates
-from rescheduler.shunting.yard.matching import as_wished, match
+from rescheduler.shunting.yard.matching import as_wished, match, tidied
 from rescheduler.shunting.yard.outset import Outset
 from rescheduler.shunting.yard.parking import Ends, Parked, Parking
 from rescheduler.shunting.yard.routing import Routing
@@ -33,16 +33,18 @@ class Planned(NamedTuple):
 
 
 def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
-    """As little as possible is changed, and no solver is called unless units have to be matched."""
+    """As little as possible is changed."""
     wish_of = cache(Wishes(outset, outset.standing).of)
     matching = as_wished(outset)
-    blocks = blocks_of(outset, match(outset, stop) if matching is None else matching)
+    blocks = blocks_of(
+        outset, match(outset, stop) if matching is None else tidied(outset, matching, stop)
+    )
     fitting = Fitting(outset, blocks, wish_of)
     fitting.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
     if fitting.waiting and not stop.due:
         # A unit in the middle of a block may be the one that can get out.
         types = {name for block in fitting.waiting for name in block.types}
-        every = [*fitting.placed, *fitting.waiting]
+        every = fitting.blocks
         loose = [b for b in every if b in fitting.waiting or (not b.target and not b.source.train)]
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
@@ -113,7 +115,11 @@ def _planned(
     fitting: Fitting, parking: Parking | None = None, parked: Parked | None = None
 ) -> Planned:
     solution, outset = Solution.of(fitting), fitting.outset
-    runs = [run for own in solution.itineraries.values() for run in own.runs]
+    runs = [
+        run
+        for own in (*solution.itineraries.values(), *solution.whole.values())
+        for run in own.runs
+    ]
     standing = {shunt.legs for shunt in outset.standing.shunts}
     cost = bound = None
     if parking and parked and (spots := _spots(solution, parking)) is not None:

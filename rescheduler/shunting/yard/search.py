@@ -283,21 +283,22 @@ class Search:
             self._push(cost + routes[0].cost + still, take_first)
 
     def _go(self, node: _Node, room: Room, route: Route, home: bool, cost: float) -> None:
-        first, last, planned = node.ready, room.deadline - 1, self._planned(route, home)
+        # Others come and go by a leg of their own, even while they are in the book without one.
+        apart = MINUTE if node.place.train else max(1, self._day.yard.move_time)
+        first, last, planned = node.ready, room.deadline - apart, self._planned(route, home)
+        shut = [(since - apart + 1, until + apart - 1) for since, until in room.shut[route.out_end]]
         if node.in_end is route.out_end and not node.place.train:
             first = max(first, node.since + self._router.reversal)
         if runs := node.so_far.runs:
             leg = runs[-1].start + runs[-1].route.stretches[-1].offset
             first = max(first, leg + self._day.yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT))
-        if node.place.train:
-            last -= MINUTE - 1
         ends = self._at_gate(node), home
         turns = self._openings.turns(route, *ends)
         if planned and self._effort.exact:
             if turns and len(planned.units) not in (0, len(self._block.visits)):
                 return
             first, last = max(first, planned.start), min(last, planned.start)
-        if not (free := self._openings.free(route, (first, last), room.shut[route.out_end], *ends)):
+        if not (free := self._openings.free(route, (first, last), shut, *ends)):
             return
         place = self._goal if home and self._goal else Place(route.destination)
         per_second = (self._costs.changed_minute if planned else self._costs.waiting_minute) / 60

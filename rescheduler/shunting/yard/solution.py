@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rescheduler.railway.clock import clock
 from rescheduler.railway.yard_day import Train
 from rescheduler.railway.yard_plan import Placement, Shunt, Task, TaskKind, Undone, YardPlan
-from rescheduler.shunting.yard.blocks import Block, Matching, Neighbours, matching_of
+from rescheduler.shunting.yard.blocks import Block, Matching, matching_of
 from rescheduler.shunting.yard.fitting import Fitting
 from rescheduler.shunting.yard.gates import Coupling
 from rescheduler.shunting.yard.itinerary import Itinerary, Run
@@ -19,7 +19,8 @@ class Solution:
     itineraries: Mapping[Block, Itinerary]
     left: tuple[tuple[Block, bool], ...]
     """The blocks that found no way, each with whether it got as far as a track of the yard."""
-    couplings: tuple[Coupling, ...]
+    whole: Mapping[Block, Itinerary]
+    couplings: Mapping[Source | Train, Coupling]
     breaks: tuple[Task, ...]
 
     @classmethod
@@ -27,7 +28,7 @@ class Solution:
         left, outset = tuple(fitting.give_up()), fitting.outset
         breaks = fitting.book.crew.breaks(outset.standing.tasks)
         itineraries = fitting.placed | fitting.waiting
-        return cls(outset, itineraries, left, tuple(fitting.gates.couplings), breaks)
+        return cls(outset, itineraries, left, fitting.whole, fitting.gates.couplings, breaks)
 
     @property
     def matching(self) -> Matching:
@@ -44,6 +45,7 @@ class _Writer:
         self._names = {visit.slot: renamed.get(visit.slot, visit.unit) for visit in visits}
         self._staffed = bool(self._outset.day.yard.staff)
         self._undone: list[Undone] = []
+        self._matched = self._matching()
 
     def _units(self, block: Block) -> tuple[str, ...]:
         return tuple([self._names[visit.slot] for visit in block.visits])
@@ -57,10 +59,15 @@ class _Writer:
                 (shunts if isinstance(step, Shunt) else tasks).append(step)  # type: ignore[arg-type]
             if not block.source.place.track and (stays := itinerary.stays):
                 placed.append((stays[0].place.track, stays[0].rank, self._units(block)))
+        for whole, own in solution.whole.items():
+            (run,), source, target = own.runs, whole.source.train, whole.target
+            units = self._matched[target.id] if target else self._units(whole)
+            trains = source.id if source else "", target.id if target else ""
+            shunts.append(Shunt(units, run.route.legs(run.start), *trains, "".join(run.staff)))
         for block, is_in in solution.left:
             self._no_way(block, is_in)
         return YardPlan(
-            {**past.matching, **self._matching()},
+            {**past.matching, **self._matched},
             (*past.placements, *(Placement(track, units) for track, _, units in sorted(placed))),
             tuple(sorted(shunts, key=lambda shunt: (shunt.start, shunt.units))),
             tuple(sorted(tasks, key=lambda task: (task.start, task.kind, task.units, task.staff))),
@@ -80,6 +87,7 @@ class _Writer:
     def _steps(self, block: Block, itinerary: Itinerary) -> Iterator[Shunt | Task]:
         units, runs, train = self._units(block), itinerary.runs, block.source.train
         joins = bool(itinerary.stays) and itinerary.stays[-1].joins and block.target
+        joins = joins if joins and joins is self._outset.day.trains[joins.id] else None
         for step in itinerary.work:
             if isinstance(step, Run):
                 source = train.id if train and step is runs[0] else ""
@@ -106,17 +114,27 @@ class _Writer:
         self._undone.append(Undone(train, time, f"nobody is free at {clock(time)} to {what}"))
 
     def _couplings(self) -> Iterator[Task]:
-        neighbours = Neighbours(list(self._solution.itineraries))
-        for kind, of, job, staff in self._solution.couplings:
+        for of, (job, staff, portions) in self._solution.couplings.items():
             if isinstance(of, Source):
-                blocks, train = neighbours.of_source[of], of.train.id if of.train else ""
+                kind, train, blamed = (
+                    TaskKind.UNCOUPLE,
+                    of.train.id if of.train else "",
+                    of.visits[0].slot[0],
+                )
+                units = [self._names[of.visits[k].slot] for k in portions]
+                leaving = (
+                    b.target for b in self._solution.itineraries if b.source is of and b.target
+                )
+                blamed = train or next((target.id for target in leaving), blamed)
             else:
-                blocks, train = neighbours.of_target[of.id], of.id
-            units = tuple(self._units(block)[0] for block in blocks)
+                kind, blamed = TaskKind.COUPLE, of.id
+                train = of.id if of is self._outset.day.trains[of.id] else ""
+                units = [self._matched[of.id][k] for k in portions]
             if units:
-                yield Task(kind, job.origin, job.start, job.end, units, train, staff=staff or ())
+                yield Task(
+                    kind, job.origin, job.start, job.end, tuple(units), train, staff=staff or ()
+                )
             if units and staff is None:
-                blamed = train or self._train_of(min(blocks, key=lambda block: not block.target))
                 self._nobody(blamed, job.start, f"{kind} {train or units[0]}")
 
     def _no_way(self, block: Block, is_in: bool) -> None:

@@ -1,7 +1,7 @@
 """What an earlier plan has each block do. Any other track or time is a change."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rescheduler.railway.yard_plan import Shunt, Task, TaskKind, YardPlan
 from rescheduler.shunting.periods import FOREVER
@@ -29,7 +29,7 @@ class Wishes:
     """Finds a block in a plan by its trains, since other units may have taken its place."""
 
     def __init__(self, outset: Outset, plan: YardPlan) -> None:
-        self._day = outset.day
+        self._day, self._now = outset.day, outset.now
         self._from: dict[str, list[Shunt]] = defaultdict(list)
         self._to: dict[str, list[Shunt]] = defaultdict(list)
         self._shunts: dict[str, list[Shunt]] = defaultdict(list)
@@ -50,39 +50,48 @@ class Wishes:
         }
 
     def of(self, block: Block) -> Wish:
-        unit, source, target = block.visits[0].unit, block.source, block.bound_for
-        units, since = [visit.unit for visit in block.visits], -FOREVER
-        if source.train:
-            firsts = self._from.get(source.train.id, [])
-            if not any(unit in shunt.units for shunt in firsts):
-                order = self._gates_order(firsts, block)
-                units = list(order[0].units) if order else []
-            since = source.since
-        shunts: list[Shunt] = []
-        for shunt in self._shunts[units[0]] if units else ():
-            if shunt.source and not (source.train and shunt.source == source.train.id):
-                if shunts or not source.train:
-                    break
-            elif shunts or not source.train or shunt.source:
-                shunts.append(shunt)
-                if shunt.target:
-                    break
+        source, target, units = block.source, block.bound_for, self._units_in_its_place(block)
+        shunts = self._visit(units[0], block.visits[0].slot[0]) if units else []
         until = shunts[-1].start if shunts and shunts[-1].target else FOREVER
-        services = [t for u in units for t in self._services[u] if since <= t.start <= until]
+        services = [t for u in units for t in self._services[u] if source.since <= t.start <= until]
+        if not source.train:
+            shunts = [shunt for shunt in shunts if shunt.start >= source.since]
         if shunts and shunts[-1].target and not (target and shunts[-1].target == target.id):
             shunts.pop()
         if target and not (shunts and shunts[-1].target):
             was = self._matching.get(target.id, ())[block.position : block.position + 1]
             shunts += [s for s in self._to.get(target.id, ()) if set(was) & set(s.units)]
-        placed = ("", 0) if source.place.track else self._placed.get(unit, ("", 0))
-        return Wish(tuple(shunts), tuple(sorted(services, key=lambda t: t.start)), *placed)
+        if target and target is not self._day.trains[target.id]:
+            # Its train is made up in the yard, and it joins that by the shunt before the last.
+            shunts = [shunt for shunt in shunts if not shunt.target]
+            if shunts and shunts[-1].destination == target.track and not shunts[-1].source:
+                shunts[-1] = replace(shunts[-1], target=target.id)
+        placed = self._placed.get(block.visits[0].unit, ("", 0))
+        if source.since > self._day.start:
+            placed = shunts[-1].origin if shunts else "", 0
+            shunts = shunts if source.place.track else shunts[-1:]
+        services.sort(key=lambda task: task.start)
+        return Wish(tuple(shunts), tuple(services), *(("", 0) if source.place.track else placed))
 
-    def _gates_order(self, shunts: list[Shunt], block: Block) -> list[Shunt]:
-        """The shunts from its arrival, with the one that took its position first."""
-        parts, place, found = self._day.yard.parts, 0, []
-        by_a = [s for s in shunts if s.legs[0].parts[1] in parts[s.origin].a]
-        for shunt in [*by_a, *(s for s in reversed(shunts) if s not in by_a)]:
-            place += len(shunt.units)
-            if place > block.visits[0].slot[1]:
-                found.append(shunt)
+    def _units_in_its_place(self, block: Block) -> list[str]:
+        """Those that the plan has at its positions in its arrival, if that is still to come."""
+        (arrival, position), own = block.visits[0].slot, [visit.unit for visit in block.visits]
+        shunts = self._from.get(arrival, [])
+        if not shunts or any(own[0] in shunt.units for shunt in shunts):
+            return own
+        by_a = [s for s in shunts if s.legs[0].parts[1] in self._day.yard.parts[s.origin].a]
+        in_order = [*by_a, *(s for s in reversed(shunts) if s not in by_a)]
+        return [unit for shunt in in_order for unit in shunt.units][position : position + len(own)]
+
+    def _visit(self, unit: str, arrival: str) -> list[Shunt]:
+        """A unit's shunts from an arrival, or from now if that is past, until it leaves."""
+        shunts, came = self._shunts[unit], self._day.trains[arrival]
+        first = next((k for k, shunt in enumerate(shunts) if shunt.source == arrival), None)
+        if first is None and came.end and came.time >= self._now:
+            return []
+        found: list[Shunt] = []
+        for shunt in shunts[first or 0 :]:
+            if shunt.source not in ("", arrival) or (found and found[-1].target):
+                break
+            found.append(shunt)
         return found
