@@ -180,7 +180,7 @@ def kleine_binckhorst(data: Path, seeds: range, limit: float, jobs: int) -> Iter
     for name, day in days.items():
         try:
             run = _solved(day, limit)
-            yield f"{name}: {len(run.violations)} violations, {run.figures.shunts} shunts, {run.seconds:.2f} s"
+            yield f"{name}: {len(run.violations)} violations, in {run.seconds:.2f} s"
         except InputError as error:
             yield f"{name}: refused: {error.faults[0]}"
     with ProcessPoolExecutor(jobs) as pool:
@@ -188,10 +188,10 @@ def kleine_binckhorst(data: Path, seeds: range, limit: float, jobs: int) -> Iter
             nights = [generated_night(days["8t"], trains, seed) for seed in seeds]
             runs = list(pool.map(_solved, nights, [limit] * len(nights)))
             seconds = [run.seconds for run in runs if not run.violations] or [float("nan")]
+            left = sorted(len(run.plan.undone) for run in runs if run.violations)
             yield (
-                f"{trains} trains: {sum(not run.violations for run in runs)} of {len(runs)} nights "
-                f"solved, in {median(seconds):.1f} s at the median and {max(seconds):.1f} s at most; "
-                f"blocks left undone in the others: {sorted(len(r.plan.undone) for r in runs if r.violations)}"
+                f"{trains} trains: {len(runs) - len(left)} of {len(runs)} nights solved; seconds "
+                f"median {median(seconds):.1f}, worst {max(seconds):.1f}; left undone: {left}"
             )
 
 
@@ -210,7 +210,7 @@ def main(
     for size, limit in ((ENSCHEDE, 0.5), (ZWOLLE, 5)) if count else ():
         click.echo(parking(size, range(first, first + count), limit))
     for station in (GRONINGEN, UTRECHT) if count else ():
-        click.echo(timing(station, range(first, first + count), 5))
+        click.echo(timing(station, range(first, first + count), YardRequest.time_limit))
     for line in (
         kleine_binckhorst(data, range(first, first + nights), night_limit, jobs) if data else ()
     ):

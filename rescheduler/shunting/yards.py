@@ -19,8 +19,8 @@ from rescheduler.shunting.yard.planner import keep_and_fit, plan_in_steps
 from rescheduler.shunting.yard.routes import router
 from rescheduler.shunting.yard.solution import Solution
 
-QUICK = 0.08
-"""Seconds that a yard may take to mend what does not fit at once."""
+QUICK = 0.2
+"""Seconds that a yard may spend on remedies for what does not fit at once."""
 
 
 class _Solved(NamedTuple):

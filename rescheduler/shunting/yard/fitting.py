@@ -45,10 +45,12 @@ class Fitting(Placing):
         outset: Outset,
         blocks: Sequence[Block],
         wish_of: Callable[[Block], Wish],
+        stop: Stop,
         seed: int = 0,
     ) -> None:
+        """Once `stop` is due, each block gets one plain try."""
         super().__init__(outset, blocks, wish_of)
-        self._random = random.Random(seed)
+        self._random, self._stop = random.Random(seed), stop
         self._keep_made_up()
         self._in_turn(self._as_wished, self._part_as_wished)
         self._in_turn(self._as_can_be, self._part_if_many)
@@ -104,7 +106,7 @@ class Fitting(Placing):
             part_in_yard(self, block.source, PLAIN)
 
     def _as_can_be(self, block: Block) -> None:
-        if self.place(block, PLAIN):
+        if self.place(block, PLAIN) or self._stop.due:
             return
         tried = {block.visits[0].slot}
         for _ in range(CHAIN):
@@ -127,7 +129,14 @@ class Fitting(Placing):
         """Those that stand between it and one end of its track go elsewhere."""
         since, until = self.outset.now, _departure(block)[0]
         there = self.book.stays[block.source.place] if self.waiting[block].stays else []
-        there = [s for s in there if s.since <= until and since <= s.until and s.block is not block]
+        there = [
+            s
+            for s in there
+            if s.since <= until
+            and since <= s.until
+            and s.block is not block
+            and s.block not in self.whole
+        ]
         for side in (-1, 1):
             out = [*{s.block: None for s in there if (s.rank - block.rank) * side > 0}]
             out.sort(key=lambda other: -side * other.rank)
@@ -187,7 +196,7 @@ class Fitting(Placing):
             elif chance.random() < retiming:
                 self._retime(block, joining, replace(effort, bias={}, chance=chance))
             else:
-                out = at_random(block, self.placed, self.book, chance)
+                out = at_random(block, self.placed, self.book, self.whole, chance)
                 back = [block, *(sorted(out, key=_departure) if chance.random() < 0.5 else out)]
                 trades = [t for t in self._trades(block) if t.partner not in out]
                 if trades and chance.random() < 0.3:

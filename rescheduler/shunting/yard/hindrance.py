@@ -1,7 +1,7 @@
 """Guesses which blocks keep another from finding a way."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.shunting.yard.blocks import Block
@@ -35,7 +35,11 @@ def at_its_trains(
 
 
 def at_random(
-    block: Block, placed: Mapping[Block, Itinerary], book: Book, chance: random.Random
+    block: Block,
+    placed: Mapping[Block, Itinerary],
+    book: Book,
+    whole: Container[Block],
+    chance: random.Random,
 ) -> list[Block]:
     """A few: of those on one track during its visit, at work at some moment, or of its trains."""
     source, day = block.source, book.outset.day
@@ -58,5 +62,5 @@ def at_random(
     near += [other for _, other in sorted(steps, key=lambda step: step[0])[: chance.randint(0, 4)]]
     if chance.random() < 0.5:
         near += (b for b in placed if b.source is source or (b.target and b.target is block.target))
-    found = [other for other in dict.fromkeys(near) if other is not block]
+    found = [other for other in dict.fromkeys(near) if other is not block and other not in whole]
     return chance.sample(found, min(len(found), MOST))

@@ -68,7 +68,11 @@ def partition(instance: Instance, stop: Stop, gap: float = GAP) -> Partition:
     duals, chance = master.duals, np.random.default_rng(0)
 
     def is_done() -> bool:
-        return stop.due or (bound is not None and best.cost - bound <= gap * best.cost + 1e-6)
+        if bound is None:
+            return stop.due or sum(len(own.options) for own in best.fillings) == len(
+                instance.unparked
+            )
+        return stop.due or best.cost - bound <= gap * best.cost + 1e-6
 
     def keep(found: Partition) -> Partition:
         return min(best, found, key=lambda own: own.cost)

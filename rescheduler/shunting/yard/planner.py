@@ -39,7 +39,7 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
     blocks = blocks_of(
         outset, match(outset, stop) if matching is None else tidied(outset, matching, stop)
     )
-    fitting = Fitting(outset, blocks, wish_of)
+    fitting = Fitting(outset, blocks, wish_of, stop)
     fitting.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
     if fitting.waiting and not stop.due:
         # A unit in the middle of a block may be the one that can get out.
@@ -48,7 +48,7 @@ def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
         loose = [b for b in every if b in fitting.waiting or (not b.target and not b.source.train)]
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
-            again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of)
+            again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of, stop)
             again.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
             return min(fitting, again, key=_shortfall)
     return fitting
@@ -63,7 +63,7 @@ def _park_and_route(
     parking = Parking(outset, blocks, gates, standing)
     parked = parking.solve(stop.within(min(0.8 * stop.left, max(PARKING_SECONDS, stop.left / 8))))
     wishes = Routing(book, gates, parking, parked.spots, standing).solve(stop.left / 4).wishes
-    return Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b)), parking, parked
+    return Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b), stop), parking, parked
 
 
 def plan_yard(outset: Outset, stop: Stop) -> Planned:
@@ -90,7 +90,7 @@ def plan_in_steps(outset: Outset, stop: Stop) -> Planned:
     for seed in count():
         if tried and (stop.due or not all(fitting.waiting for fitting in tried)):
             break
-        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, seed)
+        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, stop, seed)
         fitting.mend(ROUNDS, stop)
         tried = [min([*tried, fitting], key=_shortfall)]
     best = min(tried, key=_shortfall)
