@@ -160,7 +160,8 @@ class Replay:
         if left and not self._parts[train.track].parking:
             onward = (t for t in self._day.departures if t.track == train.track and not line[1])
             kept = {unit for t in onward for unit in self._plan.matching.get(t.id, ())}
-            if left := [unit for unit in left if unit not in kept]:
+            given_up = any(undone.train == train.id for undone in self._plan.undone)
+            if left := [unit for unit in left if given_up or unit not in kept]:
                 self._set(left, NOWHERE, Side.B)
                 self._fault(Rule.YARD_UNPLACED, train, f"leaves {' + '.join(left)} unparked", left)
 

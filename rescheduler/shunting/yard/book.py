@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 from rescheduler.railway.side import Side
@@ -13,7 +14,7 @@ from rescheduler.shunting.periods import FOREVER, Period, Span, complement
 from rescheduler.shunting.yard.crew import Crew
 from rescheduler.shunting.yard.itinerary import Itinerary, Run, Stay
 from rescheduler.shunting.yard.outset import Outset, Place
-from rescheduler.shunting.yard.routes import Route
+from rescheduler.shunting.yard.routes import Route, router
 
 BRIEF = 1200
 """Uses up to so many seconds are kept in order, to be looked up. The few longer ones are not."""
@@ -178,6 +179,25 @@ class Book:
         """The moments between which it makes no difference when a block comes in."""
         yield from (time for s in self.stays.get(place, ()) for time in (s.since, s.until))
         yield from (end for _, end in self._passed.get(place.track, ()))
+
+    @cached_property
+    def thoroughfares(self) -> frozenset[str]:
+        """The tracks of needed facilities that have few, and those on the way there."""
+        found, day = set[str](), self.outset.day
+        for source in self.outset.sources:
+            for visit in source.visits:
+                for service in (*visit.due, *visit.nightly) if source.place.track else ():
+                    if 2 * len(stops := self.tracks_for(service.name)) < len(self.parking):
+                        ways = router(day, (visit.type,)).leaving(source.place.track)
+                        found.update(
+                            stops,
+                            *(
+                                (own[0] for own in ways[stop][0].passes)
+                                for stop in stops
+                                if stop in ways
+                            ),
+                        )
+        return frozenset(found)
 
     def facility(self, service: str, track: str) -> Facility | None:
         return self._facilities.get((service, track))

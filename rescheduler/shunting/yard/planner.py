@@ -21,7 +21,7 @@ from rescheduler.shunting.yard.routing import Routing
 from rescheduler.shunting.yard.solution import Solution
 from rescheduler.shunting.yard.wishes import Wish, Wishes
 
-ROUNDS = 150
+ROUNDS = 400
 """Of mending without a gain, after which a fresh start is better."""
 FIRST_ROUNDS = 6
 PARKING_SECONDS = 4.0

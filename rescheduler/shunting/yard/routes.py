@@ -1,24 +1,15 @@
-"""The ways from one track to another, with up to two reversals."""
+"""The routes that a train can take in a yard, and what each holds for how long."""
 
-import heapq
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard import PartKind, Yard
 from rescheduler.railway.yard_day import YardCosts, YardDay
 from rescheduler.railway.yard_plan import Leg
-
-CHOICES = 6
-"""The cheapest so many routes are kept, from one track to each end of another."""
-MOST_LEGS = 3
-STOPS = (PartKind.TRACK, PartKind.PLATFORM)
-
-Path = tuple[str, ...]
+from rescheduler.shunting.yard.courses import Courses, Path
 
 
 class Stretch(NamedTuple):
@@ -96,19 +87,19 @@ def router(day: YardDay, types: tuple[str, ...]) -> "Router":
     length, electric = day.length(types), any(day.types[name].electric for name in types)
     if (key := (length, electric, day.reversal(types), day.costs)) not in yard.derived:
         saws = frozenset(p.name for p in yard.parts.values() if p.saw and p.length >= length)
-        own = saws, *key[1:]
-        yard.derived[key] = yard.derived.setdefault(own, Router(yard, *own))
+        courses = yard.derived.setdefault(
+            (saws, electric, day.costs), Courses(yard, saws, electric, day.costs)
+        )
+        own = Router(yard, courses, key[2], day.costs)
+        yard.derived[key] = yard.derived.setdefault((courses, own.reversal), own)
     found: Router = yard.derived[key]
     return found
 
 
 class Router:
-    def __init__(
-        self, yard: Yard, saws: frozenset[str], electric: bool, reversal: int, costs: YardCosts
-    ) -> None:
-        self._yard, self._saws, self._electric, self._costs = yard, saws, electric, costs
-        self.reversal = reversal
-        self._legs: dict[tuple[str, Side], list[tuple[float, Path]]] = {}
+    def __init__(self, yard: Yard, courses: Courses, reversal: int, costs: YardCosts) -> None:
+        self._yard, self._courses, self.reversal = yard, courses, reversal
+        self._turning = costs.route_minute * reversal / 60
         self._from: dict[str, dict[str, list[Route]]] = {}
         self._to: dict[str, dict[str, list[Route]]] = {}
         self._trunks: dict[tuple[Route, bool], Route] = {}
@@ -117,10 +108,18 @@ class Router:
         """By destination, the cheapest first."""
         if origin not in self._from:
             found: dict[str, list[Route]] = {}
-            for route in sorted(
-                (route for end in Side for route in self._search(origin, end)),
-                key=lambda route: route.cost,
-            ):
+            routes = [
+                Route(
+                    self._yard,
+                    paths,
+                    out_end,
+                    in_end,
+                    self.reversal,
+                    cost + self._turning * (len(paths) - 1),
+                )
+                for paths, out_end, in_end, cost in self._courses.leaving(origin)
+            ]
+            for route in sorted(routes, key=lambda route: route.cost):
                 found.setdefault(route.destination, []).append(route)
             self._from[origin] = found
         return self._from[origin]
@@ -155,64 +154,3 @@ class Router:
     def _backwards(self, route: Route) -> Route:
         paths = tuple(path[::-1] for path in route.paths[::-1])
         return Route(self._yard, paths, route.in_end, route.out_end, self.reversal, route.cost)
-
-    def _search(self, origin: str, out_end: Side) -> Iterator[Route]:
-        order, reached = count(), Counter[tuple[str, Side]]()
-        best: dict[tuple[str, Side], tuple[int, frozenset[str]]] = {}
-        queue: list[tuple[float, int, tuple[Path, ...], Side]] = [
-            (cost, next(order), (path,), out_end.other)
-            for cost, path in self._legs_from(origin, out_end)
-        ]
-        heapq.heapify(queue)
-        while queue:
-            cost, _, paths, in_end = heapq.heappop(queue)
-            track, used = paths[-1][-1], frozenset(name for path in paths for name in path)
-            legs, parts = best.setdefault((track, in_end), (len(paths), used))
-            # More reversals over all the parts of the best route are of no use.
-            if reached[track, in_end] == CHOICES or (len(paths) > legs and parts <= used):
-                continue
-            reached[track, in_end] += 1
-            if track != origin:
-                yield Route(self._yard, paths, out_end, in_end, self.reversal, cost)
-            if track in self._saws and len(paths) < MOST_LEGS:
-                cost += self._costs.route_minute * self.reversal / 60
-                cost += self._costs.through_parking * self._yard.parts[track].parking
-                for more, path in self._legs_from(track, in_end):
-                    if reached[path[-1], in_end.other] < CHOICES:
-                        heapq.heappush(
-                            queue, (cost + more, next(order), (*paths, path), in_end.other)
-                        )
-
-    def _legs_from(self, origin: str, heading: Side) -> list[tuple[float, Path]]:
-        """The cheapest few to each track in that direction."""
-        if (origin, heading) not in self._legs:
-            parts, costs = self._yard.parts, self._costs
-            queue: list[tuple[float, Path]] = [(0, (origin,))]
-            found, reached = [], Counter[Path]()
-            while queue:
-                cost, path = heapq.heappop(queue)
-                part, moved = parts[path[-1]], len(path) > 1
-                reached[path[-2:]] += 1
-                if reached[path[-2:]] > CHOICES or (self._electric and not part.catenary):
-                    continue
-                if moved and part.kind in STOPS:
-                    fixed = self._yard.move_time + parts[origin].seconds
-                    found.append((cost + costs.route_minute * fixed / 60, path))
-                if moved and part.kind is PartKind.PLATFORM:
-                    continue
-                cost += costs.through_parking * (moved and part.parking)
-                for name in self._onward(path, heading):
-                    if name not in path:
-                        step = costs.route_part + costs.route_minute * parts[name].seconds / 60
-                        heapq.heappush(queue, (cost + step, (*path, name)))
-            self._legs[origin, heading] = found
-        return self._legs[origin, heading]
-
-    def _onward(self, path: Path, heading: Side) -> tuple[str, ...]:
-        part = self._yard.parts[path[-1]]
-        ahead = part.at(heading)
-        if part.kind not in (PartKind.CROSSING, PartKind.SLIP):
-            return ahead
-        came = part.at(heading.other).index(path[-2])
-        forks = part.kind is PartKind.SLIP and came == (0 if heading is Side.B else 1)
-        return ahead if forks else (ahead[came],)

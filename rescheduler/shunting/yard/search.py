@@ -29,6 +29,7 @@ from rescheduler.shunting.yard.wishes import Wish
 
 EXTRA_STAY = 12
 """What a stay costs that comes after another and is not for a service."""
+IN_THE_WAY = 40
 _NOTHING = Itinerary((), ())
 
 
@@ -159,8 +160,12 @@ class Search:
             return 0
         for route in self._home.get(track, ()):
             if end in (None, route.out_end) and self._openings.is_possible(route, leaving=False):
-                return route.cost
+                return route.cost + self._in_the_way(track)
         return FOREVER
+
+    def _in_the_way(self, track: str) -> float:
+        """For its last stay. Nothing is charged for what is wished."""
+        return IN_THE_WAY * (track in self._book.thoroughfares and not self._wish)
 
     def _at_gate(self, node: _Node) -> bool:
         return bool(self._block.source.train) and not node.so_far.stays
@@ -186,7 +191,9 @@ class Search:
         if room.deadline <= node.ready or self._block.source.bound_for:
             return
         if not (node.due or target) and parking and room.deadline == FOREVER:
-            return self._finish(node, FOREVER, None)
+            self._finish(node, FOREVER, None)
+            if not self._in_the_way(track):
+                return
         at_gate = self._at_gate(node)
         if not node.due and (parking or not at_gate):
             self._consider(node, room, self._home.get(track, []), True)
@@ -259,7 +266,7 @@ class Search:
             return
         track, planned = routes[0].destination, self._planned(routes[0], home)
         cost, still = node.so_far.cost, 0 if home else self._still(track, node)
-        cost += 0 if home else self._entry_cost(node, track)
+        cost += self._in_the_way(node.place.track) if home else self._entry_cost(node, track)
         if planned:
             paths = tuple([leg.parts for leg in planned.legs])
             if same := next((route for route in routes if route.paths == paths), None):
@@ -362,6 +369,7 @@ class Search:
     def _finish(self, node: _Node, until: int, end: Side | None, joins: bool = False) -> None:
         stay, so_far = self._stay(node, until, end, joins), node.so_far
         cost = so_far.cost + (0 if self._effort.exact else self._book.company(stay))
+        cost += 0 if joins else self._in_the_way(node.place.track)
         self._push(cost, self._with_staff, Itinerary((*so_far.stays, stay), so_far.work, cost))
 
     def _with_staff(self, itinerary: Itinerary) -> Itinerary | None:
