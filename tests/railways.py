@@ -21,6 +21,7 @@ from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Time
 from rescheduler.recovery import plan_day, recover
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.synthetic.turnarounds import plan_turnarounds
+from rescheduler.synthetic.yards import YardSize, with_yards
 
 DAY = ServiceDay(date(2026, 1, 13), "Europe/Amsterdam")
 TYPES = {
@@ -130,6 +131,13 @@ def with_station(scenario, code, **changes):
     stations = dict(scenario.network.stations)
     stations[code] = replace(stations[code], **changes)
     return replace(scenario, network=replace(scenario.network, stations=stations))
+
+
+def with_tracks(scenario, tracks=4, drivers=2, **sizes):
+    """A synthetic yard at every station where trains turn. The scenario must have layouts."""
+    codes = {code for code, _, _ in scenario.network.routes}
+    sizes = {code: sizes.get(code, YardSize(tracks, drivers)) for code in sorted(codes)}
+    return replace(scenario, network=with_yards(scenario.network, sizes), reference=None)
 
 
 def random_railway(seed, trains, units, layouts=False):

@@ -20,15 +20,26 @@ from rescheduler.railway.pin import CompositionPin, DutyLock, TurnPin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.violation import Rule
 from rescheduler.recovery import recover
-from tests.railways import assert_same_verdict, planned, random_railway
+from tests.railways import assert_same_verdict, planned, random_railway, with_tracks
 
 # What the world can force on a plan. Any other violation is a fault of the solver.
 CONFLICTS = {
     Rule.PIN,
     Rule.PLATFORM_CAPACITY,
     Rule.SHUNTING_BANNED,
-    *(r for r in Rule if r.is_timing),
+    *(Rule.MOVE_WINDOW, Rule.MOVE_ORDER, Rule.HEADWAY),
+    Rule.YARD_UNPLACED,
 }
+
+
+def faults(plan, verdict):
+    """A yard that has had to leave work undone may break any of its rules because of that."""
+    troubled = {code for code, yard in plan.yards.items() if yard.undone}
+    return [
+        v.message
+        for v in verdict.violations
+        if v.rule not in CONFLICTS and not (v.rule.is_timing and v.station in troubled)
+    ]
 
 
 def random_report(rng, scenario, plan, now):
@@ -59,6 +70,10 @@ def random_report(rng, scenario, plan, now):
             *(d.Delay(trip.train, trip.origin, minutes * MINUTE) for minutes in (1, 3, 12, 40)),
         ]
     )
+    if (yard := scenario.network.yards.get(station)) and rng.random() < 0.3:
+        closed = d.ClosedTrack(station, rng.choice(["t1", "t1", "t2", "lead", "neck"]), *period)
+        absent = d.AbsentWorker(station, rng.choice(list(yard.staff)[:3]), *period)
+        news = rng.choice([closed, absent])
     types = tuple(rng.choices(list(scenario.fleet.types), k=rng.randint(1, 2)))
     pin = rng.choice(
         [
@@ -93,12 +108,18 @@ def past(scenario, plan, now):
             if time < now
         },
         {(m.kind, m.trip, m.units, m.time) for m in plan.moves if m.time < now},
+        {shunt for yard in plan.yards.values() for shunt in yard.shunts if shunt.start < now},
     )
 
 
-def play(seed, trains=10, units=7):
+def play(seed, trains=10, units=7, yards=False):
     rng = random.Random(seed)
-    scenario = planned(random_railway(seed, trains, units, layouts=seed % 2), gap=0.3)
+    scenario = random_railway(seed, trains, units, layouts=yards or seed % 2)
+    scenario = planned(
+        with_tracks(scenario, 1 + seed % 3, 1 + seed % 2) if yards else scenario,
+        gap=0.3,
+        time_limit=2,
+    )
     plan, now, seen = scenario.reference, 7 * 3600 + 45 * MINUTE, Counter()
     verdict = check(scenario, plan)
     for _ in range(10):
@@ -116,14 +137,14 @@ def play(seed, trains=10, units=7):
                 ):
                     new, verdict = best.plan, best.verdict
                     assert_same_verdict(verdict, check(scenario, new, plan))
-                    assert [v.message for v in verdict.violations if v.rule not in CONFLICTS] == []
+                    assert faults(new, verdict) == []
                 assert (best.status == "conflicts") == bool(verdict.violations)
                 assert all(change.cause for change in best.changes)
         except InputError:
             seen["refused"] += 1
             continue
         seen["absorbed" if absorbed else "conflicts" if verdict.violations else "clean"] += 1
-        assert [v.message for v in verdict.violations if v.rule not in CONFLICTS] == [], report
+        assert faults(new, verdict) == [], report
         assert past(scenario, new, now) == past(scenario, plan, now), report
         timetable = amended(scenario, new.disruptions, new.delays).timetable
         duties = new.duties(timetable)
@@ -150,3 +171,8 @@ def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed, monkeypa
     monkeypatch.setattr(scope, "MOST", 1)
     monkeypatch.setattr(scope, "SURROUNDINGS", 0)
     assert play(seed, trains=14, units=9)["clean"]
+
+
+@pytest.mark.parametrize("seed", range(32, 40))
+def test_the_same_holds_with_tracks_and_staff_in_every_yard(seed):
+    assert play(seed, yards=True).total() == 10

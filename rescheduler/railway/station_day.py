@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
-from rescheduler.railway.clock import DAWN, HOUR
+from rescheduler.railway.clock import DAWN, DAY, HOUR
 from rescheduler.railway.disruption import AbsentWorker, ClosedTrack, Disruption
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Movement
@@ -16,7 +16,7 @@ from rescheduler.railway.yard_day import Outage, Traffic, Train, YardDay, YardTy
 from rescheduler.railway.yard_plan import Task
 
 NIGHT = 5 * HOUR
-"""A yard's day ends so long after the last arrival of the timetable."""
+"""A yard's day ends so long after midnight, or after the last arrival if that is later."""
 EVE = 2 * HOUR
 """It begins so long before the first departure."""
 
@@ -67,7 +67,9 @@ def station_day(
 @by_identity
 def _hours(timetable: Timetable) -> tuple[int, int]:
     trips = timetable.in_order
-    return trips[0].departure - trips[0].late[0] - EVE, max(t.arrival for t in trips) + NIGHT
+    return trips[0].departure - trips[0].late[0] - EVE, max(
+        DAY, *(t.arrival for t in trips)
+    ) + NIGHT
 
 
 def outages(

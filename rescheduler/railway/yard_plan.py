@@ -90,7 +90,7 @@ class YardPlan:
     matching: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The units of each departing train."""
     placements: tuple[Placement, ...] = ()
-    """On each track in order from its A end."""
+    """On each track in order from its A end, after any units whose place is given."""
     shunts: tuple[Shunt, ...] = ()
     tasks: tuple[Task, ...] = ()
     undone: tuple[Undone, ...] = ()

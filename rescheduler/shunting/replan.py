@@ -33,10 +33,10 @@ class Shunter:
         before: Scenario,
         in_force: Plan | None,
         begun: Sequence[Move],
-        yards: Yards,
+        yards: Yards | None = None,
     ) -> None:
         """`before` is the scenario as the plan in force knew it."""
-        self._yards = yards
+        self._yards = yards or Yards(scenario, in_force)
         self._scenario, self._in_force, self._begun = scenario, in_force, begun
         done = set(map(id, begun))
         self._planned = {m.key: m for m in in_force.moves if id(m) not in done} if in_force else {}
@@ -55,7 +55,7 @@ class Shunter:
                 if stations[m.station].bans or were[m.station].bans
             )
 
-    def replan(self, plan: Plan, stop: Stop, patience: float = 0) -> Plan:
+    def replan(self, plan: Plan, stop: Stop | None = None, patience: float = 0) -> Plan:
         """`patience` is what a yard gets for all four steps, if its standing plan will not do."""
         scenario = self._scenario
         moves, waiting = list(self._begun), defaultdict(list)
@@ -106,7 +106,7 @@ class Shunter:
         if not scenario.network.yards:
             return plan
         return self._yards.carry_out(
-            plan, self._changed_yards(plan, {*waiting, *busy}), stop, patience
+            plan, self._changed_yards(plan, {*waiting, *busy}), stop or Stop(), patience
         )
 
     def _changed_yards(self, plan: Plan, touched: set[str]) -> list[str]:

@@ -100,7 +100,7 @@ class Yards:
             day = replace(day, departures=tuple(departures), reserved=self._reserved)
         key = code, _without_names(day), day.traffic
         known, waited = self._known.get(key, (None, 0.0))
-        if known is None or (known.left and patience > waited):
+        if known is None or (not known.can_be_driven and patience > waited):
             if standing and self._in_force and now is not None:
                 coming = (task for task in standing.tasks if task.start >= now)
                 tasks = (*settled_tasks(self._in_force, code, now, moves), *coming)
@@ -109,9 +109,9 @@ class Yards:
             tried = [known] if known else []
             if not known and (standing or not patience):
                 tried.append(Solution.of(keep_and_fit(outset, Stop().within(QUICK))))
-            if patience and all(solution.left for solution in tried):
+            if patience and not any(solution.can_be_driven for solution in tried):
                 tried.append(plan_in_steps(outset, stop.within(patience)).solution)
-            known = min(tried, key=lambda solution: len(solution.left))
+            known = min(tried, key=lambda solution: solution.shortfall)
             self._known[key] = known, patience
         return _Solved(day, moves, known)
 

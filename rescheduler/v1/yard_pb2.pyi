@@ -59,7 +59,7 @@ class YardPlan(_message.Message):
     def matching(self) -> _containers.RepeatedCompositeFieldContainer[Global___MatchedTrain]: ...
     @_builtins.property
     def placements(self) -> _containers.RepeatedCompositeFieldContainer[Global___Placement]:
-        """On each track in order from its A end."""
+        """On each track in order from its A end, after any units whose place is given."""
 
     @_builtins.property
     def shunts(self) -> _containers.RepeatedCompositeFieldContainer[Global___Shunt]: ...

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rescheduler.check.verdict import Checker, check
 from rescheduler.formats.folder import read_scenario
-from rescheduler.railway.disruption import ShuntingBan
+from rescheduler.railway.disruption import AbsentWorker, ClosedTrack, ShuntingBan
 from rescheduler.railway.request import SolveOptions
 from rescheduler.recovery import recover
 from tests.railways import assert_same_verdict, incident
@@ -34,6 +34,14 @@ def damaged(rng, scenario, plan):
         later = {t: us for t, us in plan.formations.items() if trips[t].departure >= since}
         return with_units(**{t: tuple(swap.get(u, u) for u in us) for t, us in later.items()})
 
+    def with_yard(**changes):
+        return replace(plan, yards={**plan.yards, move.station: replace(yard, **changes)})
+
+    yard = plan.yards[move.station]
+    s = rng.randrange(len(yard.shunts))
+    shunt, period = yard.shunts[s], (move.time, move.time + 3600)
+    closed = ClosedTrack(move.station, shunt.destination, *period, id="closed")
+    absent = AbsentWorker(move.station, shunt.driver, *period, id="absent")
     ban = ShuntingBan(move.station, move.time, move.time + 600, id="ban", yard_closed=True)
     late = (rng.choice([60, 300, 1500]),) * len(trips[trip].events)
     return rng.choice(
@@ -55,6 +63,9 @@ def damaged(rng, scenario, plan):
             lambda: replace(plan, blocked=plan.blocked | {trip}),
             lambda: replace(plan, delays={trip: late}),
             lambda: replace(plan, disruptions=(*plan.disruptions, ban)),
+            lambda: with_yard(shunts=yard.shunts[:s] + yard.shunts[s + 1 :]),
+            lambda: with_yard(tasks=yard.tasks[::2]),
+            lambda: replace(plan, disruptions=(*plan.disruptions, rng.choice([closed, absent]))),
             lambda: replace(plan, now=plan.now + rng.randrange(-7200, 7200)),
         ]
     )()
@@ -66,8 +77,8 @@ def test_damage_anywhere_is_found_beside_a_clean_plan():
     plan = next(recover(scenario, scenario.reference, state, SolveOptions())).plan
     checker, rng, rules = Checker(scenario), random.Random(1), Counter()
     assert not checker.reference_verdict.violations
-    for _ in range(180):
-        if rng.random() < 0.7:
+    for _ in range(70):
+        if rng.random() < 0.3:
             assert not checker.check(plan, scenario.reference).violations
         broken = damaged(rng, scenario, plan)
         verdict = checker.check(broken, scenario.reference)

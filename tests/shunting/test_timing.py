@@ -3,7 +3,11 @@ from itertools import combinations, product
 
 import pytest
 
+from benchmarks.yards import timed_on_given_tracks
+from rescheduler.check.yard.verdict import check_yard
 from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
+from rescheduler.shunting.timing import Move, Way, time_moves
+from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, station_traffic
 
 LEAD = frozenset({"lead"})
 
@@ -61,3 +65,47 @@ def test_timing_equals_enumeration(seed):
     assert clear(times) and ordered(on_time)
     assert all(t >= task.earliest for task, t in zip(tasks, times, strict=True))
     assert score(on_time) == optimum
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_timing_with_a_choice_of_routes_and_saw_moves_equals_enumeration(seed):
+    rng = random.Random(seed)
+
+    def way(first):
+        here, there = rng.sample("xyz", 2)
+        saw = (here, 0, 2), ("neck", 0, 5), (there, 3, 5)
+        times = sorted(rng.sample(range(first, first + 6), 4))
+        free = (times[0], times[1] - 1), (times[2], times[3])
+        return Way(
+            free, rng.choice([saw, ((here, 0, rng.randint(1, 3)),)]), first, rng.randint(0, 3)
+        )
+
+    moves = []
+    for _ in range(rng.randint(2, 4)):
+        first = rng.randint(0, 5)
+        moves.append(
+            Move(tuple(way(first) for _ in range(rng.randint(1, 2))), rng.choice([0.5, 2]))
+        )
+
+    def score(choices):
+        taken = [(m, m.ways[c[0]], c[1]) for m, c in zip(moves, choices, strict=True) if c]
+        held = [(n, t) for _, w, s in taken for n, a, b in w.holds for t in range(s + a, s + b)]
+        cost = sum(w.cost + m.weight * abs(s - w.preferred) for m, w, s in taken)
+        return len(held) > len(set(held)), len(moves) - len(taken), cost
+
+    every = [
+        [None, *((k, t) for k, w in enumerate(m.ways) for a, b in w.free for t in range(a, b + 1))]
+        for m in moves
+    ]
+    choices, optimal = time_moves(moves, 5)
+    assert optimal and all(choice in own for choice, own in zip(choices, every, strict=True))
+    assert score(choices) == min(map(score, product(*every)))
+
+
+@pytest.mark.parametrize("size", [GRONINGEN, UTRECHT])
+def test_a_day_of_the_papers_size_is_timed_without_a_late_move(size):
+    made = station_traffic(size, 0)
+    assert not check_yard(*made)
+    plan, routed = timed_on_given_tracks(made, 30)
+    assert (len(plan.shunts), routed.late, routed.optimal) == (200, 0, True)
+    assert not check_yard(made.day, plan)

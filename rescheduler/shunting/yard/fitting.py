@@ -115,7 +115,7 @@ class Fitting(Placing):
                 return
             trades = (t for t in self._trades(block) if t.partner.visits[0].slot not in tried)
             for partner, taking, left in islice(trades, TRADES * can_join):
-                if self.attempt([block, partner], [taking, left], PLAIN, needed=taking):
+                if self.attempt([block, partner], [taking, left], PLAIN, needed=[taking]):
                     tried.add(partner.visits[0].slot)
                     break
             else:
@@ -141,7 +141,7 @@ class Fitting(Placing):
             out = [*{s.block: None for s in there if (s.rank - block.rank) * side > 0}]
             out.sort(key=lambda other: -side * other.rank)
             effort = replace(PLAIN, extra_stays=1)
-            if out and self.attempt([block, *out], [block, *out], effort, needed=block):
+            if out and self.attempt([block, *out], [block, *out], effort, needed=[block]):
                 return True
         return False
 

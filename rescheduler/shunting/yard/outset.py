@@ -32,6 +32,8 @@ def rank_of(end: Side, time: int) -> float:
     return (FOREVER + time) * (1 if end is Side.B else -1)
 
 
+PLACED = 2000
+"""Units that a plan places rank within this of 0, on the B side of those whose place is given."""
 WITHIN = 0.01
 """The difference in rank between two units that are coupled."""
 
@@ -158,7 +160,7 @@ class _Replay:
             for k, (unit, kind) in enumerate(zip(train.units, train.types, strict=True))
         )
         place, time, end = place_of(self._day, train), train.time, train.end
-        rank = number if end is None else rank_of(end, time)
+        rank = number - 10 * PLACED if end is None else rank_of(end, time)
         ready = max(time, self._now)
         return Source(visits, place, time, ready, end, rank, train if end else None, train.attached)
 

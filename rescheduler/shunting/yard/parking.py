@@ -16,7 +16,7 @@ from rescheduler.railway.yard_day import CLOSE_DEPARTURES
 from rescheduler.shunting.periods import FOREVER
 from rescheduler.shunting.yard.blocks import Block, preference_cost
 from rescheduler.shunting.yard.gates import Gates
-from rescheduler.shunting.yard.outset import Outset, rank_of
+from rescheduler.shunting.yard.outset import PLACED, Outset, rank_of
 from rescheduler.shunting.yard.partition import GAP, UNPARKED, Instance, partition
 from rescheduler.shunting.yard.pricing import BARRED
 from rescheduler.shunting.yard.routes import Route, router
@@ -101,7 +101,7 @@ class Parking:
                 yield _Option(block, Spot("", None, out_end, since, until, block.rank))
             else:
                 # It can be put where it is in nobody's way: the sooner it leaves, the further out.
-                rank = (1 - until / FOREVER) * (1500 if out_end is Side.B else -1500)
+                rank = (1 - until / FOREVER) * PLACED / 2 * (1 if out_end is Side.B else -1)
                 yield _Option(block, Spot("", None, out_end, since, until, rank))
 
     def routes(self, block: Block, spot: Spot, arriving: bool) -> list[Route]:

@@ -1,6 +1,6 @@
 """The blocks of a yard, each in the book with its itinerary or still waiting for one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from rescheduler.shunting.periods import FOREVER
 from rescheduler.shunting.yard.blocks import Block
@@ -67,7 +67,7 @@ class Placing:
         back: Sequence[Block],
         effort: Effort,
         staying: Sequence[Block] = (),
-        needed: Block | None = None,
+        needed: Container[Block] = (),
     ) -> bool:
         """Takes blocks out and puts others in, in order. It stands if no more is left waiting.
 
@@ -83,7 +83,7 @@ class Placing:
                 self.take_out(block)
             found = self.search(block, effort).run()
             allowed -= 0 if found else _need(block)
-            if not found and (allowed < 0 or block is needed or not self._can_rest(block)):
+            if not found and (allowed < 0 or block in needed or not self._can_rest(block)):
                 for other in back:
                     if other in self.placed or other in self.waiting:
                         self.take_out(other)

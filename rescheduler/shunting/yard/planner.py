@@ -75,7 +75,7 @@ def plan_yard(outset: Outset, stop: Stop) -> Planned:
     if not kept.waiting:
         return _planned(kept)
     planned = _planned(kept), plan_in_steps(outset, stop)
-    return min(planned, key=lambda own: len(own.solution.left))
+    return min(planned, key=lambda own: own.solution.shortfall)
 
 
 def plan_in_steps(outset: Outset, stop: Stop) -> Planned:

@@ -23,7 +23,7 @@ from rescheduler.shunting.yard.book import Book, Room
 from rescheduler.shunting.yard.gates import Gates
 from rescheduler.shunting.yard.itinerary import Itinerary, Run, Stay, Treatment
 from rescheduler.shunting.yard.openings import Openings
-from rescheduler.shunting.yard.outset import Place, Slot, place_of, rank_of
+from rescheduler.shunting.yard.outset import PLACED, Place, Slot, place_of, rank_of
 from rescheduler.shunting.yard.routes import Route
 from rescheduler.shunting.yard.wishes import Wish
 
@@ -123,9 +123,11 @@ class Search:
                 and (part.catenary or not electric)
             ):
                 ranks = sorted(
-                    s.rank for s in self._book.stays[Place(track)] if s.since == source.since
+                    s.rank
+                    for s in self._book.stays[Place(track)]
+                    if s.since == source.since and s.rank > -PLACED
                 )
-                gaps = [(a + b) / 2 for a, b in pairwise([-2000, *ranks, 2000])]
+                gaps = [(a + b) / 2 for a, b in pairwise([-PLACED, *ranks, PLACED])]
                 if track == wish.track and wish.rank not in ranks:
                     gaps = [wish.rank] if exact else [*gaps, wish.rank]
                 so_far = Itinerary((), (), self._track_cost(track))

@@ -31,6 +31,19 @@ class Solution:
         return cls(outset, itineraries, left, fitting.whole, fitting.gates.couplings, breaks)
 
     @property
+    def shortfall(self) -> tuple[int, int, int]:
+        """The blocks without a way, the shunts without a driver, and the services left out."""
+        steps = [step for own in self.itineraries.values() for step in own.work]
+        runs = [step for step in steps if isinstance(step, Run)]
+        unstaffed = sum(not run.staff for run in runs) if self.outset.day.yard.staff else 0
+        due = sum(len(block.due) for block in self.itineraries)
+        return len(self.left), unstaffed, due - len(steps) + len(runs)
+
+    @property
+    def can_be_driven(self) -> bool:
+        return not any(self.shortfall[:2])
+
+    @property
     def matching(self) -> Matching:
         return matching_of(self.itineraries)
 
@@ -62,6 +75,8 @@ class _Writer:
         for whole, own in solution.whole.items():
             (run,), source, target = own.runs, whole.source.train, whole.target
             units = self._matched[target.id] if target else self._units(whole)
+            if target and any(b.target and b.target.id == target.id for b, _ in solution.left):
+                continue
             trains = source.id if source else "", target.id if target else ""
             shunts.append(Shunt(units, run.route.legs(run.start), *trains, "".join(run.staff)))
         for block, is_in in solution.left:

@@ -54,7 +54,7 @@ def _against_closed_ends(placing: Placing, time: int) -> dict[str, float]:
 
 
 def make_up_in_yard(placing: Placing, train: Train, effort: Effort) -> list[Block]:
-    """Returns the departure's new blocks, or none if that leaves more waiting.
+    """Returns the departure's new blocks, or none unless they all find a way.
 
     With an exact effort its blocks must all be waiting, and the new ones wait too.
     """
@@ -93,7 +93,9 @@ def make_up_in_yard(placing: Placing, train: Train, effort: Effort) -> list[Bloc
             placing.take_out(block)
             placing.wait(own)
         latest_first = sorted(new, key=lambda block: -block.source.since)
-        if effort.exact or placing.attempt(blocks, latest_first, replace(effort, extra_stays=1)):
+        if effort.exact or placing.attempt(
+            blocks, latest_first, replace(effort, extra_stays=1), needed=new
+        ):
             placing.whole[whole] = carried
             return new
         gates.make_up(inner, [])
