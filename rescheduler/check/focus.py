@@ -1,8 +1,9 @@
 """What has to be looked at in a plan: all of it, or what can differ from a clean one."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import attrgetter
 
 from rescheduler.railway.clock import DAWN, DAY_END
@@ -13,15 +14,10 @@ from rescheduler.railway.difference import (
     with_partners,
 )
 from rescheduler.railway.disruption import Delay
-from rescheduler.railway.network import Movement
-from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
-from rescheduler.railway.yard import PartKind
-from rescheduler.railway.yard_plan import YardPlan
-
-_TRAINS = Movement.ARRIVE, Movement.DEPART
 
 
 @dataclass(frozen=True)
@@ -36,6 +32,8 @@ class Focus:
     """The stations at which the turning trains are to be counted."""
     yards: AbstractSet[str]
     """Those that are to be replayed."""
+    retimed: Mapping[str, range] = field(default_factory=dict)
+    """More yards, in which only trains may come at new times, and when those are."""
     partial: bool = False
     """Then the plan is known to name nothing unknown, and no trip end twice."""
 
@@ -104,45 +102,33 @@ def focus_on_changes(day: Scenario, plan: Plan, clean_day: Scenario, clean: Plan
         platforms={
             timetable.station_of(c) for c in turning if c in new or retimed.intersection(c.trips)
         },
-        yards=_yards(day, plan, clean, near, events) | (banned & day.network.yards.keys()),
+        yards=_yards(day, plan, clean, changed) | (banned & day.network.yards.keys()),
+        retimed={code: busy[code] for code in busy.keys() & day.network.yards.keys()},
         partial=True,
     )
 
 
-def _yards(
-    day: Scenario,
-    plan: Plan,
-    clean: Plan,
-    near: Mapping[str, Trip],
-    events: Sequence[tuple[str, int]],
-) -> set[str]:
-    """Those with another plan or other trains, or with a shunt near a movement that is new."""
+def _yards(day: Scenario, plan: Plan, clean: Plan, hit: AbstractSet[str]) -> set[str]:
+    """Those with another plan or, unless only times differ, with moves near the trips `hit`."""
     yards = day.network.yards
-    if not yards or plan.starts != clean.starts:
+    if not yards or (plan.starts is not clean.starts and plan.starts != clean.starts):
         return set(yards)
-    found = {m.station for own in (plan, clean) for m in own.moves if m.trip in near}
-    for code, yard in yards.items():
-        own, reach = plan.yards.get(code), max([yard.headway, *yard.norms.values()])
-        times = [time for station, time in events if station == code]
-        if (
-            own is None
-            or (own is not clean.yards.get(code) and own != clean.yards.get(code))
-            or outages(plan.disruptions, code) != outages(clean.disruptions, code)
-            or (times and _may_meet(day, code, own, times, reach))
-        ):
-            found.add(code)
+    found = {
+        code
+        for code in yards
+        if (own := plan.yards.get(code)) is None
+        or (own is not clean.yards[code] and own != clean.yards[code])
+        or outages(plan.disruptions, code) != outages(clean.disruptions, code)
+    }
+    if plan.formations is clean.formations and plan.connections is clean.connections:
+        moves = either(plan.moves, clean.moves)
+        plain = Counter((m.station, m.trip, m.kind, m.units, m.time) for m in moves)
+        found.update(
+            key[0] for key, count in plain.items() if count != 2 or key[2] is MoveKind.RETURN
+        )
+    else:
+        found.update(m.station for own in (plan, clean) for m in own.moves if m.trip in hit)
     return found & yards.keys()
-
-
-def _may_meet(day: Scenario, code: str, plan: YardPlan, times: Sequence[int], reach: int) -> bool:
-    parts, routes = day.network.yards[code].parts, day.network.routes
-    used = (
-        name for key, own in routes.items() if key[0] == code and key[1] in _TRAINS for name in own
-    )
-    if any(parts[name].kind is PartKind.TRACK for name in used):
-        return True
-    spans = [(shunt.start - reach, shunt.end + reach) for shunt in plan.shunts]
-    return any(first <= time <= last for first, last in spans for time in times)
 
 
 def _follows(plan: Plan, clean: Plan) -> bool:

@@ -75,7 +75,7 @@ class Checker:
             check_platforms(day, plan, focus.platforms),
             mismatches := list(check_moves(day, plan, focus.trips)),
             () if mismatches else check_timing(day, plan, focus),
-            () if mismatches else check_yards(day, plan, focus.yards),
+            () if mismatches else check_yards(day, plan, focus),
             check_pins(day, plan),
             check_history(day, plan, previous),
         )

@@ -50,7 +50,7 @@ class FastSearch:
                     if small:
                         every = np.ones(len(terrain.plain.cost), dtype=bool)
                         bound = self._solve_core(every, penalties, board.stop, lean=False)
-                        board.prove(terrain.offset + bound, penalties)
+                        board.prove(terrain.offset_under(penalties) + bound, penalties)
                         board.rest(penalties)
                     else:
                         self._work_under(penalties)
@@ -90,7 +90,9 @@ class FastSearch:
                 (whole.regret <= enough) & (tempered <= threshold(tempered, 0.9 * rows))
             )
             within = self._solve_core(core, penalties, board.stop.within(seconds))
-            board.prove(terrain.offset + min(within, whole.bound + limit), penalties)
+            board.prove(
+                terrain.offset_under(penalties) + min(within, whole.bound + limit), penalties
+            )
             if (took := time.monotonic() - began) < seconds:
                 rows += (rows - choices) * 0.6
             due = time.monotonic() + (0 if took < seconds / 3 else 4 * took)
@@ -119,7 +121,7 @@ class FastSearch:
                 share = relaxation.share
                 grain = terrain.grain(share)
             found = relaxation.appraise()
-            board.prove(terrain.offset + found.bound, penalties)
+            board.prove(terrain.offset_under(penalties) + found.bound, penalties)
             if penalties.any():
                 board.prove(terrain.offset + relaxation.appraise(terrain.plain).bound, None)
             gain = found.bound - best.bound if best else np.inf

@@ -23,7 +23,7 @@ class Terrain:
         self._board, self._whole = board, ModelGraph(board.model)
         board.stop.heed()
         options, graph, settings = board.best, self._whole.graph, self._whole.settings
-        self._first = self._whole.rows(options)
+        self._first_options, self._first = options, self._whole.rows(options)
         everything = only(graph, self._first, np.ones(len(graph.cost), dtype=bool))
         self._part = part = tightened(everything, PRUNING_ROUNDS)
         self.plain = part.graph
@@ -50,6 +50,12 @@ class Terrain:
             graph = self.plain._replace(cost=self.plain.cost + extra)
             self._penalised = penalties, graph
         return graph
+
+    def offset_under(self, penalties: Floats) -> float:
+        """Some penalties may be on options that every solution takes."""
+        in_graph = self.graph(penalties).cost - self.plain.cost
+        options, chosen = self._first_options, self._part.chosen
+        return self.offset + float(penalties[options].sum() - in_graph[chosen].sum())
 
     def best(self) -> Ints:
         options, (known, chosen) = self._board.best, self._best

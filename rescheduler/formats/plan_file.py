@@ -116,12 +116,17 @@ def dump_plan(plan: Plan) -> bytes:
 
 
 def digest(plan: Plan) -> str:
-    """A delay changes neither units nor connections, so their hash is kept from plan to plan."""
-    stored = _stored(replace(plan, starts={}, formations={}, connections=()))
-    rest = msgspec.json.encode(stored, order="deterministic")
+    """A delay seldom changes units, connections or yards, so their hashes are kept."""
+    stored = _stored(replace(plan, starts={}, formations={}, connections=(), yards={}))
+    lasting = _circulation_hash(plan.starts, plan.formations, plan.connections)
     return hashlib.sha256(
-        _circulation_hash(plan.starts, plan.formations, plan.connections) + rest
+        lasting + _yards_hash(plan.yards) + msgspec.json.encode(stored)
     ).hexdigest()
+
+
+@by_identity
+def _yards_hash(yards: Mapping[str, YardPlan]) -> bytes:
+    return hashlib.sha256(msgspec.json.encode(yards, order="deterministic")).digest()
 
 
 @by_identity

@@ -1,5 +1,6 @@
 """The day that a plan's moves give a station's yard. Planner and checker start from it alike."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 
@@ -35,13 +36,21 @@ def as_trains(moves: Iterable[Move]) -> dict[str, Move]:
 
 
 def station_day(
-    day: Scenario, plan: Plan, code: str, moves: Mapping[str, Move], window_of: WindowOf
+    day: Scenario,
+    plan: Plan,
+    code: str,
+    moves: Mapping[str, Move],
+    window_of: WindowOf,
+    period: range | None = None,
 ) -> YardDay:
-    """Each unit that begins the day there is a train of its own, named after it."""
+    """Each unit that begins the day there is a train of its own, named after it.
+
+    With a `period`, it has only the traffic of then, and none of those units.
+    """
     fleet, (start, end) = day.fleet, _hours(day.timetable)
     arrivals = [
         Train(unit, "", start, (fleet.units[unit].type,), (unit,), start, end)
-        for unit, station in plan.starts.items()
+        for unit, station in (plan.starts.items() if period is None else ())
         if station == code
     ]
     departures: list[Train] = []
@@ -59,17 +68,24 @@ def station_day(
         end,
         tuple(arrivals),
         tuple(departures),
-        _traffic(day, plan, code),
+        _traffic(day, plan, code, period),
         *outages(plan.disruptions, code),
     )
 
 
 @by_identity
 def _hours(timetable: Timetable) -> tuple[int, int]:
-    trips = timetable.in_order
-    return trips[0].departure - trips[0].late[0] - EVE, max(
-        DAY, *(t.arrival for t in trips)
-    ) + NIGHT
+    if timetable.original:
+        (start, end), trips = (
+            _hours(timetable.original),
+            [timetable.trips[t] for t in timetable.changed],
+        )
+    else:
+        start, end, trips = DAY, DAY + NIGHT, list(timetable.trips.values())
+    return (
+        min([start, *(trip.departure - trip.late[0] - EVE for trip in trips)]),
+        max([end, *(trip.arrival + NIGHT for trip in trips)]),
+    )
 
 
 def outages(
@@ -121,16 +137,21 @@ def undone_moves(plan: Plan) -> list[Move]:
     return found
 
 
-def _traffic(day: Scenario, plan: Plan, code: str) -> tuple[Traffic, ...]:
+def _traffic(day: Scenario, plan: Plan, code: str, period: range | None) -> tuple[Traffic, ...]:
     kinds = {Movement.ARRIVE: TrafficKind.ARRIVAL, Movement.DEPART: TrafficKind.DEPARTURE}
     network, passages, runs = day.network, day.timetable.passages(code), plan.formations.get
+    if period is not None:
+        passages = passages[
+            bisect_left(passages, (period.start,)) : bisect_left(passages, (period.stop,))
+        ]
     of, every = network.yards[code].derived.get("traffic", ((None, None), []))
     if of[0] is not passages or of[1] is not network.routes:
         every = [
             Traffic(trip, kinds[movement], network.elements(code, movement, neighbour), time, time)
             for time, movement, neighbour, trip in passages
         ]
-        network.yards[code].derived["traffic"] = (passages, network.routes), every
+        if period is None:
+            network.yards[code].derived["traffic"] = (passages, network.routes), every
     return tuple([own for own in every if runs(own.name)])
 
 

@@ -35,11 +35,11 @@ def find_routes(scenario: Scenario, code: str) -> None:
     for types in ((name,) * count for name in day.types for count in (1, 2)):
         ways = router(day, types)
         for part in day.yard.parts.values():
-            for routes in ways.leaving(part.name).values() if part.parking else ():
-                _ = [route.passes for route in routes]
+            if part.parking:
+                ways.leaving(part.name)
             for outward in (True, False) if part.kind is PartKind.PLATFORM else ():
                 table = ways.leaving(part.name) if outward else ways.reaching(part.name)
-                _ = [(r.passes, ways.trunk(r, outward)) for own in table.values() for r in own]
+                _ = [ways.trunk(r, outward) for own in table.values() for r in own]
 
 
 class Yards:

@@ -71,6 +71,19 @@ def damaged(rng, scenario, plan):
     )()
 
 
+def test_a_delay_is_judged_the_same_where_the_yards_keep_their_plans():
+    scenario, rng, rules = read_scenario("noordoost"), random.Random(2), Counter()
+    checker, plan = Checker(scenario), scenario.reference
+    assert not checker.reference_verdict.violations
+    for move in rng.sample(plan.moves, 20):
+        trip = rng.choice(plan.connections_at([move.trip])).trips[0]
+        late = (rng.choice([60, 120, 420]),) * len(scenario.timetable.trips[trip].events)
+        verdict = checker.check(delayed := replace(plan, delays={trip: late}))
+        assert_same_verdict(verdict, check(scenario, delayed))
+        rules.update({violation.rule for violation in verdict.violations})
+    assert rules["headway"] and rules["move_window"]
+
+
 def test_damage_anywhere_is_found_beside_a_clean_plan():
     scenario = read_scenario("noordoost")
     state = incident(scenario, "AMF-ZL@16:00-19:00")

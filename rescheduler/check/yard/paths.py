@@ -1,13 +1,14 @@
-"""Each shunt follows the rails, reverses only where it may, and takes its time."""
+"""Each shunt follows the rails, reverses where it may, takes its time, and keeps its window."""
 
 from collections.abc import Iterator
 from itertools import pairwise
 
 from rescheduler.check.yard.findings import finding
+from rescheduler.railway.clock import clock
 from rescheduler.railway.side import Side
 from rescheduler.railway.violation import Rule, Violation
 from rescheduler.railway.yard import Part, PartKind, Yard
-from rescheduler.railway.yard_day import YardDay
+from rescheduler.railway.yard_day import Train, YardDay
 from rescheduler.railway.yard_plan import Leg, Shunt
 
 
@@ -19,6 +20,21 @@ def heading(yard: Yard, leg: Leg) -> Side:
 def check_path(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[Violation]:
     for fault in _faults(day, shunt, types):
         yield finding(Rule.YARD_ROUTE, shunt, fault)
+
+
+def check_window(yard: Yard, shunt: Shunt, train: Train) -> Iterator[Violation]:
+    """Against the train that it leaves or joins."""
+    if not train.earliest <= shunt.start <= train.latest:
+        fault = f"is outside its window, {clock(train.earliest)} to {clock(train.latest)}"
+        yield finding(Rule.MOVE_WINDOW, shunt, fault)
+    if any(shunt.start in ban for ban in train.bans):
+        yield finding(Rule.SHUNTING_BANNED, shunt, "falls in a ban")
+    if train.hemmed_in:
+        (end, period), joins = train.hemmed_in, train.id == shunt.target
+        leg = shunt.legs[-1 if joins else 0]
+        used = heading(yard, leg).other if joins else heading(yard, leg)
+        if used is end and period and leg.start < period.stop and period.start < leg.end:
+            yield finding(Rule.YARD_CROSSING, shunt, "has its own train in the way")
 
 
 def _faults(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[str]:

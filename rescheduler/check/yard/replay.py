@@ -7,7 +7,7 @@ from itertools import pairwise
 from operator import itemgetter
 
 from rescheduler.check.yard.findings import finding
-from rescheduler.check.yard.paths import heading
+from rescheduler.check.yard.paths import check_window, heading
 from rescheduler.check.yard.work import check_qualified
 from rescheduler.railway.clock import DAWN, clock
 from rescheduler.railway.side import Side
@@ -202,23 +202,10 @@ class Replay:
         if fault:
             self._found.append(finding(fault[0], shunt, fault[1]))
         if train:
-            self._in_window(shunt, train, shunt.legs[0], end)
+            self._found += check_window(self._day.yard, shunt, train)
         self._lift(units)
         self._join(units)
         self._unmoved.difference_update(units)
-
-    def _in_window(self, shunt: Shunt, train: Train, leg: Leg, end: Side) -> None:
-        if not train.earliest <= shunt.start <= train.latest:
-            fault = f"is outside its window, {clock(train.earliest)} to {clock(train.latest)}"
-            self._found.append(finding(Rule.MOVE_WINDOW, shunt, fault))
-        if any(shunt.start in ban for ban in train.bans):
-            self._found.append(finding(Rule.SHUNTING_BANNED, shunt, "falls in a ban"))
-        if train.hemmed_in and train.hemmed_in[0] is end:
-            period = train.hemmed_in[1]
-            if period and leg.start < period.stop and period.start < leg.end:
-                self._found.append(
-                    finding(Rule.YARD_CROSSING, shunt, "has its own train in the way")
-                )
 
     def _run(self, shunt: Shunt, leg: Leg) -> None:
         for track in leg.parts[1 : None if leg is not shunt.legs[-1] else -1]:
@@ -236,7 +223,7 @@ class Replay:
             if not line[1]:
                 self._entered[unit] = end, shunt.end
         if train := self._day.trains.get(shunt.target):
-            self._in_window(shunt, train, leg, end)
+            self._found += check_window(self._day.yard, shunt, train)
             if train.track != track.name:
                 fault = f"does not end on {train.track}, where {train.id} is"
         elif not (track.parking or any(track.name in f.tracks for f in self._day.yard.facilities)):

@@ -139,7 +139,7 @@ class Router:
             table = self.leaving(route.origin) if outward else self.reaching(route.destination)
             alike = defaultdict(list)
             for own in (own for routes in table.values() for own in routes):
-                timing = tuple(stretch[1:] for stretch in own.stretches)
+                timing = tuple([_seconds(self._yard, path) for path in own.paths])
                 saws = tuple(path[0] for path in own.paths[1:])
                 alike[own.out_end if outward else own.in_end, timing, saws].append(own)
             for routes in alike.values():
