@@ -52,11 +52,13 @@ noordoost: install
 	$(BIN)/rescheduler plan build/noordoost --time-limit 300
 	cp build/noordoost/* $(NOORDOOST)/
 
-# DATA is the folder of the Dutch open data. Without it, only noordoost is measured.
+# DATA is the folder of the Dutch open data, and YARD that of Kleine Binckhorst. Without them, only
+# synthetic cases are measured.
 bench: dev
 	$(BIN)/python -m benchmarks.disruptions $(if $(DATA),--data "$(DATA)")
 	$(if $(DATA),$(BIN)/python -m benchmarks.national --data "$(DATA)")
 	$(BIN)/python -m benchmarks.delays
+	$(BIN)/python -m benchmarks.yards $(if $(YARD),--data "$(YARD)")
 
 bench-quick: dev
 	$(BIN)/python -m benchmarks.disruptions --seeds quick --longer 0 --textbook-limit 0
