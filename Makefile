@@ -10,7 +10,7 @@ generate = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Ip
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1) proto/rescheduler/v1/service.proto
 
-.PHONY: install dev demo test lint proto noordoost bench bench-quick clean
+.PHONY: install dev demo test lint proto released noordoost bench bench-quick bench-service clean
 
 install: .venv/.installed
 dev: .venv/.dev
@@ -29,7 +29,11 @@ dev: .venv/.dev
 demo: install
 	$(BIN)/rescheduler demo
 
-test: dev
+# The example in another language is tested where Node is at hand.
+examples/node/node_modules: examples/node/package.json
+	if command -v npm >/dev/null; then cd examples/node && npm install --silent --no-audit && touch node_modules; fi
+
+test: dev examples/node/node_modules
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 lint: dev
@@ -38,12 +42,17 @@ lint: dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/buf lint proto
+	$(BIN)/buf breaking proto --against proto/released.binpb
 	@rm -rf build/generated && mkdir -p build/generated
 	@$(call generate,build/generated)
 	diff -r -x __pycache__ -x __init__.py build/generated/rescheduler/v1 rescheduler/v1
 
 proto: dev
 	$(call generate,.)
+
+# Records the API as it is now, for `make lint` to hold every later one to. Run it at each release.
+released: lint
+	$(BIN)/buf build proto --exclude-source-info -o proto/released.binpb
 
 # The tables come out the same every time. The stored plan is replaced only by a better one.
 noordoost: install
@@ -63,5 +72,10 @@ bench: dev
 bench-quick: dev
 	$(BIN)/python -m benchmarks.disruptions --seeds quick --longer 0 --textbook-limit 0
 
+bench-service: dev
+	$(BIN)/python -m benchmarks.crashes
+	$(BIN)/python -m benchmarks.soak --minutes 1 --speed 1 --blockages 12
+	$(BIN)/python -m benchmarks.soak
+
 clean:
-	rm -rf .venv build *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis
+	rm -rf .venv build examples/node/node_modules *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

@@ -16,7 +16,7 @@ from rescheduler.railway.disruption import (
     ShuntingBan,
     Stop,
 )
-from rescheduler.railway.errors import InputError, RunError, StaleError
+from rescheduler.railway.errors import AccessError, BusyError, InputError, RunError, StaleError
 from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import (
@@ -31,7 +31,14 @@ from rescheduler.railway.proposal import (
 from rescheduler.railway.request import Acceptance, Method, SolveOptions, Turning
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
-from rescheduler.railway.version import Clock, PlanUpdate, PlanVersion, ServerStatus
+from rescheduler.railway.version import (
+    Clock,
+    EntryState,
+    HistoryEntry,
+    PlanUpdate,
+    PlanVersion,
+    ServerStatus,
+)
 from rescheduler.railway.violation import Rule, Violation
 from rescheduler.railway.yard_day import Outage
 from rescheduler.railway.yard_plan import (
@@ -47,13 +54,16 @@ from rescheduler.railway.yard_plan import (
 )
 from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service.client import Client
+from rescheduler.service.credentials import Credentials
 from rescheduler.service.local import local_server
 
 __all__ = [
     "AbsentWorker",
     "Acceptance",
+    "AccessError",
     "Blockage",
     "BufferPoint",
+    "BusyError",
     "CancelledTrain",
     "Change",
     "ChangeKind",
@@ -65,12 +75,15 @@ __all__ = [
     "ConflictPoint",
     "Connection",
     "ConnectionKind",
+    "Credentials",
     "Delay",
     "DemandChange",
     "Disruption",
     "DutyLock",
+    "EntryState",
     "ExtraTrain",
     "FailedUnit",
+    "HistoryEntry",
     "Indicators",
     "InputError",
     "Leg",

@@ -14,7 +14,6 @@ from rescheduler.railway.request import Method, SolveOptions, Turning
 from rescheduler.railway.terms import Terms
 from rescheduler.report.records import Record, proposal_record
 from rescheduler.report.text import progress_line, proposal_text
-from rescheduler.service.address import DEFAULT_ADDRESS
 
 FAILED = 1
 BAD_INPUT = 2
@@ -44,9 +43,6 @@ def together(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 all_option = click.option("--all", "whole", is_flag=True, help="List every change.")
-server_option = click.option(
-    "--server", default=DEFAULT_ADDRESS, show_default=True, metavar="HOST:PORT"
-)
 
 
 def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Command], Command]:

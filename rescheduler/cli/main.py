@@ -2,7 +2,7 @@
 
 import click
 
-from rescheduler.cli import advice, imports, offline, online, yard
+from rescheduler.cli import advice, imports, offline, online, serve, upkeep, yard
 from rescheduler.cli.conventions import Commands
 
 
@@ -18,7 +18,8 @@ def main() -> None:
 
 for command in (
     *(offline.solve, offline.plan, offline.check, offline.example, imports.import_, advice.advise),
-    *(online.demo, online.serve, online.report, online.status, online.load, online.watch),
+    *(online.demo, serve.serve, online.report, online.status, online.load, online.watch),
     *(online.accept, online.rollback, online.compare, yard.yard, yard.orders),
+    *(upkeep.history, upkeep.backup, upkeep.restore, upkeep.token),
 ):
     main.add_command(command)

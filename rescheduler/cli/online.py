@@ -1,13 +1,12 @@
-"""Commands that run a server or talk to one. Each imports gRPC only when it runs."""
+"""Commands that talk to a server. Each imports gRPC only when it runs."""
 
 import json
-import logging
-import sys
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
+from rescheduler.cli.connection import connect, request_id_option, server_option
 from rescheduler.cli.conventions import (
     all_option,
     finish,
@@ -15,64 +14,21 @@ from rescheduler.cli.conventions import (
     follow,
     json_option,
     news_options,
-    server_option,
     solve_options,
     typed_news,
 )
-from rescheduler.formats.folder import read_files
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.request import Acceptance
-from rescheduler.railway.version import Clock, PlanUpdate
+from rescheduler.railway.version import PlanUpdate
 from rescheduler.report.records import Record, change_record, status_record, version_record
 from rescheduler.report.text import change_lines, in_force_lines, status_text
-from rescheduler.service.address import DEFAULT_ADDRESS
-from rescheduler.service.local import LISTENING, local_server
-
-if TYPE_CHECKING:
-    from rescheduler.service.client import Client
+from rescheduler.service.local import local_server
 
 DEMO_BLOCKAGE = "AMF-ZL@16:00-19:00"
 
 _VERSION = click.IntRange(1, 2**63)
-
-
-def _connect(address: str) -> "Client":
-    from rescheduler.service.client import Client
-
-    return click.get_current_context().with_resource(Client(address))
-
-
-@click.command()
-@click.argument("source", metavar="[SCENARIO]", required=False)
-@click.option("--listen", default=DEFAULT_ADDRESS, show_default=True, metavar="HOST:PORT")
-@click.option(
-    "--clock",
-    type=click.Choice(list(map(str, Clock)), case_sensitive=False),
-    default=Clock.SIMULATED.value,
-    show_default=True,
-    help="Whether reports say what time it is, or the wall clock does.",
-)
-def serve(source: str | None, listen: str, clock: str) -> None:
-    """Run the gRPC server. It prints its address once it answers."""
-    import asyncio
-
-    import structlog
-
-    from rescheduler.service import server
-
-    structlog.configure(
-        processors=[
-            structlog.processors.add_log_level,
-            structlog.processors.TimeStamper(fmt="iso"),
-            structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty()),
-        ],
-        wrapper_class=structlog.make_filtering_bound_logger(logging.INFO),
-        logger_factory=structlog.PrintLoggerFactory(sys.stderr),
-    )
-    files = read_files(source) if source else None
-    asyncio.run(server.serve(files, listen, Clock(clock), lambda at: click.echo(LISTENING + at)))
 
 
 @click.command()
@@ -87,6 +43,7 @@ def serve(source: str | None, listen: str, clock: str) -> None:
 @click.option("--unpin", multiple=True, metavar="ID")
 @click.option("--manual", is_flag=True, help="Wait for `rescheduler accept`.")
 @click.option("--what-if", is_flag=True, help="Only show the answer, and keep nothing.")
+@request_id_option
 @all_option
 @json_option
 def report(
@@ -100,7 +57,7 @@ def report(
 ) -> None:
     """Report disruptions and pins to a server, which puts its best answer in force."""
     typed = typed_news(given)
-    message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now")}
+    message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now", "request_id")}
     sent_at = given.pop("sent_at")
     if name and len(typed) != 1:
         raise InputError("--id needs exactly one disruption or pin")
@@ -109,7 +66,7 @@ def report(
     acceptance = (
         Acceptance.MANUAL if manual else Acceptance.WHAT_IF if what_if else Acceptance.AUTOMATIC
     )
-    options, client = solve_options(**given), _connect(server)
+    options, client = solve_options(**given), connect(server)
     in_force = client.status().in_force
     news = [replace(client.parse(kind, text), id=name or "") for kind, text in typed]
     if sent_at:
@@ -122,10 +79,11 @@ def report(
 @click.command()
 @click.argument("proposal")
 @server_option
+@request_id_option
 @json_option
-def accept(proposal: str, server: str, as_json: bool) -> None:
+def accept(proposal: str, server: str, request_id: str, as_json: bool) -> None:
     """Put the answer to `report --manual` in force."""
-    plan = _connect(server).accept(proposal)
+    plan = connect(server).accept(proposal, request_id=request_id)
     finish(as_json, version_record(plan), f"In force as version {plan.version}.")
 
 
@@ -133,10 +91,11 @@ def accept(proposal: str, server: str, as_json: bool) -> None:
 @click.argument("version", type=_VERSION)
 @server_option
 @all_option
+@request_id_option
 @json_option
-def rollback(version: int, server: str, whole: bool, as_json: bool) -> None:
+def rollback(version: int, server: str, request_id: str, whole: bool, as_json: bool) -> None:
     """Put an earlier version in force again, with its disruptions and pins."""
-    update = _connect(server).roll_back(version)
+    update = connect(server).roll_back(version, request_id=request_id)
     finish(as_json, _update_record(update), _update_text(update, whole))
 
 
@@ -148,7 +107,7 @@ def rollback(version: int, server: str, whole: bool, as_json: bool) -> None:
 @json_option
 def compare(one: int, other: int, server: str, whole: bool, as_json: bool) -> None:
     """Show what changes from one version to another."""
-    changes = _connect(server).compare(one, other)
+    changes = connect(server).compare(one, other)
     text = "\n".join(change_lines(changes, whole, empty=False)) or "They do not differ."
     finish(as_json, {"changes": [change_record(change) for change in changes]}, text)
 
@@ -171,27 +130,33 @@ def _update_text(update: PlanUpdate, whole: bool) -> str:
 @json_option
 def status(server: str, as_json: bool) -> None:
     """Show which plan a server has in force."""
-    state = _connect(server).status()
+    state = connect(server).status()
     finish(as_json, status_record(state), status_text(state))
 
 
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @server_option
+@click.option("--next-day", is_flag=True, help="On a wall clock: keep it until its day begins.")
+@request_id_option
 @json_option
-def load(source: str, server: str, as_json: bool) -> None:
+def load(source: str, server: str, next_day: bool, request_id: str, as_json: bool) -> None:
     """Send a scenario to a server, which begins the day again with it."""
-    plan = _connect(server).load_scenario(source)
-    finish(as_json, version_record(plan), f"{plan.scenario} is in force as version {plan.version}.")
+    plan = connect(server).load_scenario(source, next_day=next_day, request_id=request_id)
+    text = f"{plan.scenario} is in force as version {plan.version}."
+    finish(as_json, version_record(plan), "It waits for its day. " * next_day + text)
 
 
 @click.command()
 @server_option
 @all_option
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object for each version.")
-def watch(server: str, whole: bool, as_json: bool) -> None:
+@click.option(
+    "--after", type=click.IntRange(0, 2**63), metavar="VERSION", help="The last one seen."
+)
+def watch(server: str, after: int | None, whole: bool, as_json: bool) -> None:
     """Print every plan that a server puts in force."""
-    for update in _connect(server).watch():
+    for update in connect(server).watch(after):
         click.echo(json.dumps(_update_record(update)) if as_json else _update_text(update, whole))
 
 

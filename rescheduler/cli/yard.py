@@ -1,5 +1,6 @@
 """The command that plans one yard, or shows what a scenario's plan has a station do."""
 
+import os
 from pathlib import Path
 
 import click
@@ -7,6 +8,7 @@ import click
 from rescheduler.check.reference import stored_reference
 from rescheduler.check.verdict import check as check_plan
 from rescheduler.check.yard.verdict import check_yard
+from rescheduler.cli.connection import connect, credential_options
 from rescheduler.cli.conventions import finish, json_option
 from rescheduler.formats.folder import read_scenario
 from rescheduler.formats.plan_file import read_plan
@@ -47,6 +49,7 @@ def _outages(texts: tuple[str, ...], example: str) -> tuple[Outage, ...]:
 @click.option("--close-track", multiple=True, metavar="t3@22:00-26:00", help="Can be repeated.")
 @click.option("--absent", multiple=True, metavar="WORKER@22:00-26:00", help="Can be repeated.")
 @click.option("--server", metavar="HOST:PORT", help="Have a server do the work.")
+@credential_options
 @click.option("--out", type=_PATH, metavar="DIR", help=f"Write {YARD_PLAN_FILE} here.")
 @json_option
 def yard(
@@ -72,10 +75,7 @@ def yard(
     if out:
         require_writable(out)
     if server:
-        from rescheduler.service.client import Client
-
-        with Client(server) as client:
-            proposal = client.plan_yard(source, request)
+        proposal = connect(server).plan_yard(source, request)
     else:
         from rescheduler.local_planning import plan_one_yard, prepare
 
@@ -101,6 +101,7 @@ def check_yard_plan(source: str, path: Path | None, as_json: bool) -> None:
 @click.argument("source", metavar="[SCENARIO]", required=False)
 @click.argument("path", metavar="[PLAN]", required=False, type=_PATH)
 @click.option("--server", metavar="HOST:PORT", help="Of its plan in force, instead of a SCENARIO.")
+@credential_options
 @json_option
 def orders(
     station: str, source: str | None, path: Path | None, server: str | None, as_json: bool
@@ -117,10 +118,8 @@ def orders(
     elif source:
         raise InputError("give a scenario or a server, not both")
     else:
-        from rescheduler.service.client import Client
-
-        with Client(server or DEFAULT_ADDRESS) as client:
-            plan, code, version = client.plan(), client.station(station), client.status().in_force
+        client = connect(server or os.environ.get("RESCHEDULER_SERVER", DEFAULT_ADDRESS))
+        plan, code, version = client.plan(), client.station(station), client.status().in_force
         assert version
         verdict, synthetic = version.verdict, version.synthetic
     if (own := plan.yards.get(code)) is None or verdict.cost is None:

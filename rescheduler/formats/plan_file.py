@@ -115,6 +115,11 @@ def dump_plan(plan: Plan) -> bytes:
     return dump_document(_stored(plan))
 
 
+def compact_plan(plan: Plan) -> bytes:
+    """The same content on one line, which is quicker."""
+    return msgspec.json.encode(_stored(plan))
+
+
 def digest(plan: Plan) -> str:
     """A delay seldom changes units, connections or yards, so their hashes are kept."""
     stored = _stored(replace(plan, starts={}, formations={}, connections=(), yards={}))

@@ -1,6 +1,7 @@
 """The errors that users see."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import TypeVar
 
@@ -15,6 +16,8 @@ class InputError(ValueError):
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
         self.faults = faults
+        self.field = ""
+        """Of the request, if that is known."""
 
     def __str__(self) -> str:
         lines = list(self.faults[:MOST_FAULTS_SHOWN])
@@ -29,6 +32,24 @@ class RunError(RuntimeError):
 
 class StaleError(RunError):
     """The plan or the day has moved on, so that what was asked is no longer possible."""
+
+
+class BusyError(RunError):
+    """The server is overloaded, or cannot write its state. Nothing has changed; try again later."""
+
+
+class AccessError(RunError):
+    """The server does not know the caller, or the caller's role does not allow the call."""
+
+
+@contextmanager
+def in_field(name: str) -> Iterator[None]:
+    """Bad input in here is about this field of the request, unless it is known more closely."""
+    try:
+        yield
+    except InputError as error:
+        error.field = error.field or name
+        raise
 
 
 def named(noun: str, text: str, known: Mapping[str, Item]) -> Item:

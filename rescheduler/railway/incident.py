@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 from rescheduler.railway.amended import amended
-from rescheduler.railway.clock import DAY_END, clock
+from rescheduler.railway.clock import DAY_END, MINUTE, clock
 from rescheduler.railway.disruption import Delay, Disruption, ExtraTrain, FailedUnit, Lasting
-from rescheduler.railway.errors import InputError, unknown
+from rescheduler.railway.errors import InputError, in_field, unknown
 from rescheduler.railway.pin import DutyLock, Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
+
+BURST = 2 * MINUTE
+"""Reports about moments that are further apart than this are not taken in together."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +26,14 @@ class Report:
     pins: tuple[Pin, ...] = ()
     unpin: tuple[str, ...] = ()
     now: int | None = None
+
+    def __str__(self) -> str:
+        told = [
+            f"{item}" + f" ({item.id})" * bool(item.id) for item in self.disruptions + self.pins
+        ]
+        for verb, names in (("end", self.end), ("withdraw", self.withdraw), ("unpin", self.unpin)):
+            told += [f"{verb} {name}" for name in names]
+        return "; ".join(told) or "solve again"
 
 
 @dataclass(frozen=True)
@@ -42,20 +54,46 @@ def take_in(
     scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[Report] = ()
 ) -> Incident:
     """`awaiting` are earlier reports that nobody accepted. They are facts all the same."""
-    if report == Report():
-        raise InputError("the report is empty; give a disruption, a pin, or the time")
-    intake = _Intake(scenario, in_force, _now(scenario, in_force, report, awaiting))
-    for earlier in awaiting:
-        # By now it may be over, or about a train that has left.
-        with suppress(InputError):
-            intake.read(earlier)
-    intake.notes.clear()
+    intake = _Intake(scenario, in_force, _now(scenario, in_force, report, awaiting), awaiting)
     intake.read(report)
-    intake.extend_unknown_ends()
-    return Incident(intake.now, tuple(intake.versions), tuple(intake.pins), tuple(intake.notes))
+    return intake.incident()
+
+
+def take_in_burst(
+    scenario: Scenario, in_force: Plan, reports: Sequence[Report], awaiting: Sequence[Report] = ()
+) -> tuple[Incident | None, list[tuple[str, ...] | InputError]]:
+    """The first so many reports as one, with the notes on each or the cause of its refusal.
+
+    They all become known at the time of the last, since that is when a plan can answer them.
+    """
+    answers: list[tuple[str, ...] | InputError] = []
+    taken: list[Report] = []
+    first, intake = None, None
+    for report in reports:
+        try:
+            now = _now(scenario, in_force, report, [*awaiting, *taken[-1:]])
+            if first is not None and now > first + BURST:
+                break
+            if intake and intake.now == now:
+                trial = intake.fork()
+            else:
+                trial = _Intake(scenario, in_force, now, awaiting)
+                if not all(map(trial.can_read, taken)):
+                    break
+                trial.notes.clear()
+            trial.read(report)
+        except InputError as error:
+            answers.append(error)
+        else:
+            first, intake = now if first is None else first, trial
+            taken.append(replace(report, now=now))
+            answers.append(tuple(trial.notes))
+    return intake.incident() if intake else None, answers
 
 
 def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[Report]) -> int:
+    if report == Report():
+        raise InputError("the report is empty; give a disruption, a pin, or the time")
     known = [t for t in (in_force.reached, *(r.now for r in awaiting)) if t is not None]
     now = report.now
     if now is None:
@@ -70,21 +108,38 @@ def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[
                 )
                 starts.append(trip.events[event])
         now = max([*known, min(starts, default=0)])
-    if known and now < max(known):
-        raise InputError(
-            f"now ({clock(now)}) is before {clock(max(known))}, which the day has reached; "
-            "to begin the day again, load the scenario again"
-        )
-    if abs(now) >= DAY_END:
-        raise InputError("now lies outside the scenario's service day")
+    with in_field("now"):
+        if known and now < max(known):
+            raise InputError(
+                f"now ({clock(now)}) is before {clock(max(known))}, which the day has reached; "
+                "to begin the day again, load the scenario again"
+            )
+        if abs(now) >= DAY_END:
+            raise InputError("now lies outside the scenario's service day")
     return now
 
 
 class _Intake:
-    def __init__(self, scenario: Scenario, plan: Plan, now: int) -> None:
+    def __init__(
+        self, scenario: Scenario, plan: Plan, now: int, awaiting: Sequence[Report]
+    ) -> None:
         self._scenario, self._plan, self.now = scenario, plan, now
         self.versions, self.pins = list(plan.disruptions), list(plan.pins)
         self.notes: list[str] = []
+        self._swept = False
+        for earlier in awaiting:
+            # By now it may be over, or about a train that has left.
+            self.can_read(earlier)
+        self.notes.clear()
+
+    def fork(self) -> "_Intake":
+        other = copy(self)
+        other.versions, other.pins, other.notes = [*self.versions], [*self.pins], []
+        return other
+
+    def incident(self) -> Incident:
+        self._extend_unknown_ends()
+        return Incident(self.now, tuple(self.versions), tuple(self.pins), tuple(self.notes))
 
     def _day(self) -> Scenario:
         extras = tuple(d for d in self.versions if isinstance(d, ExtraTrain))
@@ -93,18 +148,30 @@ class _Intake:
     def _latest(self, name: str) -> Disruption | None:
         return next((d for d in reversed(self.versions) if d.id == name), None)
 
+    def can_read(self, report: Report) -> bool:
+        try:
+            self.read(report)
+        except InputError:
+            return False
+        return True
+
     def read(self, report: Report) -> None:
-        for disruption in report.disruptions:
-            day = self._day()
-            self._add(disruption.located(day.network, day.fleet, day.timetable))
-        for name in (*report.end, *report.withdraw):
-            self._close(name, ends=name in report.end)
-        for name in report.unpin:
-            if name not in (ids := [pin.id for pin in self.pins]):
-                raise unknown("pin", name, ids)
+        for k, disruption in enumerate(report.disruptions):
+            with in_field(f"disruptions[{k}]"):
+                day = self._day()
+                self._add(disruption.located(day.network, day.fleet, day.timetable))
+        for field, names in (("end", report.end), ("withdraw", report.withdraw)):
+            for k, name in enumerate(names):
+                with in_field(f"{field}[{k}]"):
+                    self._close(name, ends=name in report.end)
+        for k, name in enumerate(report.unpin):
+            with in_field(f"unpin[{k}]"):
+                if name not in (ids := [pin.id for pin in self.pins]):
+                    raise unknown("pin", name, ids)
             del self.pins[ids.index(name)]
-        for pin in report.pins:
-            self._pin(pin)
+        for k, pin in enumerate(report.pins):
+            with in_field(f"pins[{k}]"):
+                self._pin(pin)
 
     def _add(self, new: Disruption) -> None:
         name = new.id or (f"delay-{new.train}" if isinstance(new, Delay) else "")
@@ -120,7 +187,7 @@ class _Intake:
             self.notes.append(f"{new}: a newer message about {name} has already come in")
         elif old and old.until is not None and new.id and (new.sent_at or -DAY_END) <= old.until:
             self.notes.append(f"{new}: {name} has been withdrawn")
-        elif isinstance(new, Delay) and self._has_finished(new.train):
+        elif isinstance(new, Delay) and self._has_finished(self._day(), new.train):
             self.notes.append(f"{new}: that train has finished its run")
         else:
             self._require_in_time(new, is_update=old is not None)
@@ -141,8 +208,8 @@ class _Intake:
         ):
             raise InputError(f"{new} leaves too soon after {clock(self.now)}")
 
-    def _has_finished(self, train: str) -> bool:
-        last = self._day().timetable.of_train(train)[-1]
+    def _has_finished(self, day: Scenario, train: str) -> bool:
+        last = day.timetable.of_train(train)[-1]
         return last.arrival + self._plan.delays.get(last.id, (0,))[-1] < self.now
 
     def _replace(self, old: Disruption | None, new: Disruption | None) -> None:
@@ -150,10 +217,12 @@ class _Intake:
             self.versions[self.versions.index(old)] = old = replace(old, until=self.now)
         if isinstance(new, Delay):
             # A day has thousands. Those that are replaced or over live on in the plan's times.
+            day, swept, self._swept = self._day(), self._swept, True
             self.versions = [
                 d
                 for d in self.versions
-                if not (isinstance(d, Delay) and (d is old or self._has_finished(d.train)))
+                if not isinstance(d, Delay)
+                or not (d is old or (not swept and self._has_finished(day, d.train)))
             ]
         if isinstance(new, Lasting):
             unknown_end = new.end is None and not isinstance(new, FailedUnit)
@@ -174,7 +243,7 @@ class _Intake:
         else:
             self._replace(old, None)
 
-    def extend_unknown_ends(self) -> None:
+    def _extend_unknown_ends(self) -> None:
         soon = self.now + self._scenario.rules.assumed_duration // 4
         for d in list(self.versions):
             if isinstance(d, Lasting) and d.until is None and (d.assumed_end or soon) < soon:

@@ -1,6 +1,7 @@
 """What a server tells about the plan that it has in force."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 
 from rescheduler.railway.clock import ServiceDay
@@ -43,3 +44,29 @@ class ServerStatus:
     solving: bool
     awaiting: tuple[str, ...] = ()
     """The ids of the proposals that can be accepted."""
+    next_day: ServiceDay | None = None
+    """Of the scenario that waits for its day."""
+
+
+class EntryState(StrEnum):
+    OPEN = "open"
+    """It is being solved."""
+    AWAITING = "awaiting"
+    """Its proposal has not been accepted."""
+    DONE = "done"
+    IGNORED = "ignored"
+    REFUSED = "refused"
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    """A request that changed a server's plan, or was meant to."""
+
+    number: int
+    time: datetime
+    who: str
+    request_id: str
+    text: str
+    state: EntryState
+    version: int | None
+    """The one that it put in force."""

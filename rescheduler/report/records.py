@@ -123,4 +123,6 @@ def version_record(plan: PlanVersion) -> Record:
 def status_record(status: ServerStatus) -> Record:
     nothing = {"version": 0, "digest": None, "scenario": None}
     plan = version_record(status.in_force) if status.in_force else nothing
-    return {**plan, "clock": status.clock, "solving": status.solving, "awaiting": status.awaiting}
+    next_day = status.next_day.date.isoformat() if status.next_day else None
+    own = {"clock": status.clock, "solving": status.solving, "awaiting": status.awaiting}
+    return {**plan, **own, "next_day": next_day}

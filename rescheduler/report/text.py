@@ -170,6 +170,7 @@ def status_text(status: ServerStatus) -> str:
         ("Clock", f"{status.clock}{now}"),
         *(("In force", line) for line in in_force_lines(plan.disruptions, plan.pins)),
         *(("Awaiting acceptance", name) for name in status.awaiting),
+        *([("Next day", str(status.next_day.date))] if status.next_day else []),
         ("Solving", "yes" if status.solving else "no"),
         *_figures(plan.verdict),
     ]

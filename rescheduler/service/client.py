@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from datetime import date
 from itertools import chain
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import grpc
 
@@ -12,7 +13,7 @@ from rescheduler.formats.folder import read_files
 from rescheduler.formats.notation import parse_notation
 from rescheduler.formats.yard_folder import parse_yard, read_yard_files
 from rescheduler.railway.advice import BufferPoint, ConflictPoint, OrderAdvice
-from rescheduler.railway.clock import parse_clock
+from rescheduler.railway.clock import ServiceDay, parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError, RunError, StaleError
 from rescheduler.railway.network import Network, Station
@@ -20,13 +21,16 @@ from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
 from rescheduler.railway.request import Acceptance, SolveOptions
-from rescheduler.railway.version import Clock, PlanUpdate, PlanVersion, ServerStatus
+from rescheduler.railway.version import Clock, HistoryEntry, PlanUpdate, PlanVersion, ServerStatus
 from rescheduler.railway.yard_plan import YardProposal
 from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service import advice
-from rescheduler.service.address import DEFAULT_ADDRESS, is_loopback, split_address
+from rescheduler.service.address import DEFAULT_ADDRESS
+from rescheduler.service.channel import failure, open_channel
+from rescheduler.service.credentials import Credentials
 from rescheduler.service.fields import enum_in, enum_out
-from rescheduler.service.wire import MESSAGE_LIMITS, Wire, indicators_in, options_out, version_in
+from rescheduler.service.report_wire import entry_in
+from rescheduler.service.wire import Wire, indicators_in, options_out, version_in
 from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
@@ -48,14 +52,20 @@ class Client:
     """Talks to one server. Times are seconds from the start of the scenario's day.
 
     What the server refuses as bad input raises InputError, and any other failure RunError.
-    `timeout` is for each call, on top of the time limit of a solve.
+    `timeout` is for each call, on top of the time limit of a solve. A call with a `request_id` can
+    safely be made again: it is applied once, and gets the same answer.
     """
 
-    def __init__(self, address: str = DEFAULT_ADDRESS, *, timeout: float = 60) -> None:
-        host, _ = split_address(address)
-        self._address, self._timeout = address, timeout
-        proxy = ("grpc.enable_http_proxy", int(not is_loopback(host)))
-        self._channel = grpc.insecure_channel(address, options=(*MESSAGE_LIMITS, proxy))
+    def __init__(
+        self,
+        address: str = DEFAULT_ADDRESS,
+        *,
+        timeout: float = 60,
+        credentials: Credentials | None = None,
+    ) -> None:
+        credentials = credentials or Credentials()
+        self._address, self._timeout, self._metadata = address, timeout, credentials.metadata
+        self._channel = open_channel(grpc, address, credentials)
         self._last_wire: Wire | None = None
         self._stub = service_pb2_grpc.ReschedulerServiceStub(self._channel)
 
@@ -68,24 +78,45 @@ class Client:
     def close(self) -> None:
         self._channel.close()
 
-    def load_scenario(self, scenario: str | Path) -> PlanVersion:
-        """Send a folder, or a bundled scenario, and have its reference plan put in force."""
-        request = pb.LoadScenarioRequest(folder=pb.ScenarioFiles(files=read_files(scenario)))
+    def load_scenario(
+        self, scenario: str | Path, *, next_day: bool = False, request_id: str = ""
+    ) -> PlanVersion:
+        """Send a folder, or a bundled scenario, and have its reference plan put in force.
+
+        With `next_day`, a server on the wall clock keeps it until its day begins.
+        """
+        folder = pb.ScenarioFiles(files=read_files(scenario))
+        request = pb.LoadScenarioRequest(folder=folder, next_day=next_day, request_id=request_id)
         with self._calling():
-            return version_in(self._stub.LoadScenario(request, timeout=self._timeout).in_force)
+            return version_in(self._stub.LoadScenario(request, **self._call()).in_force)
 
     def status(self) -> ServerStatus:
         with self._calling():
-            status = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout)
+            status = self._stub.GetStatus(pb.GetStatusRequest(), **self._call())
         in_force = version_in(status.in_force) if status.HasField("in_force") else None
-        return ServerStatus(
-            in_force, enum_in(Clock, status, "clock"), status.solving, tuple(status.awaiting)
+        waits = status.next_day
+        next_day = (
+            ServiceDay(date.fromisoformat(waits.date), waits.time_zone) if waits.date else None
         )
+        clock = enum_in(Clock, status, "clock")
+        return ServerStatus(in_force, clock, status.solving, tuple(status.awaiting), next_day)
+
+    def history(self, count: int = 100, *, before: int | None = None) -> tuple[HistoryEntry, ...]:
+        """The latest entries, or those before the one with this number. Oldest first."""
+        found: list[HistoryEntry] = []
+        while len(found) < count:
+            request = pb.GetHistoryRequest(before=before or 0, count=min(count - len(found), 2**31))
+            with self._calling():
+                page = self._stub.GetHistory(request, **self._call()).entries
+            if not page:
+                break
+            found[:0], before = map(entry_in, page), page[0].number
+        return tuple(found)
 
     def plan(self) -> Plan:
         """The plan in force."""
         with self._calling():
-            response = self._stub.GetPlan(pb.GetPlanRequest(), timeout=self._timeout)
+            response = self._stub.GetPlan(pb.GetPlanRequest(), **self._call())
         return Wire.of(response.in_force).plan_in(response.plan)
 
     def parse(self, kind: str, text: str) -> Disruption | Pin:
@@ -98,7 +129,7 @@ class Client:
 
     def _stations(self) -> Network:
         with self._calling():
-            response = self._stub.GetScenario(pb.GetScenarioRequest(), timeout=self._timeout)
+            response = self._stub.GetScenario(pb.GetScenarioRequest(), **self._call())
         return Network({s.code: Station(s.code, s.name) for s in response.scenario.stations}, ())
 
     def report(
@@ -112,6 +143,7 @@ class Client:
         options: SolveOptions | None = None,
         acceptance: Acceptance = Acceptance.AUTOMATIC,
         include_plan: bool = True,
+        request_id: str = "",
     ) -> Iterator[Proposal]:
         """Report at once, and iterate over ever better proposals. The last is final.
 
@@ -136,10 +168,9 @@ class Client:
                 acceptance=enum_out("ACCEPTANCE", Acceptance(acceptance)),
                 include_plan=include_plan,
                 day=wire.day_out(),
+                request_id=request_id,
             )
-            stream = self._stub.ReportDisruption(
-                request, timeout=options.time_limit + self._timeout
-            )
+            stream = self._stub.ReportDisruption(request, **self._call(options.time_limit))
             with self._calling():
                 return wire, chain([next(stream)], stream)
 
@@ -158,23 +189,22 @@ class Client:
 
         return proposals()
 
-    def accept(self, proposal_id: str) -> PlanVersion:
+    def accept(self, proposal_id: str, *, request_id: str = "") -> PlanVersion:
         """Raises StaleError if the plan that the proposal revises is no longer in force."""
-        request = pb.AcceptProposalRequest(id=proposal_id)
+        request = pb.AcceptProposalRequest(id=proposal_id, request_id=request_id)
         with self._calling():
-            return version_in(self._stub.AcceptProposal(request, timeout=self._timeout).in_force)
+            return version_in(self._stub.AcceptProposal(request, **self._call()).in_force)
 
-    def roll_back(self, version: int) -> PlanUpdate:
+    def roll_back(self, version: int, *, request_id: str = "") -> PlanUpdate:
         """Raises StaleError if what has happened since does not allow it."""
+        request = pb.RollBackRequest(version=version, request_id=request_id)
         with self._calling():
-            return _update_in(
-                self._stub.RollBack(pb.RollBackRequest(version=version), timeout=self._timeout)
-            )
+            return _update_in(self._stub.RollBack(request, **self._call()))
 
     def compare(self, from_version: int, to_version: int) -> tuple[Change, ...]:
         request = pb.CompareVersionsRequest(from_version=from_version, to_version=to_version)
         with self._calling():
-            response = self._stub.CompareVersions(request, timeout=self._timeout)
+            response = self._stub.CompareVersions(request, **self._call())
         return tuple(map(self._wire().change_in, response.changes))
 
     def plan_day(self, options: SolveOptions) -> Iterator[Proposal]:
@@ -184,23 +214,25 @@ class Client:
             self._wire(),
         )
         with self._calling():
-            for response in self._stub.PlanDay(request, timeout=options.time_limit + self._timeout):
+            for response in self._stub.PlanDay(request, **self._call(options.time_limit)):
                 yield wire.proposal_in(response.proposal)
 
     def plan_yard(self, yard: str | Path, request: YardRequest | None = None) -> YardProposal:
         """Have the folder of one yard planned. Times are seconds of its own day."""
         files, request = read_yard_files(yard), request or YardRequest()
         wire = YardWire(parse_yard(files).date)
-        message, timeout = wire.yard_request_out(files, request), request.time_limit + self._timeout
+        message = wire.yard_request_out(files, request)
         with self._calling():
-            return wire.yard_proposal_in(self._stub.PlanYard(message, timeout=timeout))
+            return wire.yard_proposal_in(
+                self._stub.PlanYard(message, **self._call(request.time_limit))
+            )
 
     def advise_order(
         self, point: ConflictPoint, *, buffer: float, first_delay: float, second_delay: float
     ) -> OrderAdvice:
         request = advice.ask_order(point, buffer, (first_delay, second_delay))
         with self._calling():
-            return advice.order_in(self._stub.AdviseOrder(request, timeout=self._timeout))
+            return advice.order_in(self._stub.AdviseOrder(request, **self._call()))
 
     def advise_buffer(
         self,
@@ -210,11 +242,15 @@ class Client:
     ) -> tuple[BufferPoint, ...]:
         request = advice.ask_buffer(point, observed, buffers)
         with self._calling():
-            return advice.curve_in(self._stub.AdviseBuffer(request, timeout=self._timeout))
+            return advice.curve_in(self._stub.AdviseBuffer(request, **self._call()))
 
-    def watch(self) -> Iterator[PlanUpdate]:
-        """The version in force, and then every new one, until the server stops."""
-        stream = self._stub.WatchPlan(pb.WatchPlanRequest())
+    def watch(self, after: int | None = None) -> Iterator[PlanUpdate]:
+        """The version in force, or those after a given one, and each new one until a shutdown.
+
+        None is skipped. If the next is no longer kept, this raises StaleError.
+        """
+        request = pb.WatchPlanRequest(after_version=after)
+        stream = self._stub.WatchPlan(request, metadata=self._metadata)
         try:
             with self._calling():
                 yield from map(_update_in, stream)
@@ -236,28 +272,22 @@ class Client:
         wire = self._wire()
         request = pb.CheckPlanRequest(plan=wire.plan_out(plan) if plan else None)
         with self._calling():
-            return wire, self._stub.CheckPlan(request, timeout=self._timeout)
+            return wire, self._stub.CheckPlan(request, **self._call())
 
     def _wire(self) -> Wire:
         with self._calling():
-            status = self._stub.GetStatus(pb.GetStatusRequest(), timeout=self._timeout)
+            status = self._stub.GetStatus(pb.GetStatusRequest(), **self._call())
         if not status.HasField("in_force"):
             raise RunError(f"the server at {self._address} has no scenario loaded")
         self._last_wire = Wire.of(status.in_force)
         return self._last_wire
+
+    def _call(self, time_limit: float = 0) -> dict[str, Any]:
+        return {"timeout": time_limit + self._timeout, "metadata": self._metadata}
 
     @contextmanager
     def _calling(self) -> Iterator[None]:
         try:
             yield
         except grpc.RpcError as error:
-            code, details = error.code(), error.details() or ""
-            if code is grpc.StatusCode.INVALID_ARGUMENT:
-                raise InputError(*details.splitlines()) from error
-            if code is grpc.StatusCode.FAILED_PRECONDITION:
-                raise StaleError(details) from error
-            if code is grpc.StatusCode.UNAVAILABLE:
-                details = f"no server answers at {self._address}; start one with: rescheduler serve"
-            elif code is grpc.StatusCode.DEADLINE_EXCEEDED:
-                details = f"the server at {self._address} did not answer in time"
-            raise RunError(details) from error
+            raise failure(error, self._address) from error

@@ -1,292 +1,316 @@
-"""The dispatching desk: takes in scenarios and reports one at a time, and puts plans in force."""
+"""The desk does each request that changes the plan or needs the solver, once and in turn."""
 
 import asyncio
 import gc
 import time
-from collections.abc import AsyncGenerator, Callable, Mapping
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
-from itertools import count
+from dataclasses import replace
+from typing import Any, TypeVar, TypeVarTuple
 
 import structlog
+from google.protobuf.message import Message
 
-from rescheduler.absorption import absorb
-from rescheduler.check.reference import sound_reference
-from rescheduler.formats.folder import parse_scenario
 from rescheduler.formats.plan_file import digest
 from rescheduler.formats.yard_folder import parse_yard
-from rescheduler.railway.clock import DAY, HOUR, ServiceDay, zone_named
-from rescheduler.railway.disruption import Delay
-from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
-from rescheduler.railway.incident import Incident, Report, take_in
+from rescheduler.railway.errors import InputError, RunError, StaleError, in_field, unknown
 from rescheduler.railway.memo import forget
-from rescheduler.railway.proposal import Outcome
-from rescheduler.railway.request import Acceptance
-from rescheduler.railway.version import Clock
-from rescheduler.railway.yard_plan import YardProposal
+from rescheduler.railway.request import SolveOptions
+from rescheduler.railway.version import Clock, EntryState
 from rescheduler.report.changes import describe_changes
-from rescheduler.report.proposal import propose
 from rescheduler.revisit import require_same_past, rolled_back
-from rescheduler.service.errands import Errand, Errands
-from rescheduler.service.fields import duration_out, enum_in
-from rescheduler.service.store import InForce, PlanStore
+from rescheduler.service.days import Loaded, carried_over, running_date
+from rescheduler.service.errands import SERVER, Caller, Errand, Errands
+from rescheduler.service.fields import duration_out
+from rescheduler.service.journal import Entry
+from rescheduler.service.ledger import Ledger
+from rescheduler.service.limits import time_allowed
+from rescheduler.service.reports import Reports
+from rescheduler.service.settings import Settings
+from rescheduler.service.store import InForce
 from rescheduler.service.wire import options_in
-from rescheduler.service.worker import Found, Job, Worker, YardJob
+from rescheduler.service.worker import Job, Worker, YardJob
 from rescheduler.service.yard_wire import YardWire
-from rescheduler.v1 import proposal_pb2, service_pb2
+from rescheduler.v1 import proposal_pb2
+from rescheduler.v1 import service_pb2 as pb
 
 log = structlog.get_logger()
 
-DAY_TURNS_AT = 3 * HOUR
-"""On a wall clock, the small hours still belong to the day before."""
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
+Answer = TypeVar("Answer", pb.LoadScenarioResponse, pb.AcceptProposalResponse, pb.RollBackResponse)
 
-PROPOSALS_KEPT = 16
-
-Response = service_pb2.ReportDisruptionResponse
-Send = Callable[[Response], None]
-
-
-class NoScenarioError(RunError):
-    def __init__(self) -> None:
-        super().__init__("no scenario is loaded; start the server with one, or load one")
-
-
-@dataclass(frozen=True)
-class _Offer:
-    """A proposal that awaits acceptance."""
-
-    found: Found
-    base: int
-    reports: int
-    """How many of the unaccepted reports it answers."""
+ROUND = 0.5
+"""Seconds between two looks at the solver process and the clock."""
 
 
 class Desk:
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
-        self.store = PlanStore()
+    def __init__(self, settings: Settings, on_plan: Callable[[], Awaitable[None]]) -> None:
+        """`on_plan` is called when a scenario has been taken on."""
+        self._settings, self._on_plan = settings, on_plan
+        self.ledger = Ledger(settings)
         self._worker = Worker()
-        self._errands = Errands(self._worker.hurry)
-        self._unfinished = False
-        """The plan in force is from a solve that was cut short, so the next report solves again."""
-        self._unaccepted: list[Report] = []
-        self._offers: dict[str, _Offer] = {}
-        self._numbers = count(1)
+        self.errands = Errands(self._worker.hurry, settings.limits.max_queue)
+        self._reports = Reports(self.ledger, self.errands, self._worker)
+        # Large reads have threads of their own, so that they cannot keep a report waiting.
+        self._readers = ThreadPoolExecutor(2, "reader")
+        self._keeper: asyncio.Task[None] | None = None
 
-    @property
-    def solving(self) -> bool:
-        return bool(self._errands)
+    async def open(self, files: Mapping[str, bytes] | None) -> None:
+        """Goes on from the state if there is any, and else begins with these files."""
+        if self.ledger.current:
+            if files is not None:
+                log.info("the scenario given is not loaded, since the state has one in force")
+            await self._worker.load(self.ledger.current.scenario)
+            await self._settle()
+            for entry in self.ledger.cut_off:
+                self.errands.add(self._reports.resumed(entry))
+        elif files is not None:
+            await self.load(files, SERVER)
+        self._keeper = asyncio.create_task(self._keep())
 
-    @property
-    def in_force(self) -> InForce:
-        if self.store.in_force is None:
-            raise NoScenarioError
-        return self.store.in_force
-
-    @property
-    def awaiting(self) -> list[str]:
-        return [name for name, o in self._offers.items() if o.base == self.in_force.version.version]
-
-    async def close(self) -> None:
-        """Lets running solves answer with their best so far."""
-        await self._errands.close()
-        self.store.close()
+    async def close(self, seconds: float) -> None:
+        """Gives the errands so long, after which they answer with their best so far."""
+        if self._keeper:
+            self._keeper.cancel()
+        await self.errands.close(time.monotonic() + seconds)
+        self.ledger.store.close()
         self._worker.close()
 
-    async def load(self, files: Mapping[str, bytes]) -> service_pb2.PlanVersion:
-        scenario = await asyncio.to_thread(parse_scenario, files)
-        forget()
-        if self.clock is Clock.WALL:
-            scenario = replace(scenario, day=_on_the_wall(scenario.day))
-        plan, verdict = await asyncio.to_thread(sound_reference, scenario)
-        await asyncio.to_thread(lambda: scenario.network.router)
-        async with self._errands.turn:
-            await self._worker.load(scenario)
-            self._unaccepted.clear()
-            self._unfinished = False
-            version = self.store.put_in_force(scenario, plan, digest(plan), verdict)
-        # The collector would otherwise pause calls to go through all of it.
-        gc.unfreeze()
-        gc.collect()
-        gc.freeze()
-        log.info("scenario loaded", scenario=scenario.name, version=version.version)
-        return version
+    async def aside(self, read: Callable[[*Arguments], Result], *arguments: *Arguments) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._readers, read, *arguments)
 
-    def report(
-        self, request: service_pb2.ReportDisruptionRequest
-    ) -> AsyncGenerator[Response, None]:
-        started, options = time.monotonic(), options_in(request.options)
-        acceptance = enum_in(Acceptance, request, "acceptance", Acceptance.AUTOMATIC)
-        errand = Errand(binding=acceptance is Acceptance.AUTOMATIC)
-        if self._errands:
-            # A bad report is refused before it hurries anything, unless it may be about what the
-            # running solve is taking in.
-            waiting = self._read(request)
-            if not (waiting.end or waiting.withdraw or waiting.unpin):
-                take_in(self.in_force.scenario, self.in_force.plan, waiting, self._unaccepted)
-            if acceptance is not Acceptance.WHAT_IF:
-                # One of the day's many delays does not take over the work of an earlier solve.
-                delays = tuple(d for d in waiting.disruptions if isinstance(d, Delay))
-                weighty = waiting != Report(disruptions=delays, now=waiting.now)
-                self._errands.make_way(errand, weighty, started + options.time_limit / 2)
+    async def load(
+        self, files: Mapping[str, bytes], caller: Caller, next_day: bool = False
+    ) -> pb.LoadScenarioResponse:
+        self.errands.require_room()
+        with in_field("next_day"):
+            if next_day and self.ledger.clock is not Clock.WALL:
+                raise InputError("on a simulated clock, a day begins when its scenario is loaded")
+        loaded = await self.aside(Loaded.of, files, self._settings.limits)
+        day, name = loaded.scenario.day, loaded.scenario.name
 
-        async def answer(send: Send) -> None:
-            in_force, report = self.in_force, self._read(request)
-            incident = take_in(in_force.scenario, in_force.plan, report, self._unaccepted)
-            job = Job(in_force.plan, incident, options, started, request.include_plan)
-            found = self._without_solving(report, incident, job)
-            found = found or await self._solve(job, errand, send)
-            last = _response(found, job, final=True)
-            if found.plan is in_force.plan:
-                last.in_force.CopyFrom(in_force.version)
-            elif acceptance is Acceptance.AUTOMATIC:
-                last.in_force.CopyFrom(self._put_in_force(found, len(self._unaccepted)))
-                solved = found.proposal.outcome == proposal_pb2.OUTCOME_SOLVED
-                self._unfinished = solved and errand.until == 0
-            elif acceptance is Acceptance.MANUAL:
-                self._unaccepted.append(replace(report, now=incident.now))
-                last.proposal.id = name = f"a{next(self._numbers)}"
-                self._offers[name] = _Offer(found, in_force.version.version, len(self._unaccepted))
-                self._offers = dict(list(self._offers.items())[-PROPOSALS_KEPT:])
-            send(last)
+        async def work(errand: Errand) -> None:
+            if next_day:
+                in_force = self.ledger.in_force
+                with in_field("next_day"):
+                    if day.date <= (today := in_force.scenario.day.date):
+                        raise InputError(f"the scenario is for {day.date}, not after {today}")
+                response = pb.LoadScenarioResponse(in_force=in_force.version)
+                entry = self._entry(caller, f"keep {name} for {day.date}", response)
+                await self.ledger.keep_for_its_day(loaded, entry)
+                errand.finish(response)
+                return
+            date = day.date
+            if self.ledger.clock is Clock.WALL:
+                date = running_date(day, self._settings.day_turns_at)
+            if date != day.date:
+                log.warning("the scenario's day is over", was=str(day.date), runs_as=str(date))
+            errand.finish(await self._begin(loaded.on(date), caller))
 
-        return self._errands.in_turn(errand, answer)
+        return await self._change(caller, work, pb.LoadScenarioResponse)
 
-    def study(self, request: service_pb2.PlanDayRequest) -> AsyncGenerator[Response, None]:
-        started, options = time.monotonic(), options_in(request.options)
-        errand = Errand(binding=False)
+    async def report(
+        self, request: pb.ReportDisruptionRequest, caller: Caller
+    ) -> AsyncGenerator[pb.ReportDisruptionResponse, None]:
+        if isinstance(earlier := await self._earlier(caller), Entry):
+            yield await self._reports.repeated(request, earlier)
+            return
+        if not earlier:
+            self.errands.require_room()
+        errand = earlier or self.errands.add(self._reports.errand(request, caller))
+        async with aclosing(self.errands.answers(errand)) as responses:
+            async for response in responses:
+                yield response
 
-        async def answer(send: Send) -> None:
-            job = Job(self.in_force.plan, None, options, started, request.include_plan)
-            send(_response(await self._solve(job, errand, send), job, final=True))
+    def study(
+        self, request: pb.PlanDayRequest, caller: Caller
+    ) -> AsyncGenerator[pb.PlanDayResponse, None]:
+        with in_field("options"):
+            started, options = time.monotonic(), options_in(request.options)
+        options = replace(options, time_limit=time_allowed(options.time_limit, caller.seconds))
 
-        return self._errands.in_turn(errand, answer)
+        async def work(errand: Errand) -> None:
+            def response(final: bool) -> pb.PlanDayResponse:
+                message = pb.PlanDayResponse(proposal=found.proposal)
+                message.proposal.elapsed.CopyFrom(duration_out(time.monotonic() - started))
+                message.proposal.final = final
+                return message
 
-    async def accept(self, name: str) -> service_pb2.PlanVersion:
-        async with self._errands.turn:
-            in_force = self.in_force
-            if name not in self._offers:
+            in_force = self.ledger.in_force
+            job = Job(in_force.plan, None, options, started, request.include_plan)
+            async for found in self._worker.solve(in_force.scenario, job, self.errands.until):
+                if not found.proposal.final:
+                    errand.send(response(final=False))
+            errand.finish(response(final=True))
+
+        self.errands.require_room()
+        return self.errands.answers(self.errands.add(Errand(caller=caller, work=work)))
+
+    async def accept(self, name: str, caller: Caller) -> pb.AcceptProposalResponse:
+        async def work(errand: Errand) -> None:
+            ledger, in_force = self.ledger, self.ledger.in_force
+            if (offer := ledger.offers.get(name)) is None:
                 raise unknown("proposal", name, ())
-            offer = self._offers[name]
             if offer.base != in_force.version.version:
                 raise StaleError(
                     f"proposal {name} revises version {offer.base}, and version "
                     f"{in_force.version.version} is in force; report again for a new proposal"
                 )
-            if (now := self._wall_time()) is not None:
-                plans = offer.found.plan, in_force.plan
+            found, scenario = offer.found, in_force.scenario
+            if (now := ledger.wall_time()) is not None:
+                plans = found.plan, in_force.plan
                 await asyncio.to_thread(
-                    require_same_past, in_force.scenario, *plans, now, f"proposal {name}"
+                    require_same_past, scenario, *plans, now, f"proposal {name}"
                 )
-            return self._put_in_force(offer.found, offer.reports)
+            plan = found.plan, found.digest, found.verdict, found.proposal.changes
+            new = InForce.drafted(offer.base + 1, scenario, *plan)
+            response = pb.AcceptProposalResponse(in_force=new.version)
+            entry = self._entry(caller, f"accept proposal {name}", response)
+            await ledger.put_in_force(new, [entry], offer.reports)
+            errand.finish(response)
 
-    async def roll_back(self, number: int) -> service_pb2.RollBackResponse:
-        async with self._errands.turn:
-            scenario, before = self.in_force.scenario, self.in_force.plan
-            now = before.reached if self.clock is Clock.SIMULATED else self._wall_time()
-            plans = self.store.plan(number), before
-            plan, verdict = await asyncio.to_thread(
-                rolled_back, scenario, *plans, now, f"version {number}"
-            )
-            changes = await asyncio.to_thread(describe_changes, scenario, before, plan)
-            cause = f"the plan is rolled back to version {number}"
-            messages = [self.in_force.wire.change_out(replace(c, cause=cause)) for c in changes]
-            version = self.store.put_in_force(scenario, plan, digest(plan), verdict, messages)
-        log.info("rolled back", to=number, version=version.version)
-        return service_pb2.RollBackResponse(in_force=version, changes=messages)
+        return await self._change(caller, work, pb.AcceptProposalResponse)
+
+    async def roll_back(self, number: int, caller: Caller) -> pb.RollBackResponse:
+        async def work(errand: Errand) -> None:
+            ledger, in_force = self.ledger, self.ledger.in_force
+            scenario, before, earlier = in_force.scenario, in_force.plan, await ledger.plan(number)
+            now = before.reached if ledger.clock is Clock.SIMULATED else ledger.wall_time()
+
+            def draft() -> InForce:
+                plan, verdict = rolled_back(scenario, earlier, before, now, f"version {number}")
+                cause = f"the plan is rolled back to version {number}"
+                changes = [
+                    in_force.wire.change_out(replace(change, cause=cause))
+                    for change in describe_changes(scenario, before, plan)
+                ]
+                version = in_force.version.version + 1
+                return InForce.drafted(version, scenario, plan, digest(plan), verdict, changes)
+
+            new = await asyncio.to_thread(draft)
+            response = pb.RollBackResponse(in_force=new.version, changes=new.update.changes)
+            entry = self._entry(caller, f"roll back to version {number}", response)
+            await ledger.put_in_force(new, [entry], unfinished=ledger.unfinished)
+            errand.finish(response)
+
+        return await self._change(caller, work, pb.RollBackResponse)
 
     async def compare(self, one: int, other: int) -> list[proposal_pb2.Change]:
-        in_force = self.in_force
-        plans = self.store.plan(one), self.store.plan(other)
-        changes = await asyncio.to_thread(describe_changes, in_force.scenario, *plans)
+        in_force = self.ledger.in_force
+        with in_field("from_version"):
+            before = await self.ledger.plan(one)
+        with in_field("to_version"):
+            after = await self.ledger.plan(other)
+        changes = await self.aside(describe_changes, in_force.scenario, before, after)
         return [in_force.wire.change_out(change) for change in changes]
 
-    async def plan_yard(self, request: service_pb2.PlanYardRequest) -> service_pb2.PlanYardResponse:
-        started, errand = time.monotonic(), Errand(binding=False)
-        day, date = await asyncio.to_thread(parse_yard, dict(request.files))
+    async def plan_yard(self, request: pb.PlanYardRequest, caller: Caller) -> pb.PlanYardResponse:
+        started = time.monotonic()
+        day, date = await self.aside(parse_yard, dict(request.files))
         wire = YardWire(date)
-        job = YardJob(day, wire.yard_request_in(request), started)
+        asked = wire.yard_request_in(request)
+        asked = replace(asked, time_limit=time_allowed(asked.time_limit, caller.seconds))
 
-        async def answer(send: Callable[[YardProposal], None]) -> None:
-            send(await self._worker.plan_yard(job, errand.until))
+        async def work(errand: Errand) -> None:
+            job = YardJob(day, asked, started)
+            errand.finish(await self._worker.plan_yard(job, self.errands.until()))
 
-        async with aclosing(self._errands.in_turn(errand, answer)) as answers:
-            return wire.yard_proposal_out(await anext(answers))
+        self.errands.require_room()
+        return wire.yard_proposal_out(await self._done(Errand(caller=caller, work=work)))
 
-    def _wall_time(self) -> int | None:
-        if self.clock is not Clock.WALL:
+    def _entry(self, caller: Caller, text: str, answer: Message) -> Entry:
+        return replace(self.ledger.entry(caller, text), answer=answer.SerializeToString())
+
+    async def _earlier(self, caller: Caller) -> Entry | Errand | None:
+        """The request that this is a retry of, answered or still under way."""
+        if not caller.request_id:
             return None
-        now, reached = (
-            self.in_force.scenario.day.seconds(datetime.now(UTC)),
-            self.in_force.plan.reached,
-        )
-        return now if reached is None else max(now, reached)
+        # Looked at on both sides of the wait, in which it can arrive or finish.
+        errand = self.errands.under_way(caller)
+        entry = await self.ledger.read(lambda j: j.receipt(caller.who, caller.request_id))
+        if errand and errand.finished and not entry:
+            return await self._earlier(caller)
+        errand = self.errands.under_way(caller)
+        first = entry or (errand.caller if errand else caller)
+        with in_field("request_id"):
+            if first.fingerprint != caller.fingerprint:
+                raise InputError(f'the id "{caller.request_id}" has been used for another request')
+        return entry or errand
 
-    def _read(self, request: service_pb2.ReportDisruptionRequest) -> Report:
-        wire, wall = self.in_force.wire, self._wall_time()
-        if request.HasField("day") and request.day != self.in_force.version.day:
-            raise StaleError(f"the report is for another day than the scenario's, {wire.day.date}")
-        if wall is not None and request.HasField("now"):
-            raise InputError("this server runs on the wall clock, so now cannot be given")
-        return Report(
-            disruptions=tuple(map(wire.disruption_in, request.disruptions)),
-            end=tuple(request.end),
-            withdraw=tuple(request.withdraw),
-            pins=tuple(map(wire.pin_in, request.pins)),
-            unpin=tuple(request.unpin),
-            now=wire.optional_time(request, "now") if wall is None else wall,
-        )
+    async def _change(
+        self, caller: Caller, work: Callable[[Errand], Awaitable[None]], kind: type[Answer]
+    ) -> Answer:
+        if isinstance(earlier := await self._earlier(caller), Entry):
+            if earlier.answer:
+                return kind.FromString(earlier.answer)
+            return kind(in_force=self.ledger.in_force.version)
+        if not earlier:
+            self.errands.require_room()
+        answer: Answer = await self._done(earlier or Errand(caller=caller, work=work), not earlier)
+        return answer
 
-    def _without_solving(self, report: Report, incident: Incident, job: Job) -> Found | None:
-        scenario, plan, verdict = self.in_force.scenario, job.in_force, self.in_force.verdict
-        if self._unfinished:
+    async def _done(self, errand: Errand, new: bool = True) -> Any:
+        async with aclosing(self.errands.answers(errand)) as answers:
+            if new:
+                self.errands.add(errand)
+            return await anext(answers, None)
+
+    async def _begin(
+        self, loaded: Loaded, caller: Caller, turning: bool = False
+    ) -> pb.LoadScenarioResponse:
+        """When the day is `turning`, disruptions that are not over are reported to the new one."""
+        ledger, scenario, plan = self.ledger, loaded.scenario, loaded.plan
+        forget()
+        await self._worker.load(scenario)
+        new = InForce.drafted(ledger.store.latest + 1, scenario, plan, digest(plan), loaded.verdict)
+        response = pb.LoadScenarioResponse(in_force=new.version)
+        entries = [self._entry(caller, f"load {scenario.name} for {scenario.day.date}", response)]
+        if turning:
+            old = ledger.in_force
+            for d in carried_over(old.plan, old.scenario.day, scenario.day):
+                request = pb.ReportDisruptionRequest(disruptions=[new.wire.disruption_out(d)])
+                told = f"{d} ({d.id}), from the day before", EntryState.OPEN
+                entries.append(ledger.entry(SERVER, *told, request.SerializeToString()))
+        await ledger.begin_day(loaded, new, entries)
+        for entry in entries[1:]:
+            self.errands.add(self._reports.resumed(entry))
+        await self._settle()
+        log.info("scenario loaded", scenario=scenario.name, date=str(scenario.day.date))
+        return response
+
+    async def _settle(self) -> None:
+        # The collector would otherwise pause calls to go through all of the scenario.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
+        await self._on_plan()
+
+    def _due(self) -> Loaded | None:
+        """The day that should begin: the one that waits if its date has come, or the same again."""
+        current, waiting = self.ledger.current, self.ledger.next
+        if not current or self.ledger.clock is not Clock.WALL:
             return None
-        if not incident.news(plan):
-            if report == Report(now=report.now):
-                return None
-            proposal = propose(scenario, None, plan, verdict, job.started, outcome=Outcome.IGNORED)
-        elif absorbed := absorb(scenario, plan, verdict, incident):
-            proposal = propose(scenario, plan, *absorbed, job.started, outcome=Outcome.ABSORBED)
-        else:
+        date = running_date(current.scenario.day, self._settings.day_turns_at)
+        if date == current.scenario.day.date:
             return None
-        return Found.of(scenario, replace(proposal, notes=incident.notes), job.include_plan)
+        return (waiting if waiting and waiting.scenario.day.date <= date else current).on(date)
 
-    async def _solve(self, job: Job, errand: Errand, send: Send) -> Found:
-        log.info("solving", time_limit=job.options.time_limit)
-        async for found in self._worker.solve(self.in_force.scenario, job, lambda: errand.until):
-            if not found.proposal.final:
-                send(_response(found, job, final=False))
-        return found
+    async def _keep(self) -> None:
+        """Replaces a dead solver ahead of need, and turns the day."""
 
-    def _put_in_force(self, found: Found, reports: int) -> service_pb2.PlanVersion:
-        del self._unaccepted[:reports]
-        self._unfinished = False
-        version = self.store.put_in_force(
-            self.in_force.scenario, found.plan, found.digest, found.verdict, found.proposal.changes
-        )
-        violations = len(found.verdict.violations)
-        log.info(
-            "plan in force",
-            version=version.version,
-            cost=round(found.proposal.cost),
-            violations=violations,
-        )
-        return version
+        async def work(_: Errand) -> None:
+            if due := self._due():
+                await self._begin(due, SERVER, turning=True)
+            await self._worker.load(self.ledger.current.scenario if self.ledger.current else None)
 
-
-def _response(found: Found, job: Job, final: bool) -> Response:
-    response = Response(proposal=found.proposal)
-    response.proposal.elapsed.CopyFrom(duration_out(time.monotonic() - job.started))
-    response.proposal.final = final
-    return response
-
-
-def _on_the_wall(day: ServiceDay) -> ServiceDay:
-    """The timetable of a day that is over is run as today's."""
-    now = datetime.now(zone_named(day.zone))
-    if day.seconds(now) < DAY + DAY_TURNS_AT:
-        return day
-    today = replace(day, date=(now - timedelta(seconds=DAY_TURNS_AT)).date())
-    log.warning("the scenario's day is over", was=str(day.date), runs_as=str(today.date))
-    return today
+        while True:
+            await asyncio.sleep(ROUND)
+            if self._due() or not self._worker.alive:
+                turn_by = time.monotonic() + SolveOptions.time_limit
+                try:
+                    await self._done(Errand(caller=SERVER, work=work, turn_by=turn_by))
+                except RunError as error:
+                    log.error("the solver or the next day could not be started", cause=str(error))
+                    await asyncio.sleep(SolveOptions.time_limit)

@@ -1,78 +1,177 @@
-"""The queue for the solver: one errand at a time, each of which can be made to hurry."""
+"""The queue for all that changes the plan or needs the solver: one errand at a time."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Awaitable, Callable
-from dataclasses import dataclass
-from typing import TypeVar
+import contextvars
+import time
+from collections import deque
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any
 
-Message = TypeVar("Message")
+import structlog
+
+from rescheduler.railway.errors import BusyError, InputError, RunError
+from rescheduler.service import metrics
+
+log = structlog.get_logger()
 
 
-@dataclass(eq=False)
+class StoppingError(RunError):
+    def __init__(self) -> None:
+        super().__init__("the server is stopping; nothing has changed")
+
+
+@dataclass(frozen=True)
+class Caller:
+    who: str
+    request_id: str = ""
+    fingerprint: bytes = b""
+    """Of its request."""
+    seconds: float = inf
+    """Until its deadline."""
+
+
+SERVER = Caller("server")
+
+
+@dataclass(eq=False, kw_only=True)
 class Errand:
-    """A report or study, from its arrival to its final answer."""
+    """A request, from its arrival to its final answer."""
 
-    binding: bool
+    caller: Caller
+    work: Callable[[Any], Awaitable[None]]
+    """It is given the errand."""
+    fact: bool = False
+    """It is done even if its caller hangs up before its turn."""
+    binding: bool = False
     """Its plan is to be put in force."""
-    until: float = float("inf")
-    """By when it has to make way."""
+    takes_over: bool = False
+    """Its solve does the work of an earlier one as well."""
+    turn_by: float = inf
+    """By when earlier solves have to make way for it."""
+    abandoned: bool = False
+    finished: bool = False
+    listeners: list[asyncio.Queue[Any]] = field(default_factory=list)
+    """Its caller, and any retries."""
+    context: dict[str, Any] = field(default_factory=structlog.contextvars.get_contextvars)
+
+    def send(self, message: object) -> None:
+        for listener in self.listeners:
+            listener.put_nowait(message)
+
+    def finish(self, last: object = None) -> None:
+        """With its last message or its error, if that has not been sent."""
+        if not self.finished:
+            self.finished = True
+            self.send(last)
+            self.send(None)
 
 
 class Errands:
-    def __init__(self, hurry_solver: Callable[[float], None]) -> None:
-        self.turn = asyncio.Lock()
-        self._hurry_solver = hurry_solver
-        self._all: dict[asyncio.Task[None], Errand] = {}
-        self._running: Errand | None = None
+    def __init__(self, hurry_solver: Callable[[float], None], longest: int) -> None:
+        self.waiting: deque[Errand] = deque()
+        self.running: list[Errand] = []
+        """The one whose turn it is, and those that it answers as well."""
+        self.sheltered = False
+        """The running solve follows one that was cut short, so it is not ended at once itself."""
+        self._hurry_solver, self._longest = hurry_solver, longest
+        self._closed_by = inf
+        self._runner: asyncio.Task[None] | None = None
 
     def __bool__(self) -> bool:
-        return bool(self._all)
+        return any(not errand.finished for errand in (*self.running, *self.waiting))
 
-    async def close(self) -> None:
-        """Lets all answer with their best so far."""
-        while self._all:
-            for errand in self._all.values():
-                self._hurry(errand, 0)
-            await asyncio.wait(self._all, timeout=0.05)
+    def under_way(self, caller: Caller) -> Errand | None:
+        """The earlier request of this caller with the same id."""
+        key = caller.who, caller.request_id
+        same = (
+            e for e in (*self.running, *self.waiting) if (e.caller.who, e.caller.request_id) == key
+        )
+        return next((errand for errand in same if not errand.finished), None)
 
-    def make_way(self, errand: Errand, takes_over: bool, halfway: float) -> None:
-        """Earlier ones end at once if this takes over their work, and else by `halfway`.
+    def require_room(self) -> None:
+        if self._closed_by < inf:
+            raise StoppingError
+        if len(self.waiting) >= self._longest:
+            raise BusyError(f"{len(self.waiting)} requests wait already; try again in a moment")
 
-        It cannot take over from one whose plan is to be put in force, if its own is not.
+    def add(self, errand: Errand) -> Errand:
+        self.waiting.append(errand)
+        metrics.QUEUE.set(len(self.waiting))
+        self._hurry()
+        if not self._runner:
+            self._runner = asyncio.create_task(self._run(), context=contextvars.Context())
+        return errand
+
+    def join(self, errands: Sequence[Errand]) -> None:
+        """The running errand answers these waiting ones too."""
+        for errand in errands:
+            self.waiting.remove(errand)
+        self.running += errands
+        metrics.QUEUE.set(len(self.waiting))
+
+    def until(self) -> float:
+        """By when the running solve has to end, whatever its own limit. 0 is at once.
+
+        One whose plan is to be put in force is not taken over by one whose plan is not.
         """
-        for earlier in self._all.values():
-            self._hurry(earlier, 0 if takes_over and errand.binding >= earlier.binding else halfway)
+        wanted = [errand for errand in self.running if not errand.finished]
+        if all(errand.abandoned for errand in wanted) or time.monotonic() > self._closed_by - 0.1:
+            return 0
+        demands = (
+            0
+            if e.takes_over and e.binding >= wanted[0].binding and not self.sheltered
+            else e.turn_by
+            for e in self.waiting
+        )
+        return min([self._closed_by, *demands])
 
-    def _hurry(self, errand: Errand, until: float) -> None:
-        errand.until = min(errand.until, until)
-        if errand is self._running:
-            self._hurry_solver(until)
+    def _hurry(self) -> None:
+        if self.running:
+            self._hurry_solver(self.until())
 
-    async def in_turn(
-        self, errand: Errand, answer: Callable[[Callable[[Message], None]], Awaitable[None]]
-    ) -> AsyncGenerator[Message, None]:
-        """Yields what `answer` sends, once its turn has come."""
-        outbox: asyncio.Queue[Message | Exception | None] = asyncio.Queue()
+    def answers(self, errand: Errand) -> AsyncGenerator[Any, None]:
+        """What it sends from now on."""
+        inbox: asyncio.Queue[Any] = asyncio.Queue()
+        errand.listeners.append(inbox)
+        errand.abandoned = False
 
-        async def work() -> None:
+        async def listen() -> AsyncGenerator[Any, None]:
             try:
-                async with self.turn:
-                    self._running = errand
-                    await answer(outbox.put_nowait)
-                outbox.put_nowait(None)
-            except Exception as error:  # noqa: BLE001 - raised again for the caller
-                outbox.put_nowait(error)
+                while (message := await inbox.get()) is not None:
+                    if isinstance(message, Exception):
+                        raise message
+                    yield message
+            finally:
+                errand.listeners.remove(inbox)
+                if not (errand.listeners or errand.finished):
+                    errand.abandoned = True
+                    self._hurry()
 
-        task = asyncio.create_task(work())
-        self._all[task] = errand
-        task.add_done_callback(self._all.pop)
-        try:
-            while (message := await outbox.get()) is not None:
-                if isinstance(message, Exception):
-                    raise message
-                yield message
-        finally:
-            # The caller may have hung up. A disruption is a fact all the same, so its solve is
-            # ended rather than dropped.
-            if not task.done():
-                self._hurry(errand, 0)
+        return listen()
+
+    async def close(self, deadline: float) -> None:
+        """Takes no more, and has all answer by then with their best so far."""
+        self._closed_by = deadline
+        self._hurry()
+        if self._runner:
+            await self._runner
+
+    async def _run(self) -> None:
+        while self.waiting:
+            errand, failure = self.waiting.popleft(), None
+            metrics.QUEUE.set(len(self.waiting))
+            self.running, self.sheltered = [errand], False
+            try:
+                if not errand.finished and (errand.fact or not errand.abandoned):
+                    with structlog.contextvars.bound_contextvars(**errand.context):
+                        await errand.work(errand)
+            except Exception as error:
+                failure = error
+                if not errand.listeners:
+                    known = isinstance(error, InputError | RunError)
+                    log.error("failed with nobody to tell", cause=str(error), exc_info=not known)
+            for own in self.running:
+                own.finish(failure)
+        self.running, self._runner = [], None

@@ -1,5 +1,6 @@
 """A server of one's own, on loopback, for as long as it is needed."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.version import Clock
+from rescheduler.service.settings import ENVIRONMENT_PREFIX
 
 LISTENING = "listening on "
 
@@ -19,10 +21,14 @@ def local_server(
 ) -> Iterator[str]:
     """Start `rescheduler serve` on a free port, and yield its address."""
     command = [sys.executable, "-m", "rescheduler", "serve", "--listen", "127.0.0.1:0"]
-    command += ["--clock", clock, *(["--", str(scenario)] if scenario else [])]
+    command += ["--clock", clock, "--drain", "0", *(["--", str(scenario)] if scenario else [])]
+    # Settings that are meant for a real server must not lead this one to its state.
+    env = {
+        key: value for key, value in os.environ.items() if not key.startswith(ENVIRONMENT_PREFIX)
+    }
     with (
         tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True) as server,
+        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=env) as server,
     ):
         try:
             assert server.stdout

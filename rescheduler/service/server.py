@@ -1,201 +1,136 @@
-"""The gRPC server: rescheduler.v1, with health and reflection."""
+"""Runs a server: its ports, its health, and how it starts and stops."""
 
 import asyncio
 import gc
 import signal
-from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import aclosing, asynccontextmanager, suppress
-from typing import Any
+import ssl
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack, suppress
 
 import grpc
 import structlog
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
+from prometheus_client import start_http_server
 
-from rescheduler.check.indicators import indicators
-from rescheduler.check.verdict import check
-from rescheduler.formats.folder import BUNDLED, read_files
-from rescheduler.railway.errors import InputError, RunError, StaleError, unknown
-from rescheduler.railway.version import Clock
-from rescheduler.service import advice
-from rescheduler.service.address import is_loopback, split_address
-from rescheduler.service.desk import Desk, NoScenarioError
-from rescheduler.service.fields import enum_out
-from rescheduler.service.wire import MESSAGE_LIMITS, indicators_out
-from rescheduler.v1 import service_pb2 as pb
-from rescheduler.v1 import service_pb2_grpc
+from rescheduler.formats.table import read_bytes
+from rescheduler.railway.errors import InputError, RunError
+from rescheduler.service.address import split_address
+from rescheduler.service.desk import Desk
+from rescheduler.service.guard import Guard
+from rescheduler.service.servicer import Servicer
+from rescheduler.service.settings import Settings
+from rescheduler.service.users import Users
+from rescheduler.v1 import service_pb2, service_pb2_grpc
 
 log = structlog.get_logger()
 
-SERVICE = pb.DESCRIPTOR.services_by_name["ReschedulerService"].full_name
-LONGEST_DETAILS = 2000
-"""Bytes of an error's text. It travels in a header, which gRPC limits to 8 KiB once escaped."""
+SERVICE = service_pb2.DESCRIPTOR.services_by_name["ReschedulerService"].full_name
+_OPTIONS = (
+    # Otherwise a second server would quietly take half of the calls.
+    ("grpc.so_reuseport", 0),
+    # A watcher whose machine has gone gives up its seat.
+    ("grpc.keepalive_time_ms", 60_000),
+    ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
+    ("grpc.max_send_message_length", -1),
+)
 
-Context = grpc.aio.ServicerContext[Any, Any]
 
-
-@asynccontextmanager
-async def _answering(context: Context) -> AsyncIterator[None]:
+def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
+    certificate, key, authority = settings.tls_cert, settings.tls_key, settings.tls_client_ca
+    if not (certificate and key):
+        return None
+    pair, roots = (
+        (read_bytes(key), read_bytes(certificate)),
+        read_bytes(authority) if authority else None,
+    )
+    # gRPC would say only that it cannot listen.
+    trial, files = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), f"{certificate} and {key}"
     try:
-        yield
-    except (InputError, RunError) as error:
-        code = grpc.StatusCode.ABORTED
-        if isinstance(error, InputError):
-            code = grpc.StatusCode.INVALID_ARGUMENT
-        elif isinstance(error, NoScenarioError | StaleError):
-            code = grpc.StatusCode.FAILED_PRECONDITION
-        details = str(error).encode()[:LONGEST_DETAILS].decode(errors="ignore")
-        log.info("refused", code=code.name, cause=details)
-        await context.abort(code, details)
-
-
-class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
-    def __init__(self, desk: Desk) -> None:
-        self._desk = desk
-
-    async def LoadScenario(
-        self, request: pb.LoadScenarioRequest, context: Context
-    ) -> pb.LoadScenarioResponse:
-        async with _answering(context):
-            files = dict(request.folder.files)
-            if request.WhichOneof("source") == "bundled":
-                # Only these names: a request never names a file on the server.
-                if request.bundled.casefold() not in BUNDLED:
-                    raise unknown("bundled scenario", request.bundled, BUNDLED)
-                files = await asyncio.to_thread(read_files, BUNDLED[request.bundled.casefold()])
-            return pb.LoadScenarioResponse(in_force=await self._desk.load(files))
-
-    async def GetScenario(
-        self, request: pb.GetScenarioRequest, context: Context
-    ) -> pb.GetScenarioResponse:
-        async with _answering(context):
-            in_force = self._desk.in_force
-            scenario = await asyncio.to_thread(in_force.wire.scenario_out, in_force.scenario)
-            return pb.GetScenarioResponse(scenario=scenario)
-
-    async def GetStatus(
-        self, request: pb.GetStatusRequest, context: Context
-    ) -> pb.GetStatusResponse:
-        in_force = self._desk.store.in_force
-        return pb.GetStatusResponse(
-            in_force=in_force.version if in_force else None,
-            clock=enum_out("CLOCK", self._desk.clock),
-            solving=self._desk.solving,
-            awaiting=self._desk.awaiting,
+        trial.load_cert_chain(certificate, key, password=b"")
+        if files := str(authority or ""):
+            trial.load_verify_locations(files)
+    except ssl.SSLError as error:
+        cause = (
+            "do not match" if error.reason == "KEY_VALUES_MISMATCH" else "must be unencrypted PEM"
         )
+        raise InputError(f"{files} {cause}") from None
+    return grpc.ssl_server_credentials([pair], roots, require_client_auth=bool(roots))
 
-    async def GetPlan(self, request: pb.GetPlanRequest, context: Context) -> pb.GetPlanResponse:
-        async with _answering(context):
-            in_force = self._desk.in_force
-            plan = await asyncio.to_thread(lambda: in_force.plan_message)
-            return pb.GetPlanResponse(in_force=in_force.version, plan=plan)
 
-    async def ReportDisruption(
-        self, request: pb.ReportDisruptionRequest, context: Context
-    ) -> AsyncIterator[pb.ReportDisruptionResponse]:
-        async with _answering(context), aclosing(self._desk.report(request)) as responses:
-            async for response in responses:
-                yield response
+def _bind(
+    server: grpc.aio.Server, listen: str, credentials: grpc.ServerCredentials | None = None
+) -> str:
+    try:
+        if credentials:
+            port = server.add_secure_port(listen, credentials)
+        else:
+            port = server.add_insecure_port(listen)
+    except RuntimeError:
+        raise RunError(f"cannot listen on {listen}; is the port in use?") from None
+    return f"{split_address(listen)[0]}:{port}"
 
-    async def WatchPlan(
-        self, request: pb.WatchPlanRequest, context: Context
-    ) -> AsyncIterator[pb.WatchPlanResponse]:
-        async for update in self._desk.store.watch():
-            yield update
 
-    async def CheckPlan(
-        self, request: pb.CheckPlanRequest, context: Context
-    ) -> pb.CheckPlanResponse:
-        async with _answering(context):
-            in_force = self._desk.in_force
-
-            def judge() -> pb.CheckPlanResponse:
-                wire = in_force.wire
-                plan = wire.plan_in(request.plan) if request.HasField("plan") else in_force.plan
-                verdict = check(in_force.scenario, plan)
-                found = None if verdict.cost is None else indicators(in_force.scenario, plan)
-                return pb.CheckPlanResponse(
-                    verdict=wire.verdict_out(verdict),
-                    indicators=indicators_out(found) if found else None,
-                )
-
-            return await asyncio.to_thread(judge)
-
-    async def AcceptProposal(
-        self, request: pb.AcceptProposalRequest, context: Context
-    ) -> pb.AcceptProposalResponse:
-        async with _answering(context):
-            return pb.AcceptProposalResponse(in_force=await self._desk.accept(request.id))
-
-    async def RollBack(self, request: pb.RollBackRequest, context: Context) -> pb.RollBackResponse:
-        async with _answering(context):
-            return await self._desk.roll_back(request.version)
-
-    async def CompareVersions(
-        self, request: pb.CompareVersionsRequest, context: Context
-    ) -> pb.CompareVersionsResponse:
-        async with _answering(context):
-            changes = await self._desk.compare(request.from_version, request.to_version)
-            return pb.CompareVersionsResponse(changes=changes)
-
-    async def PlanDay(
-        self, request: pb.PlanDayRequest, context: Context
-    ) -> AsyncIterator[pb.PlanDayResponse]:
-        async with _answering(context), aclosing(self._desk.study(request)) as responses:
-            async for response in responses:
-                yield pb.PlanDayResponse(proposal=response.proposal)
-
-    async def PlanYard(self, request: pb.PlanYardRequest, context: Context) -> pb.PlanYardResponse:
-        async with _answering(context):
-            return await self._desk.plan_yard(request)
-
-    async def AdviseOrder(
-        self, request: pb.AdviseOrderRequest, context: Context
-    ) -> pb.AdviseOrderResponse:
-        async with _answering(context):
-            return advice.answer_order(request)
-
-    async def AdviseBuffer(
-        self, request: pb.AdviseBufferRequest, context: Context
-    ) -> pb.AdviseBufferResponse:
-        async with _answering(context):
-            return await asyncio.to_thread(advice.answer_buffer, request)
+def _serve_metrics(listen: str) -> None:
+    host, port = split_address(listen)
+    try:
+        server, _ = start_http_server(port, host.strip("[]"))
+    except OSError as error:
+        raise RunError(f"cannot listen on {listen}: {error.strerror}") from None
+    log.info("metrics", address=f"{host}:{server.server_port}")
 
 
 async def serve(
-    files: Mapping[str, bytes] | None, listen: str, clock: Clock, ready: Callable[[str], None]
+    files: Mapping[str, bytes] | None, settings: Settings, ready: Callable[[str], None]
 ) -> None:
     """Runs until SIGINT or SIGTERM. `ready` gets the address once calls are answered."""
-    host, _ = split_address(listen)
     stopping = asyncio.Event()
     for name in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             asyncio.get_running_loop().add_signal_handler(name, stopping.set)
-    desk = Desk(clock)
-    # Without so_reuseport off, a second server would quietly take half of the calls.
-    server = grpc.aio.server(options=(*MESSAGE_LIMITS, ("grpc.so_reuseport", 0)))
-    try:
-        if files is not None:
-            await desk.load(files)
+    # A thread that absorbs a delay or writes out a plan should not keep reads waiting.
+    sys.setswitchinterval(0.0005)
+    credentials, users = _credentials(settings), Users(settings.users) if settings.users else None
+    largest = ("grpc.max_receive_message_length", settings.limits.max_message << 20)
+    server = grpc.aio.server(
+        interceptors=[Guard(users, settings.limits)], options=(*_OPTIONS, largest)
+    )
+    pulse, started = health.aio.HealthServicer(), False
+    await pulse.set(SERVICE, health_pb2.HealthCheckResponse.NOT_SERVING)
+
+    async def update_health() -> None:
+        if started and desk.ledger.current:
+            await pulse.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+
+    async with AsyncExitStack() as stack:
+        if settings.health_listen:
+            probes = grpc.aio.server(options=_OPTIONS)
+            health_pb2_grpc.add_HealthServicer_to_server(pulse, probes)
+            log.info("health", address=_bind(probes, settings.health_listen))
+            await probes.start()
+            stack.push_async_callback(probes.stop, None)
+        if settings.metrics_listen:
+            _serve_metrics(settings.metrics_listen)
+        address = _bind(server, settings.listen, credentials)
+        desk = Desk(settings, update_health)
+        stack.callback(desk.ledger.close)
+        stack.push_async_callback(server.stop, 1)
+        stack.push_async_callback(desk.close, settings.drain)
+        await desk.open(files)
         service_pb2_grpc.add_ReschedulerServiceServicer_to_server(Servicer(desk), server)
-        pulse = health.aio.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(pulse, server)
-        await pulse.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
         names = (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
         reflection.enable_server_reflection(names, server)
-        try:
-            port = server.add_insecure_port(listen)
-        except RuntimeError:
-            raise RunError(f"cannot listen on {listen}; is the port in use?") from None
-        if not is_loopback(host):
-            log.warning("anyone who can reach this address can change the plan", listen=listen)
+        if settings.exposed:
+            log.warning("this address is open without TLS or without credentials", listen=address)
         await server.start()
+        started = True
+        await update_health()
         # What has been imported stays, so the collector need not pause calls to go through it.
         gc.freeze()
-        log.info("listening", address=f"{host}:{port}", clock=clock.value)
-        ready(f"{host}:{port}")
+        log.info("listening", address=address, clock=settings.clock.value, tls=bool(credentials))
+        ready(address)
         await stopping.wait()
+        log.info("draining", seconds=settings.drain)
         await pulse.enter_graceful_shutdown()
-    finally:
-        await desk.close()
-        await server.stop(grace=1)

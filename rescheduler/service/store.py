@@ -2,18 +2,21 @@
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from rescheduler.railway.errors import InputError
+from rescheduler.railway.errors import StaleError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
+from rescheduler.service.journal import PLANS_KEPT, UPDATES_KEPT
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import plan_pb2, proposal_pb2, service_pb2
 
-VERSIONS_KEPT = 256
+
+class GapError(StaleError):
+    """A watcher cannot be given the version that comes next for it."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,36 @@ class InForce:
     scenario: Scenario
     plan: Plan
     verdict: Verdict
-    version: service_pb2.PlanVersion
+    update: service_pb2.WatchPlanResponse
+
+    @classmethod
+    def drafted(
+        cls,
+        number: int,
+        scenario: Scenario,
+        plan: Plan,
+        digest: str,
+        verdict: Verdict,
+        changes: Sequence[proposal_pb2.Change] = (),
+    ) -> "InForce":
+        wire = Wire(scenario.day)
+        version = service_pb2.PlanVersion(
+            version=number,
+            digest=digest,
+            scenario=scenario.name,
+            day=wire.day_out(),
+            synthetic=scenario.synthetic,
+            now=wire.stamp(plan.reached),
+            disruptions=[wire.disruption_out(d) for d in plan.disruptions if d.until is None],
+            pins=map(wire.pin_out, plan.pins),
+            verdict=wire.verdict_out(verdict),
+        )
+        update = service_pb2.WatchPlanResponse(in_force=version, changes=changes)
+        return cls(scenario, plan, verdict, update)
+
+    @property
+    def version(self) -> service_pb2.PlanVersion:
+        return self.update.in_force
 
     @property
     def wire(self) -> Wire:
@@ -37,55 +69,39 @@ class PlanStore:
 
     def __init__(self) -> None:
         self.in_force: InForce | None = None
-        self._plans: dict[int, Plan] = {}
-        self._updates: deque[service_pb2.WatchPlanResponse] = deque(maxlen=VERSIONS_KEPT)
+        self.plans: dict[int, Plan] = {}
+        self._updates: deque[bytes] = deque(maxlen=UPDATES_KEPT)
         self._changed = asyncio.Event()
         self._closed = False
 
-    def put_in_force(
-        self,
-        scenario: Scenario,
-        plan: Plan,
-        digest: str,
-        verdict: Verdict,
-        changes: Sequence[proposal_pb2.Change] = (),
-    ) -> service_pb2.PlanVersion:
-        wire, number = Wire(scenario.day), self.in_force.version.version + 1 if self.in_force else 1
-        version = service_pb2.PlanVersion(
-            version=number,
-            digest=digest,
-            scenario=scenario.name,
-            day=wire.day_out(),
-            synthetic=scenario.synthetic,
-            now=wire.stamp(plan.reached),
-            disruptions=[wire.disruption_out(d) for d in plan.disruptions if d.until is None],
-            pins=map(wire.pin_out, plan.pins),
-            verdict=wire.verdict_out(verdict),
-        )
-        if self.in_force and self.in_force.scenario is not scenario:
-            self._plans.clear()
-        self._plans[number] = plan
-        self._plans.pop(number - VERSIONS_KEPT, None)
-        self.in_force = InForce(scenario, plan, verdict, version)
-        self._updates.append(service_pb2.WatchPlanResponse(in_force=version, changes=changes))
+    @property
+    def latest(self) -> int:
+        return self.in_force.version.version if self.in_force else 0
+
+    def publish(self, new: InForce, updates: Iterable[bytes]) -> None:
+        """`updates` are serialised, and end with that of the new version."""
+        if self.in_force and self.in_force.scenario is not new.scenario:
+            self.plans.clear()
+        self.in_force = new
+        self.plans[self.latest] = new.plan
+        self.plans.pop(self.latest - PLANS_KEPT, None)
+        self._updates.extend(updates)
         self._wake()
-        return version
 
-    def plan(self, version: int) -> Plan:
-        if version not in self._plans:
-            kept = f"{min(self._plans)} to {max(self._plans)}"
-            raise InputError(f"there is no version {version}; those of this scenario are {kept}")
-        return self._plans[version]
-
-    async def watch(self) -> AsyncIterator[service_pb2.WatchPlanResponse]:
-        seen = self.in_force.version.version - 1 if self.in_force else 0
-        while not self._closed:
-            update = next((u for u in self._updates if u.in_force.version > seen), None)
-            if update is None:
-                await self._changed.wait()
+    async def watch(self, after: int | None) -> AsyncIterator[service_pb2.WatchPlanResponse]:
+        """Each watcher reads from the one list at its own pace, so a slow one costs nothing."""
+        seen = max(self.latest - 1, 0) if after is None else after
+        while (behind := self.latest - seen) or not self._closed:
+            if not 0 <= behind <= len(self._updates):
+                raise GapError(
+                    f"cannot go on after version {seen}: version {self.latest} is in force, and "
+                    f"the last {len(self._updates)} are kept; watch again from the one in force"
+                )
+            if behind:
+                seen += 1
+                yield service_pb2.WatchPlanResponse.FromString(self._updates[-behind])
             else:
-                seen = update.in_force.version
-                yield update
+                await self._changed.wait()
 
     def close(self) -> None:
         self._closed = True

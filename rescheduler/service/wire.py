@@ -30,12 +30,6 @@ from rescheduler.service.fields import duration_in, duration_out, enum_in, enum_
 from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import plan_pb2, proposal_pb2, scenario_pb2, service_pb2
 
-LARGEST_MESSAGE = 64 << 20
-MESSAGE_LIMITS = (
-    ("grpc.max_receive_message_length", LARGEST_MESSAGE),
-    ("grpc.max_send_message_length", LARGEST_MESSAGE),
-)
-
 
 def options_out(options: SolveOptions) -> service_pb2.SolveOptions:
     return service_pb2.SolveOptions(

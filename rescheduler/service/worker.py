@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -28,6 +29,7 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.yard_day import YardDay
 from rescheduler.railway.yard_plan import YardProposal
 from rescheduler.railway.yard_request import YardRequest
+from rescheduler.service import metrics
 from rescheduler.service.patch import NO_PLAN, Patch
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import proposal_pb2
@@ -94,7 +96,10 @@ class Found:
 
 def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
     """Plans travel as patches: a job's on that of the job before, and an answer's on its job's."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The server says when to stop, also if a signal goes to its whole group.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    threading.Thread(target=_end_with_server, daemon=True).start()
     # A search strand that is back from HiGHS should not queue long behind the checker.
     sys.setswitchinterval(0.001)
     gc.set_threshold(20_000)
@@ -139,6 +144,17 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
                 pipe.send((number, RunError(f"the solver failed: {error!r}")))
 
 
+def _end_with_server() -> None:
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)
+
+
+class WorkerDiedError(RunError):
+    def __init__(self) -> None:
+        super().__init__("the solver process died before it had a plan")
+
+
 class _Cutoff:
     """Shared with the solver process: the task that is wanted, and until when."""
 
@@ -156,6 +172,8 @@ class Worker:
         self._context = multiprocessing.get_context("spawn")
         self._cutoff = _Cutoff(self._context)
         self._task = 0
+        self.stopped_early = False
+        """The last solve lost its process after it had found a plan."""
         self._start()
 
     def _start(self) -> None:
@@ -170,7 +188,12 @@ class Worker:
         self._inbox: asyncio.Queue[tuple[int, object] | None] = asyncio.Queue()
         listening = self._pipe, self._inbox, asyncio.get_running_loop()
         threading.Thread(target=_listen, args=listening, daemon=True).start()
+        metrics.WORKER_STARTS.inc()
         log.info("worker started", pid=self._process.pid)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.is_alive()
 
     def close(self) -> None:
         self._process.kill()
@@ -180,10 +203,11 @@ class Worker:
         """Have the running solve end by then, if that is sooner than it would."""
         self._cutoff.time.value = min(self._cutoff.time.value, deadline)
 
-    async def load(self, scenario: Scenario) -> None:
-        if not self._process.is_alive():
+    async def load(self, scenario: Scenario | None) -> None:
+        """Starts a new process if the last has died."""
+        if not self.alive:
             self._start()
-        if self._loaded is not scenario:
+        if scenario and self._loaded is not scenario:
             await self._send(scenario)
             await self._receive(None)
             self._loaded, self._shared = scenario, scenario.reference or NO_PLAN
@@ -193,8 +217,22 @@ class Worker:
     ) -> AsyncIterator[Found]:
         """Ends by the time limit if it has a plan, whatever the process does.
 
-        `until` says by when it has been hurried before it began.
+        `until` says by when it has been hurried before it began. If the process dies without a
+        plan, one other is tried.
         """
+        for last_try in (False, True):
+            try:
+                async for found in self._solve(scenario, job, until):
+                    yield found
+                return
+            except WorkerDiedError:
+                if last_try:
+                    raise
+
+    async def _solve(
+        self, scenario: Scenario, job: Job, until: Callable[[], float]
+    ) -> AsyncIterator[Found]:
+        self.stopped_early = False
         await self.load(scenario)
         deadline = job.started + job.options.time_limit - DELIVERY
         self._cutoff.time.value = min(deadline, until())
@@ -210,6 +248,7 @@ class Worker:
                     raise answer
             except (TimeoutError, RunError) as error:
                 if found:
+                    self.stopped_early = isinstance(error, WorkerDiedError)
                     log.warning(
                         "solve ended with the best so far", cause=str(error) or "time limit"
                     )
@@ -224,8 +263,7 @@ class Worker:
             yield found
 
     async def plan_yard(self, job: YardJob, until: float) -> YardProposal:
-        if not self._process.is_alive():
-            self._start()
+        await self.load(None)
         self._cutoff.time.value = until
         await self._send(job)
         try:
@@ -249,7 +287,7 @@ class Worker:
                 if message[0] == self._task:
                     return message[1]
         self.close()
-        raise RunError("the solver process died; report again to start a new one")
+        raise WorkerDiedError
 
 
 def _listen(

@@ -115,6 +115,37 @@ ACCEPTANCE_WHAT_IF: Acceptance.ValueType  # 3
 """Nothing is kept."""
 Global___Acceptance: _TypeAlias = Acceptance  # noqa: Y015
 
+class _EntryState:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _EntryStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_EntryState.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ENTRY_STATE_UNSPECIFIED: _EntryState.ValueType  # 0
+    ENTRY_STATE_OPEN: _EntryState.ValueType  # 1
+    """It is being solved."""
+    ENTRY_STATE_AWAITING: _EntryState.ValueType  # 2
+    """Its proposal has not been accepted."""
+    ENTRY_STATE_DONE: _EntryState.ValueType  # 3
+    ENTRY_STATE_IGNORED: _EntryState.ValueType  # 4
+    """It told nothing new."""
+    ENTRY_STATE_REFUSED: _EntryState.ValueType  # 5
+    """Its solve failed, and it changed nothing."""
+
+class EntryState(_EntryState, metaclass=_EntryStateEnumTypeWrapper): ...
+
+ENTRY_STATE_UNSPECIFIED: EntryState.ValueType  # 0
+ENTRY_STATE_OPEN: EntryState.ValueType  # 1
+"""It is being solved."""
+ENTRY_STATE_AWAITING: EntryState.ValueType  # 2
+"""Its proposal has not been accepted."""
+ENTRY_STATE_DONE: EntryState.ValueType  # 3
+ENTRY_STATE_IGNORED: EntryState.ValueType  # 4
+"""It told nothing new."""
+ENTRY_STATE_REFUSED: EntryState.ValueType  # 5
+"""Its solve failed, and it changed nothing."""
+Global___EntryState: _TypeAlias = EntryState  # noqa: Y015
+
 @_typing.final
 class PlanVersion(_message.Message):
     """A plan that is or was in force."""
@@ -220,8 +251,13 @@ class LoadScenarioRequest(_message.Message):
 
     BUNDLED_FIELD_NUMBER: _builtins.int
     FOLDER_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    NEXT_DAY_FIELD_NUMBER: _builtins.int
     bundled: _builtins.str
     """The name of a scenario that comes with the server: "noordoost"."""
+    request_id: _builtins.str
+    next_day: _builtins.bool
+    """Keeps it until its day begins, instead of any that was kept before. Needs a wall clock."""
     @_builtins.property
     def folder(self) -> Global___ScenarioFiles: ...
     def __init__(
@@ -229,10 +265,12 @@ class LoadScenarioRequest(_message.Message):
         *,
         bundled: _builtins.str = ...,
         folder: Global___ScenarioFiles | None = ...,
+        request_id: _builtins.str = ...,
+        next_day: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bundled", b"bundled", "folder", b"folder", "source", b"source"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bundled", b"bundled", "folder", b"folder", "source", b"source"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bundled", b"bundled", "folder", b"folder", "next_day", b"next_day", "request_id", b"request_id", "source", b"source"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_source: _TypeAlias = _typing.Literal["bundled", "folder"]  # noqa: Y015
     _WhichOneofArgType_source: _TypeAlias = _typing.Literal["source", b"source"]  # noqa: Y015
@@ -318,6 +356,7 @@ class GetStatusResponse(_message.Message):
     CLOCK_FIELD_NUMBER: _builtins.int
     SOLVING_FIELD_NUMBER: _builtins.int
     AWAITING_FIELD_NUMBER: _builtins.int
+    NEXT_DAY_FIELD_NUMBER: _builtins.int
     clock: Global___Clock.ValueType
     solving: _builtins.bool
     @_builtins.property
@@ -328,6 +367,10 @@ class GetStatusResponse(_message.Message):
     def awaiting(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The ids of the proposals that can be accepted."""
 
+    @_builtins.property
+    def next_day(self) -> _scenario_pb2.ServiceDay:
+        """Of the scenario that waits for its day, if one does."""
+
     def __init__(
         self,
         *,
@@ -335,10 +378,11 @@ class GetStatusResponse(_message.Message):
         clock: Global___Clock.ValueType = ...,
         solving: _builtins.bool = ...,
         awaiting: _abc.Iterable[_builtins.str] | None = ...,
+        next_day: _scenario_pb2.ServiceDay | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force", "next_day", b"next_day"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting", b"awaiting", "clock", b"clock", "in_force", b"in_force", "solving", b"solving"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["awaiting", b"awaiting", "clock", b"clock", "in_force", b"in_force", "next_day", b"next_day", "solving", b"solving"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -399,7 +443,7 @@ class SolveOptions(_message.Message):
     method: Global___Method.ValueType
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
-        """From the request to the checked answer. 10 seconds if absent."""
+        """From the request to the checked answer. 10 seconds if absent. The call's deadline shortens it."""
 
     @_builtins.property
     def pools(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -441,9 +485,11 @@ class ReportDisruptionRequest(_message.Message):
     UNPIN_FIELD_NUMBER: _builtins.int
     ACCEPTANCE_FIELD_NUMBER: _builtins.int
     DAY_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
     include_plan: _builtins.bool
     """Whether each proposal carries its whole plan."""
     acceptance: Global___Acceptance.ValueType
+    request_id: _builtins.str
     @_builtins.property
     def disruptions(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Disruption]:
         """New ones and updates. A message that is late or repeated is ignored, with a note."""
@@ -487,10 +533,11 @@ class ReportDisruptionRequest(_message.Message):
         unpin: _abc.Iterable[_builtins.str] | None = ...,
         acceptance: Global___Acceptance.ValueType = ...,
         day: _scenario_pb2.ServiceDay | None = ...,
+        request_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["day", b"day", "now", b"now", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["acceptance", b"acceptance", "day", b"day", "disruptions", b"disruptions", "end", b"end", "include_plan", b"include_plan", "now", b"now", "options", b"options", "pins", b"pins", "unpin", b"unpin", "withdraw", b"withdraw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["acceptance", b"acceptance", "day", b"day", "disruptions", b"disruptions", "end", b"end", "include_plan", b"include_plan", "now", b"now", "options", b"options", "pins", b"pins", "request_id", b"request_id", "unpin", b"unpin", "withdraw", b"withdraw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -526,14 +573,21 @@ Global___ReportDisruptionResponse: _TypeAlias = ReportDisruptionResponse  # noqa
 class WatchPlanRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    AFTER_VERSION_FIELD_NUMBER: _builtins.int
+    after_version: _builtins.int
+    """The last version that the watcher has seen. The server keeps the last 4,096 for this."""
     def __init__(
         self,
+        *,
+        after_version: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_version", b"_after_version", "after_version", b"after_version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__after_version: _TypeAlias = _typing.Literal["after_version"]  # noqa: Y015
+    _WhichOneofArgType__after_version: _TypeAlias = _typing.Literal["_after_version", b"_after_version"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_version) -> _WhichOneofReturnType__after_version | None: ...
 
 Global___WatchPlanRequest: _TypeAlias = WatchPlanRequest  # noqa: Y015
 
@@ -562,6 +616,92 @@ class WatchPlanResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___WatchPlanResponse: _TypeAlias = WatchPlanResponse  # noqa: Y015
+
+@_typing.final
+class GetHistoryRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEFORE_FIELD_NUMBER: _builtins.int
+    COUNT_FIELD_NUMBER: _builtins.int
+    before: _builtins.int
+    """Only entries with a lower number. The latest if 0."""
+    count: _builtins.int
+    """At most 1,000, and 100 if 0."""
+    def __init__(
+        self,
+        *,
+        before: _builtins.int = ...,
+        count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["before", b"before", "count", b"count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetHistoryRequest: _TypeAlias = GetHistoryRequest  # noqa: Y015
+
+@_typing.final
+class GetHistoryResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ENTRIES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def entries(self) -> _containers.RepeatedCompositeFieldContainer[Global___HistoryEntry]:
+        """Oldest first."""
+
+    def __init__(
+        self,
+        *,
+        entries: _abc.Iterable[Global___HistoryEntry] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["entries", b"entries"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetHistoryResponse: _TypeAlias = GetHistoryResponse  # noqa: Y015
+
+@_typing.final
+class HistoryEntry(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBER_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    WHO_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    TEXT_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    VERSION_FIELD_NUMBER: _builtins.int
+    number: _builtins.int
+    who: _builtins.str
+    """The user's name, "anonymous" on a server without users, or "server"."""
+    request_id: _builtins.str
+    text: _builtins.str
+    state: Global___EntryState.ValueType
+    version: _builtins.int
+    """The one that it put in force, or 0."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        number: _builtins.int = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        who: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+        text: _builtins.str = ...,
+        state: Global___EntryState.ValueType = ...,
+        version: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["number", b"number", "request_id", b"request_id", "state", b"state", "text", b"text", "time", b"time", "version", b"version", "who", b"who"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___HistoryEntry: _TypeAlias = HistoryEntry  # noqa: Y015
 
 @_typing.final
 class CheckPlanRequest(_message.Message):
@@ -616,15 +756,18 @@ class AcceptProposalRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ID_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
     id: _builtins.str
+    request_id: _builtins.str
     def __init__(
         self,
         *,
         id: _builtins.str = ...,
+        request_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -655,16 +798,19 @@ class RollBackRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     VERSION_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """The server keeps the last 256 versions of the loaded scenario."""
+    request_id: _builtins.str
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
+        request_id: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

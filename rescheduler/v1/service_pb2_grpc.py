@@ -29,7 +29,14 @@ class ReschedulerServiceStub:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     def __init__(self, channel):
@@ -67,6 +74,11 @@ class ReschedulerServiceStub:
                 '/rescheduler.v1.ReschedulerService/WatchPlan',
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.WatchPlanRequest.SerializeToString,
                 response_deserializer=rescheduler_dot_v1_dot_service__pb2.WatchPlanResponse.FromString,
+                _registered_method=True)
+        self.GetHistory = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/GetHistory',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.GetHistoryRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.GetHistoryResponse.FromString,
                 _registered_method=True)
         self.CheckPlan = channel.unary_unary(
                 '/rescheduler.v1.ReschedulerService/CheckPlan',
@@ -114,7 +126,14 @@ class ReschedulerServiceServicer:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     def LoadScenario(self, request, context):
@@ -152,6 +171,14 @@ class ReschedulerServiceServicer:
 
     def WatchPlan(self, request, context):
         """Sends the version in force, and then every new one.
+        It never skips one: a watcher that is too far behind gets OUT_OF_RANGE.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetHistory(self, request, context):
+        """Who changed what, and when.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -247,6 +274,11 @@ def add_ReschedulerServiceServicer_to_server(servicer, server):
                     request_deserializer=rescheduler_dot_v1_dot_service__pb2.WatchPlanRequest.FromString,
                     response_serializer=rescheduler_dot_v1_dot_service__pb2.WatchPlanResponse.SerializeToString,
             ),
+            'GetHistory': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetHistory,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.GetHistoryRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.GetHistoryResponse.SerializeToString,
+            ),
             'CheckPlan': grpc.unary_unary_rpc_method_handler(
                     servicer.CheckPlan,
                     request_deserializer=rescheduler_dot_v1_dot_service__pb2.CheckPlanRequest.FromString,
@@ -299,7 +331,14 @@ class ReschedulerService:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     @staticmethod
@@ -454,6 +493,33 @@ class ReschedulerService:
             '/rescheduler.v1.ReschedulerService/WatchPlan',
             rescheduler_dot_v1_dot_service__pb2.WatchPlanRequest.SerializeToString,
             rescheduler_dot_v1_dot_service__pb2.WatchPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetHistory(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/GetHistory',
+            rescheduler_dot_v1_dot_service__pb2.GetHistoryRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.GetHistoryResponse.FromString,
             options,
             channel_credentials,
             insecure,

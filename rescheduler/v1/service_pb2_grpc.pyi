@@ -30,7 +30,14 @@ class ReschedulerServiceStub:
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     @_typing.overload
@@ -47,7 +54,11 @@ class ReschedulerServiceStub:
     otherwise, the last is put in force. Cancelling the call ends the search, but not that.
     """
     WatchPlan: _grpc.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]
-    """Sends the version in force, and then every new one."""
+    """Sends the version in force, and then every new one.
+    It never skips one: a watcher that is too far behind gets OUT_OF_RANGE.
+    """
+    GetHistory: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetHistoryRequest, _service_pb2.GetHistoryResponse]
+    """Who changed what, and when."""
     CheckPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.CheckPlanRequest, _service_pb2.CheckPlanResponse]
     """Judges and prices any plan for the loaded scenario. Changes nothing."""
     AcceptProposal: _grpc.UnaryUnaryMultiCallable[_service_pb2.AcceptProposalRequest, _service_pb2.AcceptProposalResponse]
@@ -73,7 +84,14 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -87,7 +105,11 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     otherwise, the last is put in force. Cancelling the call ends the search, but not that.
     """
     WatchPlan: _aio.UnaryStreamMultiCallable[_service_pb2.WatchPlanRequest, _service_pb2.WatchPlanResponse]  # type: ignore[assignment]
-    """Sends the version in force, and then every new one."""
+    """Sends the version in force, and then every new one.
+    It never skips one: a watcher that is too far behind gets OUT_OF_RANGE.
+    """
+    GetHistory: _aio.UnaryUnaryMultiCallable[_service_pb2.GetHistoryRequest, _service_pb2.GetHistoryResponse]  # type: ignore[assignment]
+    """Who changed what, and when."""
     CheckPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.CheckPlanRequest, _service_pb2.CheckPlanResponse]  # type: ignore[assignment]
     """Judges and prices any plan for the loaded scenario. Changes nothing."""
     AcceptProposal: _aio.UnaryUnaryMultiCallable[_service_pb2.AcceptProposalRequest, _service_pb2.AcceptProposalResponse]  # type: ignore[assignment]
@@ -112,7 +134,14 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
     """Holds one railway's plan for the day, and revises it when something goes wrong.
 
     Input that cannot be used gets INVALID_ARGUMENT with the cause, and changes nothing. Until a
-    scenario is loaded, calls that need one get FAILED_PRECONDITION.
+    scenario is loaded, calls that need one get FAILED_PRECONDITION. A server that is overloaded or
+    cannot write its state answers RESOURCE_EXHAUSTED, and one that is stopping UNAVAILABLE. Errors
+    carry a google.rpc.Status, in which a BadRequest names the field.
+
+    A server with users takes a client certificate, or the metadata "authorization: Bearer TOKEN".
+
+    A call that changes something can have a `request_id` of up to 128 characters, such as a UUID.
+    When its caller sends it again, it is not applied again but gets the answer to the first.
     """
 
     @_abc_1.abstractmethod
@@ -160,7 +189,17 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _service_pb2.WatchPlanRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_service_pb2.WatchPlanResponse], _abc.AsyncIterator[_service_pb2.WatchPlanResponse]]:
-        """Sends the version in force, and then every new one."""
+        """Sends the version in force, and then every new one.
+        It never skips one: a watcher that is too far behind gets OUT_OF_RANGE.
+        """
+
+    @_abc_1.abstractmethod
+    def GetHistory(
+        self,
+        request: _service_pb2.GetHistoryRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.GetHistoryResponse, _abc.Awaitable[_service_pb2.GetHistoryResponse]]:
+        """Who changed what, and when."""
 
     @_abc_1.abstractmethod
     def CheckPlan(

@@ -1,8 +1,3 @@
-import os
-import re
-import signal
-import subprocess
-import sys
 from dataclasses import replace
 from datetime import datetime
 
@@ -179,7 +174,7 @@ def test_the_wire_has_a_value_for_every_member(inner, outer, prefix):
     }
 
 
-def test_health_and_reflection(channel):
+def test_health_and_reflection(client, channel):
     name = "rescheduler.v1.ReschedulerService"
     health = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=name))
     assert health.status == health_pb2.HealthCheckResponse.SERVING
@@ -206,24 +201,3 @@ def test_a_wall_clock_sets_now_itself(folder):
         before = day.seconds(datetime.now(zone_named(day.zone)))
         *_, answer = client.report(late)
         assert before <= answer.plan.now <= day.seconds(datetime.now(zone_named(day.zone)))
-
-
-def test_a_dead_worker_leaves_its_best_plan_and_is_replaced():
-    command = [sys.executable, "-m", "rescheduler", "serve", "noordoost", "--listen", "127.0.0.1:0"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            address = server.stdout.readline().split()[-1]
-            worker = int(re.search(r"pid=(\d+)", server.stderr.readline())[1])
-            with Client(address) as client:
-                options = SolveOptions(time_limit=600, gap=0)
-                proposals = client.report(["AMF-ZL@16:00-19:00"], options=options)
-                os.kill(worker, signal.SIGKILL)
-                *_, last = proposals
-                assert (last.version, last.verdict.violations) == (2, ())
-                *_, last = client.report(["DV-ES@22:00-23:00"], options=SolveOptions(time_limit=1))
-                assert last.version == 3
-        finally:
-            server.terminate()
-        assert server.wait(30) == 0

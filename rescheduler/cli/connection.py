@@ -1,0 +1,71 @@
+"""The options by which a command reaches a server."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rescheduler.cli.conventions import Command, together
+from rescheduler.formats.table import decode, read_bytes
+from rescheduler.service.address import DEFAULT_ADDRESS
+from rescheduler.service.credentials import Credentials
+
+if TYPE_CHECKING:
+    from rescheduler.service.client import Client
+
+_KEY = "rescheduler.credentials"
+TOKEN_VARIABLE = "RESCHEDULER_TOKEN"
+
+
+def _keep(context: click.Context, option: click.Parameter, value: object) -> None:
+    context.meta.setdefault(_KEY, {})[option.name] = value
+
+
+def _option(flags: str, text: str, **more: Any) -> Callable[[Command], Command]:
+    variable = "RESCHEDULER_" + flags.partition("/")[0].strip("-").replace("-", "_").upper()
+    more = more or {"type": click.Path(path_type=Path), "metavar": "FILE"}
+    return click.option(
+        flags, envvar=variable, callback=_keep, expose_value=False, help=text, **more
+    )
+
+
+credential_options = together(
+    _option("--token-file", f"Your token. It can also be in {TOKEN_VARIABLE}."),
+    _option("--ca", "The authority of the server's certificate."),
+    _option("--cert", "Your certificate."),
+    _option("--key", "Its key."),
+    _option(
+        "--tls/--no-tls", "[default: with --ca or --cert, or a token off loopback]", default=None
+    ),
+)
+server_option = together(
+    click.option(
+        "--server",
+        default=DEFAULT_ADDRESS,
+        envvar="RESCHEDULER_SERVER",
+        show_default=True,
+        metavar="HOST:PORT",
+    ),
+    credential_options,
+)
+request_id_option = click.option(
+    "--request-id", default="", metavar="ID", help="With the same id, a retry is applied once."
+)
+
+
+def credentials() -> Credentials:
+    """Of the running command. A token is never an argument, which other users could see."""
+    given = dict(click.get_current_context().meta.get(_KEY, {}))
+    if not given:
+        return Credentials()
+    path = given.pop("token_file")
+    token = decode(str(path), read_bytes(path)) if path else os.environ.get(TOKEN_VARIABLE, "")
+    return Credentials(token=token.strip() or None, **given)
+
+
+def connect(address: str) -> "Client":
+    from rescheduler.service.client import Client
+
+    return click.get_current_context().with_resource(Client(address, credentials=credentials()))
