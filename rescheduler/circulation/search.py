@@ -13,6 +13,8 @@ from rescheduler.circulation.fast import FastSearch
 from rescheduler.railway.request import Method
 
 LEAST_PRIORITY = 19
+GIVING_WAY = 3
+"""Added to the niceness of a strand, so that checking a plan goes first."""
 
 
 @contextmanager
@@ -35,6 +37,7 @@ def search(board: Board, method: Method) -> Iterator[None]:
         strands = [fast.lead, fast.follow]
 
     def run(strand: Callable[[], None]) -> None:
+        _lower_priority(threading.current_thread(), GIVING_WAY)
         try:
             strand()
         except Exception as failure:  # noqa: BLE001 - raised again where the board is read
@@ -47,12 +50,12 @@ def search(board: Board, method: Method) -> Iterator[None]:
         yield
     finally:
         board.close()
+        # HiGHS can go on for minutes on the whole model. Meanwhile it gets only idle cores.
         for thread in threads if method is Method.TEXTBOOK else ():
-            _set_aside(thread)
+            _lower_priority(thread, LEAST_PRIORITY)
 
 
-def _set_aside(thread: threading.Thread) -> None:
-    """HiGHS can go on for minutes on the whole model. Meanwhile it gets only idle cores."""
+def _lower_priority(thread: threading.Thread, niceness: int) -> None:
     if sys.platform == "linux" and thread.native_id and thread.is_alive():
         with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, thread.native_id, LEAST_PRIORITY)
+            os.setpriority(os.PRIO_PROCESS, thread.native_id, os.nice(0) + niceness)

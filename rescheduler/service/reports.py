@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from math import inf
@@ -37,6 +38,8 @@ Response = service_pb2.ReportDisruptionResponse
 
 SMALL_REPORT = 100
 """Disruptions. A larger report is not tried out on arrival, since reads would have to wait."""
+SMALL_BURST = 10
+PAUSE = 0.001
 MOST_UNACCEPTED = 1000
 
 
@@ -58,6 +61,11 @@ class Reported(Errand):
             and all(own.binding and not own.request.pins for own in (self, other))
             and replace(other.options, time_limit=self.options.time_limit) == self.options
         )
+
+    async def give_way(self) -> None:
+        """Reads get their turn between the answers to a large burst, the more if there is time."""
+        spare = self.started + self.options.time_limit - time.monotonic()
+        await asyncio.sleep(PAUSE if spare > 500 * PAUSE else 0)
 
     def response(self, found: Found, final: bool) -> Response:
         response = Response(proposal=found.proposal)
@@ -201,12 +209,13 @@ class Reports:
         ids = [errand.context.get("request_id") for errand in burst]
         log.info("solving", time_limit=job.options.time_limit, requests=ids)
         scenario, first = self._ledger.in_force.scenario, inf
+        # Hundreds of delays need not each be sent every step of one solve.
+        following = burst if len(burst) <= SMALL_BURST else [e for e in burst if e.takes_over]
         async for found in self._worker.solve(scenario, job, self._errands.until):
             first = min(first, time.monotonic() - job.started)
-            for errand in () if found.proposal.final else burst:
+            for errand in () if found.proposal.final else following:
                 errand.send(errand.response(found, final=False))
-                # Reads get their turn between the answers to a large burst.
-                await asyncio.sleep(0)
+                await errand.give_way()
         metrics.FIRST_PLAN.observe(first)
         if found.proposal.HasField("bound") and found.proposal.cost > 0:
             metrics.GAP.observe(1 - found.proposal.bound / found.proposal.cost)
@@ -242,7 +251,7 @@ class Reports:
         metrics.REPORTS.labels(enum_in(Outcome, found.proposal, "outcome")).inc(len(burst))
         for errand, response in zip(burst, responses, strict=True):
             errand.finish(response)
-            await asyncio.sleep(0)
+            await errand.give_way()
 
     def _entry(self, errand: Reported, state: EntryState, answer: Response | None = None) -> Entry:
         request, data = Request(), b""
@@ -250,10 +259,10 @@ class Reports:
         if now := self._ledger.in_force.wire.stamp(errand.report.now):
             request.now.CopyFrom(now)
         if answer and errand.caller.request_id:
-            kept = Response()
-            kept.CopyFrom(answer)
-            kept.proposal.ClearField("plan")
-            data = kept.SerializeToString()
+            if answer.proposal.HasField("plan"):
+                answer = copy(answer)
+                answer.proposal.ClearField("plan")
+            data = answer.SerializeToString()
         entry = errand.entry or self._ledger.entry(errand.caller, str(errand.report))
         return replace(entry, state=state, request=request.SerializeToString(), answer=data)
 

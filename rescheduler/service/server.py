@@ -91,6 +91,8 @@ async def serve(
             asyncio.get_running_loop().add_signal_handler(name, stopping.set)
     # A thread that absorbs a delay or writes out a plan should not keep reads waiting.
     sys.setswitchinterval(0.0005)
+    # Nor should the collector, by going through all kept plans every few seconds.
+    gc.set_threshold(700, 10, 100)
     credentials, users = _credentials(settings), Users(settings.users) if settings.users else None
     largest = ("grpc.max_receive_message_length", settings.limits.max_message << 20)
     server = grpc.aio.server(

@@ -73,6 +73,7 @@ class PlanStore:
         self._updates: deque[bytes] = deque(maxlen=UPDATES_KEPT)
         self._changed = asyncio.Event()
         self._closed = False
+        self._turn = asyncio.Lock()
 
     @property
     def latest(self) -> int:
@@ -97,11 +98,17 @@ class PlanStore:
                     f"cannot go on after version {seen}: version {self.latest} is in force, and "
                     f"the last {len(self._updates)} are kept; watch again from the one in force"
                 )
-            if behind:
+            if behind == 1 and self.in_force:
+                seen += 1
+                yield self.in_force.update
+            elif behind:
                 seen += 1
                 yield service_pb2.WatchPlanResponse.FromString(self._updates[-behind])
             else:
                 await self._changed.wait()
+                # One at a time, so that reads get their turn in between.
+                async with self._turn:
+                    await asyncio.sleep(0)
 
     def close(self) -> None:
         self._closed = True

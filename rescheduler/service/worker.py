@@ -38,6 +38,8 @@ log = structlog.get_logger()
 
 GRACE = 30.0
 """Seconds past its limit that a solve gets to find a first plan."""
+GIVING_WAY = 3
+"""The niceness of the solver process, so that the server answers reads first."""
 DELIVERY = 0.05
 """Seconds before its limit at which the server stops waiting for a better plan."""
 
@@ -100,6 +102,8 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.SIG_IGN)
     threading.Thread(target=_end_with_server, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(GIVING_WAY)
     # A search strand that is back from HiGHS should not queue long behind the checker.
     sys.setswitchinterval(0.001)
     gc.set_threshold(20_000)
