@@ -31,7 +31,7 @@ demo: install
 
 # The example in another language is tested where Node is at hand.
 examples/node/node_modules: examples/node/package.json
-	if command -v npm >/dev/null; then cd examples/node && npm install --silent --no-audit && touch node_modules; fi
+	-if command -v npm >/dev/null; then cd examples/node && npm install --silent --no-audit && touch node_modules; fi
 
 test: dev examples/node/node_modules
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile

@@ -22,6 +22,8 @@ from rescheduler.highs import Floats, Mask, Stop
 
 SMALL = 3000
 """Options up to which the whole model is solved without any prices."""
+HEAD_START = 0.1
+"""Seconds after which the other strand prices such a model all the same, for an early bound."""
 LARGE = 9000
 """Choices beyond which there is no core of the whole, and its prices are worked out only once."""
 ROUNDS = 6
@@ -38,6 +40,7 @@ class FastSearch:
         self._began = time.monotonic()
         self._latest: Appraisal | None = None
         self._priced = Event()
+        self._small = False
 
     def lead(self) -> None:
         board = self._board
@@ -45,6 +48,9 @@ class FastSearch:
             with suppress(TimeoutError):
                 self._terrain = terrain = Terrain(board)
                 small = len(board.model.options) <= SMALL or not len(terrain.time)
+                if small and len(terrain.time):
+                    self._small = True
+                    self._priced.set()
                 while not board.stop.due:
                     penalties = board.penalties
                     if small:
@@ -59,7 +65,12 @@ class FastSearch:
 
     def follow(self) -> None:
         self._priced.wait()
-        if self._latest:
+        if self._small:
+            time.sleep(HEAD_START)
+            with suppress(TimeoutError):
+                while not self._board.stop.due:
+                    self._work_under(self._board.penalties)
+        elif self._latest:
             explorer = Explorer(self._board, self._terrain, seed=0)
             while not self._board.stop.due:
                 explorer.improve(self._latest)

@@ -11,7 +11,7 @@ from pathlib import Path
 import structlog
 
 from rescheduler.formats.storage import write_files
-from rescheduler.formats.table import Faults, read_bytes, read_table, write_table
+from rescheduler.formats.table import Faults, Row, read_bytes, read_table, write_table
 from rescheduler.railway.errors import InputError
 
 log = structlog.get_logger()
@@ -46,8 +46,17 @@ def _hashed(token: str) -> str:
 
 def _checked_name(name: str) -> str:
     if not name or not name.isprintable() or name.casefold() in (ANONYMOUS, "server"):
-        raise InputError("a user needs a name, other than anonymous or server")
+        raise InputError(
+            "a user needs a name in printable characters, other than anonymous or server"
+        )
     return name
+
+
+def _format_of(row: Row) -> int | None:
+    try:
+        return row.whole("format", FORMAT)
+    except InputError:
+        return None
 
 
 def parse_users(name: str, data: bytes) -> list[User]:
@@ -55,8 +64,10 @@ def parse_users(name: str, data: bytes) -> list[User]:
     faults, users = Faults(), dict[str, User]()
     for row in read_table(name, data, _COLUMNS[:2]):
         with faults.at(row):
-            if row.get("format") not in ("", str(FORMAT)):
-                raise InputError("its format needs a newer rescheduler")
+            if _format_of(row) != FORMAT:
+                raise InputError(
+                    f"the format must be {FORMAT}; a later one needs a newer rescheduler"
+                )
             if (role := row.get("role").casefold()) not in list(Role):
                 raise InputError(f"the role must be one of {', '.join(Role)}")
             user = User(

@@ -1,5 +1,6 @@
 """Many callers at once, and solves that lose their caller, their worker or their server."""
 
+import asyncio
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import grpc
@@ -27,14 +29,17 @@ from rescheduler.api import (
     RunError,
     SolveOptions,
     StaleError,
+    Verdict,
 )
 from rescheduler.railway.incident import Report, take_in, take_in_burst
 from rescheduler.service.channel import open_channel
+from rescheduler.service.journal import UPDATES_KEPT
+from rescheduler.service.store import InForce, PlanStore
 from rescheduler.service.wire import Wire, options_out
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 from simulator.cli import main as simulator
-from simulator.load import Load, arrivals
+from simulator.load import Load, arrivals, run_load
 
 HOUR = 3600
 HARD = Blockage("AMF", "UT", 14 * HOUR, 18 * HOUR)
@@ -185,19 +190,47 @@ def test_a_cut_off_solve_is_resumed_and_sigterm_drains(tmp_path):
         assert server.process.wait() == 0
 
 
-def test_the_load_test_counts_every_call_and_missed_deadline(server, client):
-    def load(*more):
-        own = "load --json --duration 1 --reads 50 --watchers 3 --blockages 0 --server"
-        result = CliRunner().invoke(simulator, [*own.split(), server.address, *more])
-        return result.exit_code, json.loads(result.stdout)
-
-    code, record = load("--delays", "5", "--start", "22:00")
+def test_the_load_test_counts_every_call_and_shows_a_stall(server, client):
+    own = "load --json --duration 1 --reads 50 --watchers 3 --blockages 0 --delays 5 --start 22:00"
+    record = json.loads(
+        CliRunner().invoke(simulator, [*own.split(), "--server", server.address]).stdout
+    )
     due = [kind for _, kind in arrivals(Load(duration=1, reads=50, delays=5, blockages=0))]
     assert (record["errors"], record["rpcs"]["WatchPlan"]["calls"] > 0) == (0, True)
     assert {kind: record["rpcs"][kind]["calls"] for kind in due} == {k: due.count(k) for k in due}
-    # No answer can be in time for this.
-    code, record = load("--delays", "0", "--count", "7", "--read-deadline", "0")
-    assert (code, record["missed_deadlines"]) == (1, 7)
+
+    def stall():
+        time.sleep(0.5)
+        server.process.send_signal(signal.SIGSTOP)
+        time.sleep(1)
+        server.process.send_signal(signal.SIGCONT)
+
+    async def stalled():
+        asked = Load(duration=60, count=100, reads=50, delays=0, blockages=0, read_deadline=0.2)
+        test = run_load(server.address, Credentials(), client.status(), replace(asked, watchers=0))
+        return (await asyncio.gather(test, asyncio.to_thread(stall)))[0].record()
+
+    # A test that waited for each answer would see one slow call.
+    reads = asyncio.run(stalled())["rpcs"]["GetStatus"]
+    assert (reads["calls"], reads["missed"] > 10) == (100, True)
+
+
+def test_a_watcher_that_stalls_holds_up_nobody_and_is_told_of_its_gap(line):
+    async def play():
+        store, verdict = PlanStore(), Verdict(())
+        quick, slow, seen = store.watch(0), store.watch(0), []
+        for number in range(1, UPDATES_KEPT + 3):
+            new = InForce.drafted(number, line, line.reference, "", verdict)
+            store.publish(new, [new.update.SerializeToString()])
+            seen.append((await anext(quick)).in_force.version)
+            if number == 1:
+                await anext(slow)
+        assert seen == [*range(1, UPDATES_KEPT + 3)]
+        assert (await anext(store.watch(2))).in_force.version == 3
+        with pytest.raises(StaleError, match="cannot go on after version 1"):
+            await anext(slow)
+
+    asyncio.run(play())
 
 
 @pytest.mark.skipif(
