@@ -14,7 +14,7 @@ from google.protobuf.message import Message
 
 from rescheduler.formats.plan_file import digest
 from rescheduler.formats.yard_folder import parse_yard
-from rescheduler.railway.errors import InputError, RunError, StaleError, in_field, unknown
+from rescheduler.railway.errors import InputError, StaleError, in_field, unknown
 from rescheduler.railway.memo import forget
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.version import Clock, EntryState
@@ -311,6 +311,6 @@ class Desk:
                 turn_by = time.monotonic() + SolveOptions.time_limit
                 try:
                     await self._done(Errand(caller=SERVER, work=work, turn_by=turn_by))
-                except RunError as error:
+                except Exception as error:  # noqa: BLE001 - it has to be tried again
                     log.error("the solver or the next day could not be started", cause=str(error))
                     await asyncio.sleep(SolveOptions.time_limit)
