@@ -22,7 +22,7 @@ def yard_example(name: str) -> YardDay:
     for hour in range(max(0, min(times) - 1), max(times) + 1, EVERY):
         shift = Window(hour * HOUR, (hour + SHIFT_HOURS) * HOUR)
         rest = Window(shift.start + 3 * HOUR, shift.start + 6 * HOUR)
-        for _ in range(2 if name in nights else 5):
+        for _ in range(3 if name in nights else 5):
             own = f"driver-{len(staff) + 1}"
             staff[own] = Worker(own, frozenset({DRIVE, COUPLE}), (shift,), "p1", (rest,))
     return replace(day, yard=replace(day.yard, staff=staff))
