@@ -22,7 +22,6 @@ from rescheduler.report.changes import describe_changes
 from rescheduler.revisit import require_same_past, rolled_back
 from rescheduler.service.days import Loaded, carried_over, running_date
 from rescheduler.service.errands import SERVER, Caller, Errand, Errands
-from rescheduler.service.fields import duration_out
 from rescheduler.service.journal import Entry
 from rescheduler.service.ledger import Ledger
 from rescheduler.service.limits import time_allowed
@@ -133,9 +132,8 @@ class Desk:
 
         async def work(errand: Errand) -> None:
             def response(final: bool) -> pb.PlanDayResponse:
-                message = pb.PlanDayResponse(proposal=found.proposal)
-                message.proposal.elapsed.CopyFrom(duration_out(time.monotonic() - started))
-                message.proposal.final = final
+                message = pb.PlanDayResponse()
+                found.fill(message.proposal, started, final)
                 return message
 
             in_force = self.ledger.in_force

@@ -21,7 +21,7 @@ from rescheduler.railway.version import Clock, EntryState
 from rescheduler.report.proposal import propose
 from rescheduler.service import metrics
 from rescheduler.service.errands import Caller, Errand, Errands
-from rescheduler.service.fields import duration_out, enum_in
+from rescheduler.service.fields import enum_in
 from rescheduler.service.journal import Entry
 from rescheduler.service.ledger import Ledger
 from rescheduler.service.limits import time_allowed
@@ -68,12 +68,11 @@ class Reported(Errand):
         await asyncio.sleep(PAUSE if spare > 500 * PAUSE else 0)
 
     def response(self, found: Found, final: bool) -> Response:
-        response = Response(proposal=found.proposal)
-        proposal = response.proposal
-        proposal.elapsed.CopyFrom(duration_out(time.monotonic() - self.started))
-        proposal.final, proposal.notes[:] = final, self.notes
+        response = Response()
+        found.fill(response.proposal, self.started, final)
+        response.proposal.notes[:] = self.notes
         if not self.request.include_plan:
-            proposal.ClearField("plan")
+            response.proposal.ClearField("plan")
         return response
 
 

@@ -30,6 +30,7 @@ from rescheduler.railway.yard_day import YardDay
 from rescheduler.railway.yard_plan import YardProposal
 from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service import metrics
+from rescheduler.service.fields import duration_out
 from rescheduler.service.patch import NO_PLAN, Patch
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import proposal_pb2
@@ -94,6 +95,12 @@ class Found:
     @property
     def digest(self) -> str:
         return self.known_digest or digest(self.plan)
+
+    def fill(self, proposal: proposal_pb2.Proposal, started: float, final: bool) -> None:
+        """With its proposal, as it goes now to a caller who asked at `started`."""
+        proposal.CopyFrom(self.proposal)
+        proposal.elapsed.CopyFrom(duration_out(time.monotonic() - started))
+        proposal.final = final
 
 
 def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
