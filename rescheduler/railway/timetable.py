@@ -1,20 +1,23 @@
 """Trips, and the connections that hand stock from one to the next."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from itertools import accumulate, pairwise
+from itertools import accumulate, filterfalse, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from rescheduler.railway.clock import clock
+from rescheduler.railway.clock import HOUR, clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.side import Side
+
+ONE_TRACK = 10
+"""The most trains in an hour that one track is taken to carry."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +75,11 @@ class Trip:
             self._last_delayed.clear()
             self._last_delayed[late] = known
         return known
+
+    @cached_property
+    def passages(self) -> "Mapping[str, list[Passage]]":
+        """By station."""
+        return _passages([self])
 
     @cached_property
     def _last_delayed(self) -> dict[tuple[int, ...], "Trip"]:
@@ -236,6 +244,15 @@ class Passage(NamedTuple):
     trip: str
 
 
+class Track(NamedTuple):
+    hops: list[tuple[int, Trip, int]]
+    """In order: when each train enters, and which of its hops that is."""
+    longest: int
+    """Of their running times."""
+    busy: bool
+    """It has more trains than one track carries."""
+
+
 def _passages(trips: Iterable[Trip]) -> dict[str, list[Passage]]:
     found = defaultdict(list)
     for trip in trips:
@@ -281,10 +298,14 @@ class Timetable:
     def passages(self, station: str) -> list[Passage]:
         """In order of time."""
         if station not in self._in_station:
-            found = self._own_passages.get(station, [])
-            kept = self.original.passages(station) if self.original else []
-            others = (passage for passage in kept if passage.trip not in self.changed)
-            self._in_station[station] = sorted([*others, *found]) if found else kept
+            if self.original:
+                kept = self.original.passages(station)
+                names = self.changed.intersection(map(attrgetter("trip"), kept)) | self._added
+                found = [p for name in names for p in self.trips[name].passages.get(station, ())]
+                others = (passage for passage in kept if passage.trip not in names)
+                self._in_station[station] = sorted([*others, *found]) if found else kept
+            else:
+                self._in_station[station] = sorted(self._all_passages.get(station, ()))
         return self._in_station[station]
 
     @cached_property
@@ -292,8 +313,13 @@ class Timetable:
         return {}
 
     @cached_property
-    def _own_passages(self) -> dict[str, list[Passage]]:
-        return _passages(map(self.trips.__getitem__, self.changed if self.original else self.trips))
+    def _all_passages(self) -> dict[str, list[Passage]]:
+        return _passages(self.trips.values())
+
+    @cached_property
+    def _added(self) -> frozenset[str]:
+        known = self.original.trips if self.original else self.trips
+        return frozenset(filterfalse(known.__contains__, self.changed))
 
     def through(self, line: Sequence[str]) -> list[Trip]:
         """The trips that use any section of a line, or its only station, in order of departure."""
@@ -306,14 +332,14 @@ class Timetable:
     @cached_property
     def trip_ends(self) -> frozenset[str]:
         """The stations at which trips begin or end."""
-        trips = map(self.trips.__getitem__, self.changed if self.original else self.trips)
+        trips = map(self.trips.__getitem__, self._added if self.original else self.trips)
         own = frozenset(code for trip in trips for code in (trip.origin, trip.destination))
         return own | self.original.trip_ends if self.original else own
 
     @cached_property
     def trains(self) -> frozenset[str]:
         if self.original:
-            return self.original.trains.union(self.trips[name].train for name in self.changed)
+            return self.original.trains.union(self.trips[name].train for name in self._added)
         return frozenset(trip.train for trip in self.trips.values())
 
     @cached_property
@@ -329,14 +355,29 @@ class Timetable:
         """In the order that they have without delays."""
         return tuple(sorted(self.in_order, key=lambda trip: trip.departure - trip.late[0]))
 
+    def track(self, here: str, there: str) -> Track:
+        """The trains over a section in one direction."""
+        if self.original and not any(here in self.trips[name].passages for name in self.changed):
+            return self.original.track(here, there)
+        if (here, there) not in self._tracks:
+            leaving = (p for p in self.passages(here) if p.movement is Movement.DEPART)
+            hops = [
+                (time, trip, k)
+                for time, _, neighbour, name in leaving
+                if neighbour == there
+                for trip in [self.trips[name]]
+                for k, call in enumerate(trip.calls[:-1])
+                if (call.station, call.departure) == (here, time)
+            ]
+            longest = max((trip.events[2 * k + 1] - time for time, trip, k in hops), default=0)
+            hourly = Counter(time // HOUR for time, _, _ in hops)
+            busy = max(hourly.values(), default=0) > ONE_TRACK
+            self._tracks[here, there] = Track(hops, longest, busy)
+        return self._tracks[here, there]
+
     @cached_property
-    def hops(self) -> Mapping[tuple[str, str], list[tuple[Trip, int]]]:
-        """For each section and direction, the trips over it and which of their hops that is."""
-        hops = defaultdict(list)
-        for trip in self.in_order:
-            for k, (here, there) in enumerate(pairwise(trip.calls)):
-                hops[here.station, there.station].append((trip, k))
-        return hops
+    def _tracks(self) -> dict[tuple[str, str], Track]:
+        return {}
 
     @cached_property
     def _by_train(self) -> Mapping[str, list[Trip]]:
@@ -346,6 +387,8 @@ class Timetable:
         return dict(trains)
 
     def of_train(self, train: str) -> list[Trip]:
+        if self.original and not self._added:
+            return [self.trips[trip.id] for trip in self.original.of_train(train)]
         if train.strip() not in self._by_train:
             raise InputError(f'unknown train "{train}"')
         return self._by_train[train.strip()]

@@ -7,10 +7,7 @@ from dataclasses import replace
 from rescheduler.railway.clock import HOUR
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.side import Side
-from rescheduler.railway.timetable import Trip
-
-ONE_TRACK = 10
-"""The most trains in an hour that one track is taken to carry."""
+from rescheduler.railway.timetable import ONE_TRACK, Trip
 
 
 def with_layouts(network: Network, trips: Iterable[Trip]) -> Network:

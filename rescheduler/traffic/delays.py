@@ -13,6 +13,7 @@ from math import ceil
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAY_END, MINUTE
 from rescheduler.railway.disruption import Delay, Disruption
+from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
@@ -23,9 +24,19 @@ LEAST_NOTICE = 10 * MINUTE
 Pair = tuple[str, str]
 
 
-def turnarounds(plan: Plan) -> set[Pair]:
-    turning = (c for c in plan.connections if c.kind is ConnectionKind.TURNAROUND)
-    return {(c.arrivals[0], c.departures[0]) for c in turning}
+def turnarounds(plan: Plan) -> frozenset[Pair]:
+    return _turnarounds(plan.connections)
+
+
+@by_identity
+def _turnarounds(connections: tuple[Connection, ...]) -> frozenset[Pair]:
+    turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
+    return frozenset((c.arrivals[0], c.departures[0]) for c in turning)
+
+
+def holds_from(plan: Plan, now: int) -> dict[str, int]:
+    """Those that have not run out."""
+    return {trip: time for trip, time in plan.holds.items() if time >= now}
 
 
 def spread(
@@ -45,6 +56,8 @@ def spread(
         if isinstance(delay, Delay) and delay.until is None:
             trip, event = scenario.timetable.call(delay.train, delay.station)
             day.push(trip, event, trip.events[event] + delay.delay, reported=True)
+    for name, time in plan.holds.items():
+        day.push(scenario.timetable.trips[name], 0, time)
     day.keep_headways()
     return day.delays(), frozenset(day.waited)
 
@@ -66,7 +79,17 @@ class _Day:
         self._moved: list[tuple[int, str, int]] = []
         self._queued: set[tuple[str, int]] = set()
         soonest = now + max(scenario.rules.notice, LEAST_NOTICE)
+        self._over: dict[str, tuple[int, ...]] = {}
+        """Trips that arrived too long ago to hold up anything."""
+        stations = scenario.network.stations.values()
+        long_ago = now - scenario.rules.line_headway - scenario.rules.min_dwell
+        long_ago -= max(station.min_turn + 2 * station.coupling_time for station in stations)
+        self._worst = 0
         for name, late in plan.delays.items():
+            if self._trips[name].arrival + late[-1] < long_ago:
+                self._over[name] = late
+                continue
+            self._worst = max(self._worst, *late)
             pairs = zip(self._trips[name].events, late, strict=True)
             # A trip that does not run keeps the times by which it was cut.
             latest = 2 * DAY_END if name in not_running else soonest
@@ -88,9 +111,9 @@ class _Day:
     def delays(self) -> Delays:
         late = {
             name: tuple(t - p for t, p in zip(times, self._trips[name].events, strict=True))
-            for name, times in sorted(self._times.items())
+            for name, times in self._times.items()
         }
-        return {name: delays for name, delays in late.items() if any(delays)}
+        return self._over | {name: delays for name, delays in late.items() if any(delays)}
 
     def _time(self, trip: Trip, event: int) -> int:
         return self._times.get(trip.id, trip.events)[event]
@@ -102,10 +125,15 @@ class _Day:
     def push(self, trip: Trip, event: int, time: int, reported: bool = False) -> None:
         """A report about an event that is past is carried on to the first that is not."""
         time = min(time, DAY_END - 1 + event)
+        if over := self._over.get(trip.id):
+            if reported and time > trip.events[event] + over[event]:
+                self._pass_on(trip, event, time, reported)
+            return
         if time <= self._time(trip, event) or trip.id in self._not_running:
             return
         if not self._is_past(trip, event):
             self._times.setdefault(trip.id, list(trip.events))[event] = time
+            self._worst = max(self._worst, time - trip.events[event])
             self._pass_on(trip, event, time, reported=False)
         elif reported:
             self._pass_on(trip, event, time, reported=True)
@@ -146,19 +174,30 @@ class _Day:
 
     def keep_headways(self) -> None:
         """On a section, the train that is ready first goes first, as (1) and (2) advise."""
-        headway, hops = self._scenario.rules.line_headway, self._scenario.timetable.hops
+        headway, timetable = self._scenario.rules.line_headway, self._scenario.timetable
         while self._moved:
             _, name, hop = heapq.heappop(self._moved)
             self._queued.remove((name, hop))
             trip = self._trips[name]
+            here, there = trip.calls[hop : hop + 2]
             first, last = (
                 self._time(trip, 2 * hop) - headway,
                 self._time(trip, 2 * hop + 1) + headway,
             )
-            for other, k in hops[trip.calls[hop].station, trip.calls[hop + 1].station]:
+            hops, longest, busy = timetable.track(here.station, there.station)
+            since, until = (
+                bisect_left(hops, (time,)) for time in (first - longest - self._worst, last + 1)
+            )
+            for _, other, k in hops[since:until]:
                 times = self._times.get(other.id) or other.events
-                near = times[2 * k] <= last and times[2 * k + 1] >= first
-                if near and other is not trip and other.id not in self._not_running:
+                if times[2 * k] > last or times[2 * k + 1] < first or other is trip:
+                    continue
+                # A busy line has other tracks for the trains that do not stop.
+                apart = busy and (other.calls[k].stops, other.calls[k + 1].stops) != (
+                    here.stops,
+                    there.stops,
+                )
+                if not (apart or other.id in self._not_running or other.id in self._over):
                     leader, follower = sorted(
                         ((trip, 2 * hop), (other, 2 * k)), key=self._readiness
                     )
