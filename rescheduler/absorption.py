@@ -1,45 +1,89 @@
 """The short way for a delay that the plan absorbs: new times, and no optimisation."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from math import inf
 
 from rescheduler.check.verdict import checker_of
 from rescheduler.highs import Stop
 from rescheduler.railway.amended import amended
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.disruption import Delay, DemandChange
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
-from rescheduler.shunting.shift import shift_moves
+from rescheduler.railway.violation import Violation
+from rescheduler.shunting.shift import needed_holds, shift_moves
 from rescheduler.shunting.yards import Yards
-from rescheduler.traffic.delays import spread, turnarounds
+from rescheduler.traffic.delays import holds_from, spread, turnarounds
+from rescheduler.traffic.past import announced_changes
+
+ROUNDS = 4
+"""A train that is held can get in the way of other moves, and so hold other trains."""
+LONGEST_SHUNTING_HOLD = 15 * MINUTE
 
 
 def absorb(
-    scenario: Scenario, in_force: Plan, verdict: Verdict, incident: Incident
+    scenario: Scenario, in_force: Plan, verdict: Verdict, incident: Incident, hold: float = 0
 ) -> tuple[Plan, Verdict] | None:
-    """None if the news is more than delays, or if they break a turnaround or a shunting window."""
-    if verdict.violations or not all(isinstance(d, Delay) for d in incident.news(in_force)):
+    """None if the news is more than delays, or if they break a turnaround or a shunting window.
+
+    A train may be held `hold` seconds for its stock or its shunting, and then neither is broken.
+    """
+    plan = _retimed(scenario, in_force, incident, hold) if hold or not verdict.violations else None
+    return _checked(scenario, in_force, plan, verdict.violations) if plan else None
+
+
+def wait_out(scenario: Scenario, in_force: Plan, incident: Incident) -> tuple[Plan, Verdict] | None:
+    """The plan in which every train keeps its units, however long it has to wait for them."""
+    if not (plan := _retimed(scenario, in_force, incident, inf)):
         return None
+    day, now = amended(scenario, plan.disruptions, plan.delays), incident.now
+    plan = replace(plan, now=now, announced=announced_changes(day, in_force, now))
+    return _checked(scenario, in_force, plan, ())
+
+
+def _retimed(scenario: Scenario, in_force: Plan, incident: Incident, hold: float) -> Plan | None:
     now, disruptions = incident.now, incident.disruptions
-    published = amended(scenario, disruptions, {})
-    waiting = in_force.waits and in_force.waits & turnarounds(in_force)
-    delays, waits = spread(published, in_force, disruptions, now, waiting, in_force.blocked)
-    late = {t for t in {*delays, *in_force.delays} if delays.get(t) != in_force.delays.get(t)}
-    # A late train may miss the blockage that cut it, or a period of other demand.
-    onward = (published.timetable.after.get(trip) for trip in late)
-    if any(c and in_force.blocked.intersection(c.departures) for c in onward) or any(
+    # A late train may miss a period of other demand.
+    if not all(isinstance(d, Delay) for d in incident.news(in_force)) or any(
         isinstance(d, DemandChange) and d.effect.stop > now for d in disruptions
     ):
         return None
-    plan = replace(
-        in_force, disruptions=disruptions, delays=delays, waits=waits, since=in_force.since_or(now)
-    )
-    day = amended(scenario, disruptions, delays)
-    plan = shift_moves(day, plan, late, now)
+    published = amended(scenario, disruptions, {})
+    waiting = in_force.waits & turnarounds(in_force)
+    may_wait, overrun = turnarounds(in_force) if hold else waiting, min(hold, LONGEST_SHUNTING_HOLD)
+    plan = replace(in_force, disruptions=disruptions, since=in_force.since_or(now))
+    holds = holds_from(in_force, now)
+    for _ in range(ROUNDS):
+        held = replace(in_force, holds=holds) if holds != in_force.holds else in_force
+        delays, waits = spread(published, held, disruptions, now, may_wait, in_force.blocked)
+        late = {trip for trip, _ in delays.items() ^ plan.delays.items()}
+        # Or it may miss the blockage that cut it.
+        onward = (published.timetable.after.get(trip) for trip in late)
+        if any(c and in_force.blocked.intersection(c.departures) for c in onward) or any(
+            delays.get(departure, (0,))[0] > hold for _, departure in waits - waiting
+        ):
+            return None
+        day = amended(scenario, disruptions, delays)
+        plan = replace(plan, delays=delays, waits=waits, holds=holds)
+        plan = shift_moves(day, plan, late, now, int(overrun))
+        if not (more := dict(needed_holds(day, plan, now)) if hold else {}):
+            break
+        holds = holds | more
+    return plan
+
+
+def _checked(
+    scenario: Scenario, in_force: Plan, plan: Plan, known: Sequence[Violation]
+) -> tuple[Plan, Verdict] | None:
+    """A `known` violation that lies in the past is beyond any solve, and so no reason for one."""
+    day = amended(scenario, plan.disruptions, plan.delays)
     verdict = checker_of(scenario).check(plan, in_force)
     faults = verdict.violations
     if faults and all(v.rule.is_timing and v.station in day.network.yards for v in faults):
         plan = Yards(day, in_force).carry_out(plan, sorted({v.station for v in faults}), Stop())
         verdict = checker_of(scenario).check(plan, in_force)
-    return None if verdict.violations else (plan, verdict)
+    past = {v for v in known if v.time is not None and v.time < (plan.reached or 0)}
+    return (plan, verdict) if past.issuperset(verdict.violations) else None

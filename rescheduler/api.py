@@ -33,6 +33,8 @@ from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 from rescheduler.railway.version import (
     Clock,
+    Departure,
+    Departures,
     EntryState,
     HistoryEntry,
     PlanUpdate,
@@ -78,6 +80,8 @@ __all__ = [
     "Credentials",
     "Delay",
     "DemandChange",
+    "Departure",
+    "Departures",
     "Disruption",
     "DutyLock",
     "EntryState",

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from rescheduler.absorption import wait_out
 from rescheduler.check.verdict import checker_of
 from rescheduler.circulation.board import Board
 from rescheduler.circulation.conflict import conflicting_pins
@@ -36,7 +37,8 @@ from rescheduler.report.proposal import propose
 from rescheduler.reshunting import reshunt, seconds_for
 from rescheduler.shunting.replan import Shunter
 from rescheduler.shunting.yards import Yards, find_routes
-from rescheduler.situation import alternatives
+from rescheduler.situation import alternatives, with_short_waits
+from rescheduler.traffic.delays import holds_from
 
 MARGIN = 0.3
 """Seconds kept back for delivering the answer."""
@@ -79,8 +81,14 @@ def recover(
     started = time.monotonic() if started is None else started
     if options.terms.cyclic or options.terms.seat_norm:
         raise InputError("a cyclic day and a hard seat norm are for planning a whole day")
-    problems = alternatives(scenario, in_force, incident, options.turning)
-    for proposal in _propose(scenario, problems, options, started, interrupted):
+    first = None
+    if options.hold and (waited := wait_out(scenario, in_force, incident)):
+        first = propose(scenario, in_force, *waited, started)
+        yield replace(first, notes=incident.notes)
+        problems = [with_short_waits(scenario, in_force, incident, options, first.plan)]
+    else:
+        problems = alternatives(scenario, in_force, incident, options.turning)
+    for proposal in _propose(scenario, problems, options, started, interrupted, first):
         yield replace(proposal, notes=incident.notes)
 
 
@@ -101,13 +109,15 @@ def _propose(
     options: SolveOptions,
     started: float,
     interrupted: Interrupted,
+    best: Proposal | None = None,
 ) -> Iterator[Proposal]:
+    """`best` is a clean plan to improve on, which is no solution of these problems."""
     end = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
     before = problems[0].in_force
     for_yards = 0 if before else seconds_for(scenario, options.time_limit)
     stop = replace(end, deadline=end.deadline - for_yards)
-    best: Proposal | None = None
-    best_score, bound, allowance = float("inf"), None, 0.0
+    best_score, bound, allowance = best.cost if best else float("inf"), None, 0.0
+    alone = len(problems) == 1 and not best
     for k, problem in enumerate(problems):
         if best and stop.due:
             break
@@ -117,7 +127,7 @@ def _propose(
             scenario, _on_terms(problem, options), options, share
         ):
             # Waiting for only some of the late trains is not searched, so then there is no bound.
-            if len(problems) == 1 and not board.model.problem.whole and board.bound > -float("inf"):
+            if alone and not board.model.problem.whole and board.bound > -float("inf"):
                 bound, allowance = board.bound, board.allowance
             if plan is None or verdict is None:
                 continue
@@ -213,6 +223,7 @@ def with_units(problem: Problem, circulation: Circulation) -> Plan:
         pins=problem.pins,
         delays=problem.delays,
         waits=problem.waits,
+        holds=holds_from(problem.in_force, problem.now) if problem.in_force else {},
         released=problem.released,
         since=problem.in_force.since_or(problem.now) if problem.in_force else None,
     )

@@ -9,7 +9,7 @@ from rescheduler.railway.amended import Delays, amended
 from rescheduler.railway.disruption import Blockage, Delay, Disruption, out_of_service
 from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
-from rescheduler.railway.request import Turning
+from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
 from rescheduler.traffic.cuts import cut_trains
 from rescheduler.traffic.delays import Pair, spread, turnarounds
@@ -23,9 +23,7 @@ def alternatives(
     now, disruptions = incident.now, incident.disruptions
     if not in_force.delays and not any(isinstance(d, Delay) for d in disruptions):
         return [state_problem(scenario, in_force, incident, turning)]
-    every = turnarounds(in_force)
-    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < now}
-    bound = {pair for pair in every if pair in in_force.waits or pair[1] in fetched}
+    every, bound = turnarounds(in_force), _bound(in_force, now)
     prompt = state_problem(scenario, in_force, incident, turning, bound)
     published = amended(scenario, disruptions, {})
     lost = _lost(scenario, in_force, incident)
@@ -36,6 +34,21 @@ def alternatives(
         return [prompt]
     patient = state_problem(scenario, in_force, incident, turning, every)
     return [prompt] if patient.delays == prompt.delays else [patient, prompt]
+
+
+def with_short_waits(
+    scenario: Scenario, in_force: Plan, incident: Incident, options: SolveOptions, waited: Plan
+) -> Problem:
+    """The alternative to a plan in which all wait: only those do for which the hold is enough."""
+    short = {pair for pair in waited.waits if waited.delays.get(pair[1], (0,))[0] <= options.hold}
+    waiting = _bound(in_force, incident.now) | short
+    return state_problem(scenario, in_force, incident, options.turning, waiting)
+
+
+def _bound(in_force: Plan, now: int) -> set[Pair]:
+    """The turnarounds that have to wait for their stock, however late it is."""
+    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < now}
+    return {pair for pair in turnarounds(in_force) if pair in in_force.waits or pair[1] in fetched}
 
 
 def _lost(scenario: Scenario, in_force: Plan, incident: Incident) -> set[str]:

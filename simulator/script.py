@@ -6,7 +6,8 @@ from pathlib import Path
 from rescheduler.api import InputError, parse_clock
 from rescheduler.formats.notation import NOTATIONS
 from rescheduler.formats.settings import read_toml, require_format, require_keys
-from rescheduler.formats.table import Faults, read_bytes
+from rescheduler.formats.table import Faults
+from rescheduler.formats.unpacking import read_bytes
 
 FORMAT = 1
 BUNDLED_SCRIPT = Path(__file__).with_name("bad_day.toml")

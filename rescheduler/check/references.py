@@ -26,6 +26,8 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
         except InputError as error:
             yield Violation(Rule.UNKNOWN_REFERENCE, f"{item.kind} {item.id}: {error}")
             return
+    for name in sorted(plan.holds.keys() - day.timetable.trips.keys()):
+        yield Violation(Rule.UNKNOWN_REFERENCE, f'the held trip "{name}" is unknown')
     for name, late in plan.delays.items():
         if name not in day.timetable.trips or len(late) != len(day.timetable.trips[name].events):
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')

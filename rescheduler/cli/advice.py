@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from rescheduler.cli.conventions import Command, finish, json_option, together
-from rescheduler.formats.table import Faults, parse_number, read_bytes, read_table
+from rescheduler.formats.table import Faults, parse_number
 from rescheduler.railway.advice import ConflictPoint
 from rescheduler.railway.errors import InputError
 from rescheduler.traffic.order import advise_order, buffer_curve
@@ -71,7 +71,7 @@ def order(
 def buffer(file: Path, buffer: tuple[float, ...], as_json: bool, **point: float) -> None:
     """Expected hindrance against buffer time, from a table of first_delay and second_delay."""
     faults, observed = Faults(), []
-    for row in read_table(str(file), read_bytes(file), ("first_delay", "second_delay")):
+    for row in faults.rows(str(file), file, ("first_delay", "second_delay")):
         with faults.at(row):
             observed.append(
                 (parse_duration(row.text("first_delay")), parse_duration(row.text("second_delay")))

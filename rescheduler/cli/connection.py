@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rescheduler.cli.conventions import Command, together
-from rescheduler.formats.table import decode, read_bytes
+from rescheduler.formats.text import decode
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.service.address import DEFAULT_ADDRESS
 from rescheduler.service.credentials import Credentials
 

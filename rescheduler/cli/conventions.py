@@ -8,6 +8,7 @@ import click
 
 from rescheduler.formats.notation import NOTATIONS
 from rescheduler.formats.table import parse_number
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.proposal import Proposal
 from rescheduler.railway.request import Method, SolveOptions, Turning
@@ -83,7 +84,12 @@ def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Com
 
 
 def solve_options(
-    pools: str, costs: Sequence[str], cyclic: bool = False, seat_norm: bool = False, **search: Any
+    pools: str,
+    costs: Sequence[str],
+    cyclic: bool = False,
+    seat_norm: bool = False,
+    hold: float = 0,
+    **search: Any,
 ) -> SolveOptions:
     prices = {}
     for text in costs:
@@ -93,7 +99,7 @@ def solve_options(
         prices[name.strip()] = parse_number(value)
     stations = tuple(name.strip() for name in pools.split(",") if name.strip())
     terms = Terms(costs=prices, cyclic=cyclic, seat_norm=seat_norm)
-    return SolveOptions(pools=stations, terms=terms, **search)
+    return SolveOptions(pools=stations, terms=terms, hold=hold * MINUTE, **search)
 
 
 turning_option = click.option(
@@ -103,6 +109,17 @@ turning_option = click.option(
     show_default=True,
     help="Use the pools, or turn each cut train onto its own series.",
 )
+
+
+def hold_option(minutes: float = 0) -> Callable[[Command], Command]:
+    return click.option(
+        "--hold",
+        type=float,
+        default=minutes,
+        show_default=True,
+        metavar="MINUTES",
+        help="A train may wait so long for late stock or shunting, without a search.",
+    )
 
 
 def news_options() -> Callable[[Command], Command]:
@@ -120,6 +137,7 @@ def news_options() -> Callable[[Command], Command]:
             help="The time of the report.  [default: the start of the first new disruption]",
         ),
         turning_option,
+        hold_option(),
         search_options(),
     )
 

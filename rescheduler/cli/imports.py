@@ -2,21 +2,37 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
-from rescheduler.cli.conventions import finish, json_option
+from rescheduler.cli.conventions import finish, json_option, together
+from rescheduler.formats.dates import parse_date
+from rescheduler.formats.feed_table import FEED_FILE, dump_feed
 from rescheduler.formats.folder import dump_scenario
-from rescheduler.formats.settings import parse_date
 from rescheduler.formats.storage import require_writable, write_files
 from rescheduler.formats.table import words
 from rescheduler.formats.yard_folder import dump_yard, parse_yard
 from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.errors import InputError
 
+if TYPE_CHECKING:
+    from rescheduler.importing.build import Imported
+
 NOTES_FILE = "import-notes.txt"
 
 _PATH = click.Path(path_type=Path)
+_date_option = click.option("--date", required=True, metavar="YYYY-MM-DD", help="The service day.")
+_out_option = click.option(
+    "--out", required=True, type=_PATH, metavar="DIR", help="A new or empty folder."
+)
+_scenario_options = together(
+    click.option(
+        "--turn-at", default="", metavar="NKK,PT", help="More stations where trains can turn."
+    ),
+    _out_option,
+    json_option,
+)
 
 
 @click.group(name="import")
@@ -26,17 +42,13 @@ def import_() -> None:
 
 @import_.command()
 @click.argument("file", type=_PATH)
-@click.option("--date", required=True, metavar="YYYY-MM-DD", help="The service day to take.")
+@_date_option
 @click.option("--series", default="", metavar="500,600", help="Only these series.  [default: all]")
 @click.option("--timezone", default="Europe/Amsterdam", show_default=True, help="Of the railway.")
 @click.option("--times-in", metavar="ZONE", help="Of times that name none.  [default: --timezone]")
 @click.option("--stations", type=_PATH, help="Station names and coordinates.")
 @click.option("--distances", type=_PATH, help="A matrix of distances between stations.")
-@click.option(
-    "--turn-at", default="", metavar="NKK,PT", help="More stations where trains can turn."
-)
-@click.option("--out", required=True, type=_PATH, metavar="DIR", help="A new or empty folder.")
-@json_option
+@_scenario_options
 def services(
     file: Path,
     date: str,
@@ -59,6 +71,28 @@ def services(
     geography = read_geography(stations, distances)
     source = read_services(file, day, times_in)
     imported = build_scenario(source, day, geography, words(series), words(turn_at))
+    _store(imported, {}, out, as_json)
+
+
+@import_.command()
+@click.argument("file", type=_PATH)
+@_date_option
+@click.option("--routes", default="", metavar="A,B", help="By short name.  [default: all by rail]")
+@_scenario_options
+def gtfs(file: Path, date: str, routes: str, turn_at: str, out: Path, as_json: bool) -> None:
+    """Import a day of the rail routes of a GTFS feed, as a zip or a folder."""
+    from rescheduler.importing.build import build_scenario
+    from rescheduler.importing.gtfs.trips import read_gtfs
+
+    require_writable(out, empty=True)
+    feed = read_gtfs(file, parse_date(date))
+    names = ([own.strip() for own in text.split(",") if own.strip()] for text in (routes, turn_at))
+    imported = build_scenario(feed.source, feed.day, feed.geography, *names)
+    kept = (trip for trip in feed.trips if trip.train in imported.scenario.timetable.trains)
+    _store(imported, {FEED_FILE: dump_feed(kept)}, out, as_json)
+
+
+def _store(imported: "Imported", more: dict[str, bytes], out: Path, as_json: bool) -> None:
     scenario, timetable = imported.scenario, imported.scenario.timetable
     record = {
         "services": imported.services,
@@ -73,7 +107,7 @@ def services(
             *("", "Dropped:", *(f"- {note}" for note in imported.dropped or ["nothing"])),
         ]
     )
-    write_files(out, dump_scenario(scenario) | {NOTES_FILE: f"{text}\n".encode()})
+    write_files(out, dump_scenario(scenario) | more | {NOTES_FILE: f"{text}\n".encode()})
     notes = {"assumed": imported.assumed, "dropped": imported.dropped}
     finish(as_json, record | notes, f"{text}\n\nNext: rescheduler plan {out}")
 
@@ -81,7 +115,7 @@ def services(
 @import_.command(name="robust-rail")
 @click.argument("location", type=_PATH)
 @click.argument("scenario", type=_PATH)
-@click.option("--out", required=True, type=_PATH, metavar="DIR", help="A new or empty folder.")
+@_out_option
 @json_option
 def robust_rail(location: Path, scenario: Path, out: Path, as_json: bool) -> None:
     """Import one yard's day from a location and a scenario in Robust-Rail's JSON."""

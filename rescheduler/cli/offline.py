@@ -34,6 +34,7 @@ from rescheduler.formats.notation import parse_notation
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
 from rescheduler.formats.settings import SETTINGS_FILE
 from rescheduler.formats.storage import require_writable, write_files
+from rescheduler.formats.unpacking import Folder
 from rescheduler.formats.yard_folder import dump_yard, is_yard
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
@@ -122,7 +123,10 @@ def plan(
     scenario = parse_scenario(tables)
     folder = locate(source)
     study = bool(options.pools) or options.terms != Terms()
-    target = out or (None if study or folder in BUNDLED.values() else folder)
+    if folder.is_file() and not (out or study):
+        raise InputError(f"{folder} is a zip, which cannot take the plan; give --out DIR")
+    kept = study or folder in BUNDLED.values()
+    target = out or (None if kept else folder / Folder(folder, SETTINGS_FILE).home)
     if target:
         require_writable(target, empty=out is not None)
     stored: tuple[Plan, Verdict] | None = None

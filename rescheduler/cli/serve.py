@@ -1,6 +1,9 @@
 """The command that runs a server. A flag goes before the environment, and that before the file."""
 
+import os
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
@@ -11,7 +14,8 @@ import click
 from rescheduler.cli.conventions import Command, together
 from rescheduler.formats.folder import BUNDLED, read_files
 from rescheduler.formats.settings import read_toml, require_format, require_keys
-from rescheduler.formats.table import Faults, read_bytes
+from rescheduler.formats.table import Faults
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.clock import clock, parse_clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.request import LONGEST_TIME_LIMIT
@@ -60,6 +64,18 @@ def _read_config(context: click.Context, _: click.Parameter, path: Path | None) 
     context.default_map = content
 
 
+def _end_with_input(_: click.Context, __: click.Parameter, wanted: bool) -> None:
+    """A server that a program starts for itself then stops with it, even if that is killed."""
+
+    def wait() -> None:
+        while os.read(0, 1024):
+            pass
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    if wanted:
+        threading.Thread(target=wait, daemon=True).start()
+
+
 @click.command(epilog=f"Each can also be set in the environment, like {ENVIRONMENT_PREFIX}LISTEN.")
 @click.argument("scenario", required=False, envvar=ENVIRONMENT_PREFIX + "SCENARIO")
 @_setting(
@@ -97,6 +113,9 @@ def _read_config(context: click.Context, _: click.Parameter, path: Path | None) 
 @_setting("metrics_listen", "Prometheus metrics, over plain HTTP.", metavar="HOST:PORT")
 @_setting("health_listen", "Health checks alone, without TLS.", metavar="HOST:PORT")
 @_setting("log_format", "[default: text on a terminal]", type=click.Choice(["json", "text"]))
+@click.option(
+    "--end-with-input", is_flag=True, hidden=True, expose_value=False, callback=_end_with_input
+)
 @together(
     *(
         _setting(

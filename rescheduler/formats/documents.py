@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from rescheduler.formats.settings import require_format
-from rescheduler.formats.table import decode
+from rescheduler.formats.text import decode
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.yard_plan import YardPlan
 
@@ -33,7 +33,8 @@ def read_document(name: str, data: bytes, shape: type[Shape], newest: int | None
 
 def dump_document(document: msgspec.Struct) -> bytes:
     """With a line for each item of each of its lists and tables."""
-    return _fields(msgspec.structs.asdict(document), b"") + b"\n"
+    fields = msgspec.structs.asdict(document).items()
+    return _fields({name: own for name, own in fields if own is not msgspec.UNSET}, b"") + b"\n"
 
 
 def _fields(fields: dict[str, Any], indent: bytes) -> bytes:

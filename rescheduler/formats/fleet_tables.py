@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rescheduler.formats.table import Faults, read_table, write_table
+from rescheduler.formats.table import Faults, write_table
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
 from rescheduler.railway.network import Network
@@ -20,14 +20,18 @@ _TYPES = (
 _UNITS = ("unit", "type", "station")
 
 
-def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
-    faults = Faults()
+def parse_fleet(files: Mapping[str, bytes], network: Network, faults: Faults) -> Fleet:
+    """A type with a fault gets a stand-in, so that its units and trips can be checked."""
+    known = len(faults)
     types: dict[str, UnitType] = {}
-    for row in read_table("unit_types.csv", files["unit_types.csv"], _TYPES[:-2]):
+    for row in faults.rows("unit_types.csv", files["unit_types.csv"], _TYPES[:-2]):
         with faults.at(row):
+            if (name := row.text("type").upper()) in types:
+                raise InputError(f"unit type {name} is listed twice")
+            types[name] = UnitType(name, row.get("family").upper(), 1, 1, 0, 0)
             row.positive("carriages")
-            kind = UnitType(
-                row.text("type").upper(),
+            types[name] = UnitType(
+                name,
                 row.text("family").upper(),
                 row.whole("carriages"),
                 row.positive("length"),
@@ -36,12 +40,9 @@ def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
                 row.number("cost") if row.get("cost") else 1,
                 row.flag("electric", True),
             )
-            if types.setdefault(kind.name, kind) is not kind:
-                raise InputError(f"unit type {kind.name} is listed twice")
-    faults.stop_if_any()
 
     units: dict[str, Unit] = {}
-    for row in read_table("units.csv", files["units.csv"], _UNITS[:2]):
+    for row in faults.rows("units.csv", files["units.csv"], _UNITS[:2]):
         with faults.at(row):
             if row.text("type").upper() not in types:
                 raise unknown("unit type", row.text("type"), types)
@@ -49,9 +50,8 @@ def parse_fleet(files: Mapping[str, bytes], network: Network) -> Fleet:
             unit = Unit(row.text("unit"), row.text("type").upper(), station)
             if units.setdefault(unit.id, unit) is not unit:
                 raise InputError(f"unit {unit.id} is listed twice")
-    faults.stop_if_any()
-    if not units:
-        raise InputError("units.csv: it lists no units")
+    if not units and len(faults) == known:
+        faults.add("units.csv", InputError("it lists no units"))
     return Fleet(types, units)
 
 

@@ -2,12 +2,25 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from zipfile import is_zipfile
 
+from rescheduler.formats.feed_table import FEED_FILE
 from rescheduler.formats.fleet_tables import dump_fleet, parse_fleet
-from rescheduler.formats.network_tables import dump_network, parse_network, with_routes
+from rescheduler.formats.network_tables import (
+    dump_network,
+    parse_stations,
+    with_routes,
+    with_sections,
+)
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, parse_plan
-from rescheduler.formats.settings import SETTINGS_FILE, dump_settings, parse_settings
+from rescheduler.formats.settings import (
+    SETTINGS_FILE,
+    dump_settings,
+    parse_settings,
+    require_settings_format,
+)
 from rescheduler.formats.storage import read_folder
+from rescheduler.formats.table import Faults
 from rescheduler.formats.timetable_tables import dump_timetable, parse_timetable
 from rescheduler.formats.yard_tables import YARD_TABLES
 from rescheduler.railway.errors import InputError
@@ -18,22 +31,24 @@ REQUIRED = (
     *("stations.csv", "sections.csv", "unit_types.csv", "units.csv"),
     *("trips.csv", "connections.csv"),
 )
-OPTIONAL = ("stops.csv", "routes.csv", *YARD_TABLES, PLAN_FILE)
+OPTIONAL = ("stops.csv", "routes.csv", *YARD_TABLES, FEED_FILE, PLAN_FILE)
 
 BUNDLED = {"noordoost": Path(__file__).parent.parent / "examples" / "noordoost"}
 
 
 def locate(scenario: str | Path) -> Path:
-    """A folder, or else the bundled scenario of that name."""
+    """A folder or a zip of one, or else the bundled scenario of that name."""
     path = Path(scenario)
     if path.is_dir():
         return path
     if path.is_file() and path.name.casefold() == SETTINGS_FILE:
         return path.parent
+    if path.is_file() and is_zipfile(path):
+        return path
     if str(scenario).casefold() in BUNDLED:
         return BUNDLED[str(scenario).casefold()]
     raise InputError(
-        f'"{scenario}" is neither a folder nor a bundled scenario ({", ".join(BUNDLED)})'
+        f'"{scenario}" is neither a folder, a zip, nor a bundled scenario ({", ".join(BUNDLED)})'
     )
 
 
@@ -44,23 +59,31 @@ def read_files(scenario: str | Path) -> dict[str, bytes]:
 def parse_scenario(files: Mapping[str, bytes]) -> Scenario:
     files = {name.casefold(): data for name, data in files.items()}
     # A folder of a newer format may have other files, so its version is looked at first.
-    settings = parse_settings(files[SETTINGS_FILE]) if SETTINGS_FILE in files else None
-    missing = [name for name in REQUIRED if name not in files]
-    if missing or settings is None:
+    if SETTINGS_FILE in files:
+        require_settings_format(files[SETTINGS_FILE])
+    if missing := [name for name in REQUIRED if name not in files]:
         raise InputError(f"the scenario lacks {', '.join(missing)}")
-    network = parse_network(files)
-    fleet = parse_fleet(files, network)
-    network = with_routes(network, files, fleet.types)
+    faults, reference = Faults(), None
+    with faults.at():
+        settings = parse_settings(files[SETTINGS_FILE])
+    network = with_sections(parse_stations(files, faults), files, faults)
+    fleet = parse_fleet(files, network, faults)
+    with faults.at():
+        network = with_routes(network, files, fleet.types) if network.sections else network
+    timetable = parse_timetable(files, network, fleet, faults)
+    with faults.at():
+        reference = parse_plan(PLAN_FILE, files[PLAN_FILE]) if PLAN_FILE in files else None
+    faults.stop_if_any()
     return Scenario(
         name=settings.name,
         day=settings.day,
         network=network,
         fleet=fleet,
-        timetable=parse_timetable(files, network, fleet),
+        timetable=timetable,
         rules=settings.rules,
         costs=settings.costs,
         synthetic=settings.synthetic,
-        reference=parse_plan(PLAN_FILE, files[PLAN_FILE]) if PLAN_FILE in files else None,
+        reference=reference,
     )
 
 

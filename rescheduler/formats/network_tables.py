@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rescheduler.formats.table import Faults, Row, read_table, write_table
+from rescheduler.formats.table import Faults, Row, write_table
 from rescheduler.formats.yard_tables import dump_yards, parse_yards
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError
@@ -32,19 +32,23 @@ _MOVES = Movement.TO_YARD, Movement.FROM_YARD
 _ROUTES = ("station", "movement", "line", "elements")
 
 
-def parse_network(files: Mapping[str, bytes]) -> Network:
-    faults = Faults()
+def parse_stations(files: Mapping[str, bytes], faults: Faults) -> Network:
+    """A station with a fault gets a lenient stand-in, so that the other tables can be checked."""
     stations: dict[str, Station] = {}
-    for row in read_table("stations.csv", files["stations.csv"], ("code", "turn")):
+    for row in faults.rows("stations.csv", files["stations.csv"], ("code", "turn")):
         with faults.at(row):
-            station = _station(row)
-            if stations.setdefault(station.code, station) is not station:
-                raise InputError(f"station {station.code} is listed twice")
-    faults.stop_if_any()
+            if (code := row.text("code").upper()) in stations:
+                raise InputError(f"station {code} is listed twice")
+            stations[code] = Station(code, row.get("name") or code, True, min_turn=0, move_time=0)
+            stations[code] = _station(row)
+    return Network(stations, ())
 
-    network = Network(stations, ())
+
+def with_sections(network: Network, files: Mapping[str, bytes], faults: Faults) -> Network:
+    """Without any if one has a fault, since no trip can then be laid along them."""
+    known = len(faults)
     sections: dict[frozenset[str], Section] = {}
-    for row in read_table("sections.csv", files["sections.csv"], _SECTIONS):
+    for row in faults.rows("sections.csv", files["sections.csv"], _SECTIONS):
         with faults.at(row):
             one, other = (network.station(row.text(end)).code for end in ("from", "to"))
             if one == other:
@@ -55,9 +59,11 @@ def parse_network(files: Mapping[str, bytes]) -> Network:
             sections[frozenset((one, other))] = Section(
                 one, sides[0], other, sides[1], row.positive("km")
             )
-    faults.stop_if_any()
-
-    return Network(stations, tuple(sections.values()))
+    if len(faults) > known:
+        return network
+    if not sections:
+        faults.add("sections.csv", InputError("it lists no sections"))
+    return replace(network, sections=tuple(sections.values()))
 
 
 def with_routes(
@@ -75,7 +81,7 @@ def with_routes(
     routes: dict[tuple[str, Movement, str], frozenset[str]] = {}
     platforms = {}
     for row in (
-        read_table("routes.csv", files["routes.csv"], _ROUTES) if "routes.csv" in files else ()
+        faults.rows("routes.csv", files["routes.csv"], _ROUTES) if "routes.csv" in files else ()
     ):
         with faults.at(row):
             code = network.station(row.text("station")).code

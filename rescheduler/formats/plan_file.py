@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 
 from rescheduler.formats.documents import dump_document, read_document
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.clock import DAY_END
 from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
@@ -65,6 +65,8 @@ class _Plan(msgspec.Struct, kw_only=True):
     cyclic: bool = False
     seat_norm: bool = False
     yards: dict[str, YardPlan] = {}
+    holds: dict[str, _Time] | msgspec.UnsetType = msgspec.UNSET
+    """Left out when there are none."""
 
 
 Item = TypeVar("Item")
@@ -108,6 +110,7 @@ def _stored(plan: Plan) -> _Plan:
         cyclic=plan.terms.cyclic,
         seat_norm=plan.terms.seat_norm,
         yards=dict(sorted(plan.yards.items())),
+        holds=dict(sorted(plan.holds.items())) or msgspec.UNSET,
     )
 
 
@@ -164,6 +167,7 @@ def parse_plan(name: str, data: bytes) -> Plan:
             pins=tuple(_untagged(record, PIN_KINDS) for record in stored.pins),
             delays=stored.delays,
             waits=frozenset(stored.waits),
+            holds=stored.holds or {},
             released=frozenset(stored.released),
             since=stored.since,
             now=stored.now,

@@ -3,12 +3,13 @@
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
-from datetime import date
 from typing import Any
 
 import tomli_w
 
-from rescheduler.formats.table import Faults, decode
+from rescheduler.formats.dates import parse_date
+from rescheduler.formats.table import Faults
+from rescheduler.formats.text import decode
 from rescheduler.railway.clock import MINUTE, ServiceDay
 from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
 from rescheduler.railway.errors import InputError, unknown
@@ -54,22 +55,15 @@ def require_keys(table: object, known: Iterable[str], noun: str) -> dict[str, An
     return dict(table)
 
 
-def parse_date(value: object) -> date:
-    try:
-        day = value if type(value) is date else date.fromisoformat(str(value).strip())
-    except ValueError:
-        raise InputError(f'"{value}" is not a date; write YYYY-MM-DD') from None
-    if not 1900 <= day.year <= 2200:
-        raise InputError(f"the date {day} is not between 1900 and 2200")
-    return day
-
-
-def parse_settings(data: bytes) -> Settings:
-    content = read_toml(SETTINGS_FILE, data)
-    faults = Faults()
+def require_settings_format(data: bytes) -> None:
+    content, faults = read_toml(SETTINGS_FILE, data), Faults()
     with faults.at(SETTINGS_FILE):
         require_format(content.get("format"), FORMAT)
     faults.stop_if_any()
+
+
+def parse_settings(data: bytes) -> Settings:
+    content, faults = read_toml(SETTINGS_FILE, data), Faults()
     with faults.at(SETTINGS_FILE):
         keys = ("format", "name", "date", "timezone", "synthetic", "rules", "costs")
         require_keys(content, keys, "setting")

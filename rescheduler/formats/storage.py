@@ -1,22 +1,29 @@
 """Reads a folder's files, and writes files so that a failure leaves what was there."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.unpacking import Folder
 from rescheduler.railway.errors import InputError
 
 
-def read_folder(folder: Path, names: Iterable[str]) -> dict[str, bytes]:
-    """Those of these files that it has, in any letter case."""
-    try:
-        # In this order, a name in the exact letter case wins.
-        paths = {path.name.casefold(): path for path in sorted(folder.iterdir())}
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    return {name: read_bytes(paths[name]) for name in names if name in paths}
+def read_folder(path: Path, names: Sequence[str]) -> dict[str, bytes]:
+    """Those of these files that a folder or a zip has. The first shows where they are in it."""
+    folder = Folder(path, names[0])
+    return {name: folder.read(name) for name in names if name in folder}
+
+
+def write_file(path: Path, data: bytes) -> None:
+    require_file_writable(path)
+    write_files(path.parent, {path.name: data})
+
+
+def require_file_writable(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name a file")
+    require_writable(path.parent)
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:

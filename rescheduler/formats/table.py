@@ -1,32 +1,34 @@
 """Reads and writes CSV tables. All readers come here, so all take files as people save them."""
 
-import codecs
 import csv
-import gzip
+import datetime
 import io
 import math
 import re
-import unicodedata
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
+from rescheduler.formats.dates import parse_date
+from rescheduler.formats.text import pieces
+from rescheduler.formats.unpacking import chunks_of
 from rescheduler.railway.clock import MINUTE, Window, parse_clock
 from rescheduler.railway.errors import InputError
 
-LARGEST_UNPACKED = 1 << 29
 HEADER_WITHIN = 30
 """Lines of titles and notes that may stand above the header."""
+MOST_FAULTS = 10_000
 
 _DELIMITERS = ",;\t|"
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _YES, _NO = {"yes", "y", "true", "1", "ja", "waar"}, {"no", "n", "false", "0", "nee", "onwaar"}
 
 Choice = TypeVar("Choice", bound=StrEnum)
+Source = bytes | Path | Iterator[bytes]
+"""A file's content, its path, or its unpacked chunks. The last two are read as they are needed."""
 
 
 class Faults:
@@ -40,60 +42,36 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self._faults += [f"{place}: {fault}" if place else fault for fault in error.faults]
+            self.add(place, error)
+
+    def add(self, place: object, error: InputError) -> None:
+        self._faults += [f"{place}: {fault}" if place else fault for fault in error.faults]
+
+    def __len__(self) -> int:
+        return len(self._faults)
+
+    def rows(
+        self,
+        name: str,
+        source: "Source",
+        required: Sequence[str],
+        aliases: Mapping[str, str] | None = None,
+    ) -> Iterator["Row"]:
+        """Those that can be read. A table that cannot ends it all, since others build on it."""
+        try:
+            for row in _rows(name, source, required, aliases or {}):
+                if isinstance(row, Row):
+                    yield row
+                else:
+                    self._faults.append(row)
+                if len(self._faults) >= MOST_FAULTS:
+                    raise InputError(f"{name}: it was not read any further")
+        except InputError as error:
+            raise InputError(*self._faults, *error.faults) from None
 
     def stop_if_any(self) -> None:
         if self._faults:
             raise InputError(*self._faults)
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
-def decode(name: str, data: bytes) -> str:
-    """Text from gzip or plain bytes, in UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    if data.startswith(b"\x1f\x8b"):
-        data = _gunzip(name, data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name}: this is a workbook or an archive; save the table as CSV")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:4]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "cp1252" if _is_western(data) else "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{name}, line {line}: this is not text in a known encoding; save it as UTF-8"
-        ) from None
-    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\0")).replace("\xa0", " ")
-
-
-def _is_western(data: bytes) -> bool:
-    """Whether its accents stand alone, as in Windows-1252, unlike UTF-8 or other alphabets."""
-    if data.isascii():
-        return False
-    return data.decode(errors="ignore").isascii() and not re.search(rb"[\x80-\xff]{4}", data)
-
-
-def _gunzip(name: str, data: bytes) -> bytes:
-    try:
-        with gzip.open(io.BytesIO(data)) as file:
-            unpacked = file.read(LARGEST_UNPACKED + 1)
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{name}: the gzip file is damaged or cut short") from None
-    if len(unpacked) > LARGEST_UNPACKED:
-        raise InputError(f"{name}: it unpacks to more than {LARGEST_UNPACKED >> 20} MiB")
-    return unpacked
 
 
 def heading(text: str) -> str:
@@ -150,6 +128,11 @@ class Row:
             return str(self.whole(column))
         return text
 
+    def key(self, column: str) -> str:
+        """An id of another system, which stays as it is but for a spreadsheet's decimals."""
+        text = self.text(column)
+        return match[1] if (match := re.fullmatch(r"(\d+)[.,]0{1,2}", text)) else text
+
     def labels(self, column: str) -> list[str]:
         """A list of such names. Only a lone one is taken for a number by a spreadsheet."""
         lone = re.fullmatch(r"\d+[.,]0+|[1-9]\d{0,2}\.\d{3}|\d[.,]\d+E\+\d+", self.get(column))
@@ -179,6 +162,17 @@ class Row:
         if not (value := self.number(column)):
             raise InputError(f"{column} must be above 0")
         return value
+
+    def signed(self, column: str) -> float:
+        with self._cell(column) as text:
+            return parse_number(text.lstrip("+-\u2212")) * (-1 if text[0] in "-\u2212" else 1)
+
+    def date(self, column: str) -> datetime.date:
+        text = self.text(column)
+        try:
+            return parse_date(text)
+        except InputError as error:
+            raise InputError(f"{column}: {error}") from None
 
     def whole(self, column: str, default: int | None = None) -> int:
         if default is not None and not self.get(column):
@@ -218,37 +212,40 @@ class Row:
         raise InputError(f'{column} must be one of {", ".join(kind)}, not "{self.get(column)}"')
 
 
-def read_table(
-    name: str, data: bytes, required: Sequence[str], aliases: Mapping[str, str] | None = None
-) -> Iterator[Row]:
-    """The rows under the first line that has all required columns. Blank rows are passed over."""
-    text = decode(name, data)
-    delimiter, header_line, header = _find_header(name, text, required, aliases or {})
+def _rows(
+    name: str, source: Source, required: Sequence[str], aliases: Mapping[str, str]
+) -> Iterator[Row | str]:
+    """Each row that is not blank, or its fault, under the first line with all required columns."""
+    chunks = chunks_of(name, source) if isinstance(source, bytes | Path) else source
+    lines = chain.from_iterable(io.StringIO(text, newline=None) for text in pieces(name, chunks))
+    delimiter, header_line, header = _find_header(name, lines, required, aliases)
     columns: dict[str, int] = {}
     for k, column in enumerate(header):
         if column and columns.setdefault(column, k) != k:
             raise InputError(f'{name}, line {header_line}: there are two columns "{column}"')
-    lines = islice(io.StringIO(text, newline=None), header_line, None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=False)
+    width = len(header)
     try:
         for cells in reader:
             line = header_line + reader.line_num
-            if any(cell.strip() for cell in cells[len(header) :]):
-                raise InputError(
+            if len(cells) > width and any(map(str.strip, cells[width:])):
+                yield (
                     f"{name}, line {line}: it has more cells than the header has columns; "
                     f'put a cell that holds "{delimiter}" in double quotes'
                 )
-            if any(cell.strip() for cell in cells):
+            elif any(map(str.strip, cells)):
                 yield Row(name, line, columns, cells)
     except csv.Error as error:
         raise InputError(f"{name}, line {header_line + reader.line_num}: {error}") from None
 
 
 def _find_header(
-    name: str, text: str, required: Sequence[str], aliases: Mapping[str, str]
+    name: str, lines: Iterator[str], required: Sequence[str], aliases: Mapping[str, str]
 ) -> tuple[str, int, list[str]]:
     fewest = list(required)
-    for number, line in enumerate(islice(io.StringIO(text, newline=None), HEADER_WITHIN), 1):
+    for number, line in enumerate(islice(lines, HEADER_WITHIN), 1):
+        if len(line) > csv.field_size_limit():
+            break
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             header = [heading(cell) for cell in line.split(delimiter)]
             header = [aliases.get(column, column) for column in header]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from rescheduler.formats.table import Faults, Row, read_table, words, write_table
+from rescheduler.formats.table import Faults, Row, words, write_table
 from rescheduler.railway.clock import clock
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.fleet import Fleet
@@ -25,11 +25,14 @@ _STOPS = ("trip", "station", "arrival", "departure", "stops")
 _CONNECTIONS = ("kind", "arrival", "departure", "arrival_2", "departure_2")
 
 
-def parse_timetable(files: Mapping[str, bytes], network: Network, fleet: Fleet) -> Timetable:
-    faults = Faults()
+def parse_timetable(
+    files: Mapping[str, bytes], network: Network, fleet: Fleet, faults: Faults
+) -> Timetable:
+    """Where it adds faults, it leaves out what they are in."""
+    known = len(faults)
     stops: dict[str, list[tuple[Row, Call]]] = defaultdict(list)
     for row in (
-        read_table("stops.csv", files["stops.csv"], _STOPS[:4]) if "stops.csv" in files else ()
+        faults.rows("stops.csv", files["stops.csv"], _STOPS[:4]) if "stops.csv" in files else ()
     ):
         with faults.at(row):
             code = network.station(row.text("station")).code
@@ -38,24 +41,28 @@ def parse_timetable(files: Mapping[str, bytes], network: Network, fleet: Fleet) 
 
     trips: dict[str, Trip] = {}
     rows: dict[str, Row] = {}
-    for row in read_table("trips.csv", files["trips.csv"], _TRIPS[:9]):
+    for row in faults.rows("trips.csv", files["trips.csv"], _TRIPS[:9]):
         with faults.at(row):
             name = row.text("trip")
             if rows.setdefault(name, row) is not row:
                 raise InputError(f"trip {name} is already on line {rows[name].line}")
             between = sorted((call for _, call in stops[name]), key=lambda call: call.arrival)
-            trips[name] = _trip(row, between, network, fleet)
-    for name in stops.keys() - rows.keys():
+            if trip := _trip(row, between, network, fleet):
+                trips[name] = trip
+    for name in sorted(stops.keys() - rows.keys()):
         with faults.at(stops[name][0][0]):
             raise unknown("trip", name, rows)
-    faults.stop_if_any()
-    if not trips:
-        raise InputError("trips.csv: it lists no trips")
+    if not rows and len(faults) == known:
+        faults.add("trips.csv", InputError("it lists no trips"))
+        return Timetable({}, ())
 
     connections: list[Connection] = []
     taken: dict[tuple[str, str], Row] = {}
-    for row in read_table("connections.csv", files["connections.csv"], _CONNECTIONS[:3]):
+    for row in faults.rows("connections.csv", files["connections.csv"], _CONNECTIONS[:3]):
         with faults.at(row):
+            row.choice("kind", ConnectionKind)
+            if any(name in rows and name not in trips for name in map(row.get, _CONNECTIONS[1:])):
+                continue
             connection = _connection(row, trips, network)
             for end, names in (
                 ("arrival", connection.arrivals),
@@ -67,9 +74,8 @@ def parse_timetable(files: Mapping[str, bytes], network: Network, fleet: Fleet) 
                         raise InputError(f"the {end} of trip {name} is already on line {line}")
                     taken[name, end] = row
             connections.append(connection)
-    faults.stop_if_any()
 
-    for trip in trips.values():
+    for trip in trips.values() if len(faults) == known else ():
         for end, code in (("departure", trip.origin), ("arrival", trip.destination)):
             if (trip.id, end) not in taken and not network.stations[code].turn:
                 with faults.at(rows[trip.id]):
@@ -77,26 +83,31 @@ def parse_timetable(files: Mapping[str, bytes], network: Network, fleet: Fleet) 
                         f"the {end} of train {trip.train} at {code} has no connection, and trains "
                         f"cannot begin or end there; add one, or set turn to yes for {code}"
                     )
-    faults.stop_if_any()
     return Timetable(trips, tuple(connections))
 
 
-def _trip(row: Row, between: list[Call], network: Network, fleet: Fleet) -> Trip:
-    origin, destination = (network.station(row.text(end)).code for end in ("from", "to"))
-    departure, arrival = row.clock("departure"), row.clock("arrival")
+def _trip(row: Row, between: list[Call], network: Network, fleet: Fleet) -> Trip | None:
+    """None if the network has no lines to lay it along."""
+    faults = Faults()
+    codes, times, demand = [], [], []
+    for column in ("from", "to"):
+        with faults.at():
+            codes.append(network.station(row.text(column)).code)
+    for column in ("departure", "arrival"):
+        with faults.at():
+            times.append(row.clock(column))
+    with faults.at():
+        demand = [row.whole("demand_first", 0), row.whole("demand_second", 0)]
     families = frozenset(words(row.get("families").upper()))
     known = {kind.family for kind in fleet.types.values()}
     if strange := families - known:
-        raise unknown("family", min(strange), known)
-    return route_trip(
-        network,
-        row.text("trip"),
-        row.label("train"),
-        row.label("series"),
-        [Call(origin, departure, departure), *between, Call(destination, arrival, arrival)],
-        (row.whole("demand_first", 0), row.whole("demand_second", 0)),
-        families,
-    )
+        faults.add("", unknown("family", min(strange), known))
+    faults.stop_if_any()
+    first, last = (Call(code, time, time) for code, time in zip(codes, times, strict=True))
+    names = row.text("trip"), row.label("train"), row.label("series")
+    if not network.sections:
+        return None
+    return route_trip(network, *names, [first, *between, last], (demand[0], demand[1]), families)
 
 
 def _connection(row: Row, trips: Mapping[str, Trip], network: Network) -> Connection:

@@ -4,18 +4,21 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import is_zipfile
 
 import tomli_w
 
+from rescheduler.formats.dates import parse_date
 from rescheduler.formats.settings import (
-    parse_date,
+    SETTINGS_FILE,
     read_toml,
     require_format,
     require_keys,
     seconds_of,
 )
 from rescheduler.formats.storage import read_folder
-from rescheduler.formats.table import Faults, read_table, write_table
+from rescheduler.formats.table import Faults, write_table
+from rescheduler.formats.unpacking import Folder
 from rescheduler.formats.yard_tables import (
     TRACKS,
     YARD_TABLES,
@@ -45,12 +48,14 @@ class YardFolder(NamedTuple):
 
 def is_yard(folder: str | Path) -> bool:
     path = Path(folder)
-    return path.is_dir() and bool(read_folder(path, [YARD_FILE]))
+    if not (path.is_dir() or is_zipfile(path)) or SETTINGS_FILE in Folder(path, SETTINGS_FILE):
+        return False
+    return YARD_FILE in Folder(path, YARD_FILE)
 
 
 def read_yard_files(folder: str | Path) -> dict[str, bytes]:
-    if not Path(folder).is_dir():
-        raise InputError(f'"{folder}" is not a folder')
+    if not (Path(folder).is_dir() or is_zipfile(folder)):
+        raise InputError(f'"{folder}" is not a folder or a zip')
     return read_folder(Path(folder), (YARD_FILE, TYPES_FILE, *YARD_TABLES, *DAY_TABLES))
 
 
@@ -65,7 +70,7 @@ def parse_yard(files: Mapping[str, bytes]) -> YardFolder:
     if missing := [name for name in (YARD_FILE, TRACKS, TYPES_FILE, TRAINS) if name not in files]:
         raise InputError(f"the yard lacks {', '.join(missing)}")
     types: dict[str, YardType] = {}
-    for row in read_table(TYPES_FILE, files[TYPES_FILE], _TYPES[:2]):
+    for row in faults.rows(TYPES_FILE, files[TYPES_FILE], _TYPES[:2]):
         with faults.at(row):
             kind = YardType(
                 row.text("type").upper(),

@@ -5,7 +5,7 @@ from pathlib import Path
 import msgspec
 
 from rescheduler.formats.documents import dump_document, read_document
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.yard_plan import YardPlan
 
 YARD_PLAN_FILE = "yard-plan.json"

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from rescheduler.formats.table import Faults, Row, read_table, write_table
+from rescheduler.formats.table import Faults, Row, write_table
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError, named
 from rescheduler.railway.yard import (
@@ -50,7 +50,7 @@ def parse_yards(
     """`bare` says which yard a row is about, and gives that with nothing but its times."""
     faults, yards = Faults(), dict[str, Yard]()
     rows: dict[str, dict[str, Row]] = {}
-    for row in _rows(files, TRACKS):
+    for row in _rows(faults, files, TRACKS):
         with faults.at(row):
             code, yard = bare(row)
             name = row.label("track")
@@ -59,16 +59,17 @@ def parse_yards(
             if rows.setdefault(code, {}).setdefault(name.casefold(), row) is not row:
                 raise InputError(f"track {name} is listed twice")
             yards.setdefault(code, yard)
-    faults.stop_if_any()
     for code, own in rows.items():
-        yards[code] = replace(yards[code], parts=_parts(list(own.values()), types))
+        with faults.at():
+            yards[code] = replace(yards[code], parts=_parts(list(own.values()), types))
+    faults.stop_if_any()
     for table, add in (
         ("norms.csv", _with_norm),
         ("facilities.csv", _with_facility),
         ("staff.csv", _with_worker),
         ("walks.csv", _with_walk),
     ):
-        for row in _rows(files, table):
+        for row in _rows(faults, files, table):
             with faults.at(row):
                 if (code := bare(row)[0]) not in yards:
                     raise InputError(f"{TRACKS} has no tracks for {code or 'this yard'}")
@@ -77,8 +78,8 @@ def parse_yards(
     return yards
 
 
-def _rows(files: Mapping[str, bytes], name: str) -> Iterator[Row]:
-    return read_table(name, files[name], _COLUMNS[name][:3]) if name in files else iter(())
+def _rows(faults: Faults, files: Mapping[str, bytes], name: str) -> Iterator[Row]:
+    return faults.rows(name, files[name], _COLUMNS[name][:3]) if name in files else iter(())
 
 
 def _parts(rows: Sequence[Row], types: Mapping[str, object]) -> dict[str, Part]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from enum import StrEnum
 
-from rescheduler.formats.table import Faults, Row, read_table, write_table
+from rescheduler.formats.table import Faults, Row, write_table
 from rescheduler.formats.yard_tables import flag, listed, minutes, standing_track
 from rescheduler.railway.clock import HOUR, MINUTE, Window, clock
 from rescheduler.railway.errors import InputError, named
@@ -64,7 +64,7 @@ def with_trains(day: YardDay, files: Mapping[str, bytes]) -> YardDay:
     faults = Faults()
 
     def rows(name: str) -> Iterator[Row]:
-        return read_table(name, files[name], _COLUMNS[name][:3]) if name in files else iter(())
+        return faults.rows(name, files[name], _COLUMNS[name][:3]) if name in files else iter(())
 
     trains: dict[bool, dict[str, Train]] = {True: {}, False: {}}
     units: dict[bool, dict[str, str]] = {True: {}, False: {}}

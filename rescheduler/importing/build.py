@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from rescheduler.importing import defaults
+from rescheduler.importing.blocks import Blocks, chain_blocks
 from rescheduler.importing.geography import Geography
-from rescheduler.importing.source import Leg, Service, Source, some
+from rescheduler.importing.source import Leg, Service, Source
 from rescheduler.importing.topology import infer_network
 from rescheduler.importing.trains import Trains
 from rescheduler.railway.clock import MINUTE, ServiceDay
-from rescheduler.railway.errors import InputError
+from rescheduler.railway.errors import InputError, some
 from rescheduler.railway.network import End, Network, Station
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Call, ConnectionKind, Timetable, Trip, natural, route_trip
-from rescheduler.synthetic.demand import peaked_demand
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.synthetic.stock import fleet_of
 from rescheduler.synthetic.turnarounds import plan_turnarounds
@@ -45,12 +45,13 @@ def build_scenario(
     """The lines are inferred from all services, also when only some series are wanted."""
     if missing := set(series) - {service.series for service in source.services}:
         raise InputError(
-            f"{source.name} has no trains of series {some(sorted(missing))} on {day.date}"
+            f"{source.name} has no trains of series {some(sorted(missing))} on {day.date}; "
+            f"it has {some(service.series for service in source.services)}"
         )
     wanted = [service for service in source.services if not series or service.series in series]
     if not wanted:
         raise InputError(f"{source.name} has no trains on {day.date}")
-    lines, known_by = infer_network(source.services, geography)
+    lines, known_by = infer_network(source.services, geography, source.sections)
     trains = Trains(wanted)
     network = _network(source, lines, trains, source.station_names | geography.names, turn_at)
 
@@ -63,17 +64,22 @@ def build_scenario(
 
     def make_trip(name: str, service: Service, first: Leg, calls: list[Call]) -> Trip:
         stock = long_distance[service.series] if service.long_distance else defaults.LOCAL
-        demand = peaked_demand(stock.passengers, (calls[0].departure + calls[-1].arrival) // 2)
+        stock = defaults.BY_MODE.get(service.mode, stock)
+        demand = stock.demand((calls[0].departure + calls[-1].arrival) // 2)
         return route_trip(network, name, first.train, service.series, calls, demand, stock.families)
 
     trips, connections = trains.timetable(network, make_trip)
-    timetable = Timetable(trips, (*connections, *plan_turnarounds(network, trips, connections)))
+    blocks = chain_blocks(wanted, trips)
+    network = blocks.allowed_on(network)
+    free = {name: trip for name, trip in trips.items() if trip.train not in blocks.trains}
+    made_up = plan_turnarounds(network, free, (c for c in connections if c.trips[0] in free))
+    timetable = Timetable(trips, (*connections, *blocks.connections, *made_up))
     stations = dict(network.stations)
     for code, tracks in defaults.tracks_in_use(timetable).items():
         stations[code] = replace(stations[code], pool_tracks=max(defaults.POOL_TRACKS, tracks + 1))
     counts = {
         name: count
-        for stock in (*defaults.LONG_DISTANCE, defaults.LOCAL)
+        for stock in defaults.ALL_STOCK
         for name, count in defaults.fleet_size(network, timetable, stock).items()
     }
     scenario = Scenario(
@@ -83,9 +89,12 @@ def build_scenario(
         network=with_layouts(replace(network, stations=stations), trips.values()),
         fleet=fleet_of(counts),
         timetable=timetable,
-        synthetic=("fleet", "demand", "turnarounds", "station rules", "station layouts"),
+        synthetic=(
+            *("fleet", "demand", *["turnarounds"] * bool(made_up)),
+            *("station rules", "station layouts"),
+        ),
     )
-    assumed = [*source.assumed, *_assumptions(scenario, wanted, counts, known_by)]
+    assumed = [*source.assumed, *_assumptions(scenario, wanted, counts, known_by, blocks)]
     return Imported(scenario, len(wanted), assumed, list(_dropped(source, series, wanted, trains)))
 
 
@@ -114,9 +123,11 @@ def _assumptions(
     wanted: Sequence[Service],
     counts: Mapping[str, int],
     known_by: Mapping[frozenset[str], str],
+    blocks: Blocks,
 ) -> Iterator[str]:
     network, usual = scenario.network, Station("", "")
-    kinds = Counter(connection.kind for connection in scenario.timetable.connections)
+    kinds = Counter(c.kind for c in scenario.timetable.connections)
+    kinds.subtract(c.kind for c in blocks.connections)
     lengths = Counter(known_by[frozenset((s.one, s.other))] for s in network.sections)
     stations = network.stations.values()
     coupling = [station.code for station in stations if station.couple is not End.NONE]
@@ -138,20 +149,35 @@ def _assumptions(
         f"{usual.min_reuse // MINUTE}; turning stations have platforms of "
         f"{defaults.PLATFORM_LENGTH} m and at least {defaults.POOL_TRACKS} pool tracks."
     )
-    yield (
-        f"connections.csv: {kinds[ConnectionKind.TURNAROUND]} turnarounds, each onto the first "
-        "free train back within the hour, of its own series if there is one."
-    )
+    if made_up := kinds[ConnectionKind.TURNAROUND]:
+        yield (
+            f"connections.csv: {made_up} turnarounds, each onto the first free train back within "
+            "the hour, of its own series if there is one."
+        )
+    if blocks.trains:
+        quick = [
+            code for code in blocks.quickest if network.stations[code].min_turn < usual.min_turn
+        ]
+        yield (
+            f"connections.csv: {len(blocks.connections)} links from the timetable's own blocks"
+            + f", for which min_turn is lower at {' '.join(sorted(quick))}" * bool(quick)
+            + "."
+        )
+    if blocks.broken:
+        yield (
+            f"connections.csv: {len(blocks.broken)} trains do not begin where and when the one "
+            f"before in their block ends, and come from the yard: {some(blocks.broken)}."
+        )
     if portions := kinds[ConnectionKind.SPLIT] + kinds[ConnectionKind.COMBINE]:
         yield f"connections.csv: {portions} splits and combines, where services share legs."
     if renumbered := [s.legs[0].train for s in wanted if len({leg.train for leg in s.legs}) > 1]:
         yield f"trips.csv: {len(renumbered)} services change number: {some(renumbered)}."
-    for stock in (*defaults.LONG_DISTANCE, defaults.LOCAL):
+    for stock in defaults.ALL_STOCK:
         trips = scenario.timetable.in_order
         if series := {trip.series for trip in trips if trip.families == stock.families}:
             yield (
                 f"trips.csv: {stock.family} units and a synthetic {stock.passengers} passengers at "
-                f"midday, more in the peaks, for series {' '.join(sorted(series, key=natural))}."
+                f"midday, more in the peaks, for series {', '.join(sorted(series, key=natural))}."
             )
     yield (
         f"units.csv: a synthetic fleet, sized to that demand with {defaults.RESERVE:.0%} in "
@@ -163,6 +189,7 @@ def _assumptions(
 def _dropped(
     source: Source, series: Sequence[str], wanted: Sequence[Service], trains: Trains
 ) -> Iterator[str]:
+    yield from source.left_out
     if others := len(source.services) - len(wanted):
         yield f"{others} trains of other series, which served only to infer the lines."
     reasons: dict[str, list[str]] = defaultdict(list)

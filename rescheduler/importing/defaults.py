@@ -9,6 +9,7 @@ import networkx
 
 from rescheduler.railway.network import End, Network, Station
 from rescheduler.railway.timetable import ConnectionKind, Timetable
+from rescheduler.synthetic.demand import peaked_demand
 from rescheduler.synthetic.stock import UNIT_TYPES
 
 PLATFORM_LENGTH = 340
@@ -32,12 +33,23 @@ class Stock:
     def families(self) -> frozenset[str]:
         return frozenset({self.family})
 
+    def demand(self, time: int) -> tuple[int, int]:
+        first, second = peaked_demand(self.passengers, time)
+        has_first_class = any(UNIT_TYPES[name].seats_first for name in self.mix)
+        return (first, second) if has_first_class else (0, first + second)
+
 
 LONG_DISTANCE = (
     Stock("VIRM", {"VIRM-4": 0.55, "VIRM-6": 0.45}, 380),
     Stock("ICM", {"ICM-3": 0.6, "ICM-4": 0.4}, 300),
 )
 LOCAL = Stock("SLT", {"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+BY_MODE = {
+    "rail": Stock("RAIL", {"RAIL-4": 0.5, "RAIL-6": 0.5}, 260),
+    "metro": Stock("METRO", {"METRO-4": 1}, 220),
+    "tram": Stock("TRAM", {"TRAM-2": 1}, 60),
+}
+ALL_STOCK = *LONG_DISTANCE, LOCAL, *BY_MODE.values()
 
 
 def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -> dict[str, Stock]:

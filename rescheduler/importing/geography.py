@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import atan2, cos, hypot, radians
 from pathlib import Path
 
-from rescheduler.formats.table import Faults, Row, heading, parse_number, read_bytes, read_table
+from rescheduler.formats.table import Faults, Row, heading, parse_number
 from rescheduler.railway.errors import InputError
 
 EARTH_KM = 6371
@@ -40,14 +40,14 @@ class Geography:
 
 def read_geography(stations: Path | None, distances: Path | None) -> Geography:
     geography, faults = Geography(), Faults()
-    for row in read_table(str(stations), read_bytes(stations), ("code",)) if stations else ():
+    for row in faults.rows(str(stations), stations, ("code",)) if stations else ():
         with faults.at(row):
             code = row.text("code").upper()
             if name := row.get("name_long") or row.get("name"):
                 geography.names[code] = name
             if row.get("geo_lat") and row.get("geo_lng"):
-                geography.places[code] = _angle(row, "geo_lat", 90), _angle(row, "geo_lng", 180)
-    for row in read_table(str(distances), read_bytes(distances), ("station",)) if distances else ():
+                geography.places[code] = angle(row, "geo_lat", 90), angle(row, "geo_lng", 180)
+    for row in faults.rows(str(distances), distances, ("station",)) if distances else ():
         with faults.at(row):
             # The diagonal and unknown pairs hold XXX or a question mark.
             geography.matrix[heading(row.text("station"))] = {
@@ -59,9 +59,7 @@ def read_geography(stations: Path | None, distances: Path | None) -> Geography:
     return geography
 
 
-def _angle(row: Row, column: str, largest: int) -> float:
-    text = row.get(column)
-    degrees = parse_number(text.lstrip("-\u2212"))
-    if degrees > largest:
-        raise InputError(f'{column}: "{text}" is not an angle in degrees')
-    return radians(-degrees if text[0] in "-\u2212" else degrees)
+def angle(row: Row, column: str, largest: int) -> float:
+    if abs(degrees := row.signed(column)) > largest:
+        raise InputError(f'{column}: "{row.get(column)}" is not an angle in degrees')
+    return radians(degrees)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rescheduler.formats.documents import read_document
-from rescheduler.formats.table import Faults, read_bytes
+from rescheduler.formats.table import Faults
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.formats.yard_tables import require_breaks_fit
 from rescheduler.formats.yard_trains import Passage, usual_window
 from rescheduler.importing import robust_rail_json as source

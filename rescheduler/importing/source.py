@@ -1,9 +1,6 @@
 """A published timetable, as any reader hands it over."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-
-EXAMPLES = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +12,8 @@ class Leg:
     destination: str
     arrival: int
     train: str = field(compare=False)
+    apart: str = ""
+    """Keeps it from being equal to the leg of another service."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +21,10 @@ class Service:
     series: str
     long_distance: bool
     legs: tuple[Leg, ...]
+    mode: str = ""
+    """Rail, metro or tram. Empty for a Dutch train, which gets Dutch stock."""
+    block: str = ""
+    """Services of one block are run by the same stock."""
 
 
 @dataclass
@@ -32,9 +35,7 @@ class Source:
     assumed: list[str] = field(default_factory=list)
     dropped: list[tuple[str, str, str]] = field(default_factory=list)
     """The series, the train and the reason, for everything that was left out."""
-
-
-def some(names: Iterable[str]) -> str:
-    """A few examples, for a note."""
-    distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:EXAMPLES]) + (" and more" if len(distinct) > EXAMPLES else "")
+    left_out: list[str] = field(default_factory=list)
+    """Notes on what was not even looked at."""
+    sections: set[frozenset[str]] = field(default_factory=set)
+    """Pairs of stations that are known to be neighbours."""

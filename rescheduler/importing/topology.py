@@ -5,7 +5,7 @@ if the shorter legs, those of the stopping trains, give no way of about the same
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 from math import cos
@@ -38,9 +38,9 @@ class _Span:
 
 
 def infer_network(
-    services: Sequence[Service], geography: Geography
+    services: Sequence[Service], geography: Geography, known: Container[frozenset[str]] = ()
 ) -> tuple[Network, dict[frozenset[str], str]]:
-    """The network, and for each section how its length is known."""
+    """The network, and for each section how its length is known. `known` are sections anyway."""
     times: dict[tuple[str, str], list[int]] = defaultdict(list)
     for leg in (leg for service in services for leg in service.legs):
         one, other = sorted((leg.origin, leg.destination))
@@ -50,7 +50,7 @@ def infer_network(
     graph: networkx.Graph[str] = networkx.Graph()
     graph.add_nodes_from(sorted({code for pair in spans for code in pair}))
     for (one, other), span in sorted(spans.items(), key=lambda item: (item[1].km, item[0])):
-        if not _has_way(graph, one, other, span):
+        if frozenset((one, other)) in known or not _has_way(graph, one, other, span):
             graph.add_edge(one, other, weight=span.km, minutes=span.minutes, known_by=span.known_by)
 
     stations = {code: Station(code, code) for code in graph}

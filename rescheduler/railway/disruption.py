@@ -376,7 +376,7 @@ class Delay(Disruption):
         return found
 
     def __str__(self) -> str:
-        return f"train {self.train} {self.delay / MINUTE:g} min late at {self.station}"
+        return f"train {self.train} {round(self.delay / MINUTE, 1):g} min late at {self.station}"
 
 
 KINDS: dict[str, type[Disruption]] = {

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-MOST_FAULTS_SHOWN = 30
+MOST_FAULTS_SHOWN = 200
+EXAMPLES = 5
 
 
 class InputError(ValueError):
@@ -66,3 +67,9 @@ def unknown(noun: str, text: str, known: Iterable[str]) -> InputError:
     near = get_close_matches(text.casefold(), names, n=1)
     hint = f"; did you mean {names[near[0]]}?" if near else ""
     return InputError(f'unknown {noun} "{text}"{hint}')
+
+
+def some(names: Iterable[str]) -> str:
+    """A few examples, for a message."""
+    distinct = list(dict.fromkeys(names))
+    return ", ".join(distinct[:EXAMPLES]) + (" and more" if len(distinct) > EXAMPLES else "")

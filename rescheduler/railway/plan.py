@@ -93,6 +93,8 @@ class Plan:
     """The time of the day's first report. Until then, the day ran to the reference plan."""
     yards: Mapping[str, YardPlan] = field(default_factory=dict)
     """How the moves are carried out, at each station whose tracks are known."""
+    holds: Mapping[str, int] = field(default_factory=dict)
+    """The trips that wait for their shunting, and until when."""
 
     @cached_property
     def reached(self) -> int | None:

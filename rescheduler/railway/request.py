@@ -7,6 +7,7 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.terms import Terms
 
 LONGEST_TIME_LIMIT = 24 * 3600
+LONGEST_HOLD = 3600
 
 
 class Turning(StrEnum):
@@ -36,6 +37,8 @@ class SolveOptions:
     pools: tuple[str, ...] = ()
     """Stations with a pool all day, besides those that open where trains are cut."""
     terms: Terms = field(default_factory=Terms)
+    hold: float = 0
+    """Seconds that a train may be held for late stock or shunting, without a search."""
 
     def __post_init__(self) -> None:
         if not 0 < self.time_limit <= LONGEST_TIME_LIMIT:
@@ -45,6 +48,10 @@ class SolveOptions:
             )
         if not 0 <= self.gap < 1:
             raise InputError(f"the gap must be a fraction from 0 to below 1, not {self.gap:g}")
+        if not 0 <= self.hold <= LONGEST_HOLD:
+            raise InputError(
+                f"the hold must be from 0 to {LONGEST_HOLD // 60} minutes, not {self.hold / 60:g}"
+            )
         for name, kind in (("turning", Turning), ("method", Method)):
             value = getattr(self, name)
             if value not in list(kind):

@@ -34,6 +34,32 @@ class PlanVersion:
 class PlanUpdate:
     in_force: PlanVersion
     changes: tuple[Change, ...]
+    progress: tuple[tuple[float, float], ...] = ()
+    """Seconds and cost of each proposal of the solve that made it, if one did."""
+    bound: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Departure:
+    trip: str
+    train: str
+    station: str
+    time: int
+    """With its delay."""
+    units: tuple[str, ...]
+    """Head first. None if it is blocked or cancelled."""
+    fetched: tuple[str, ...]
+    """Those of its units that come from the yard."""
+    blocked: bool
+
+
+@dataclass(frozen=True)
+class Departures:
+    version: int
+    departures: tuple[Departure, ...]
+    """In order of time."""
+    blocked: frozenset[str]
+    """The blocked trips of the whole day."""
 
 
 @dataclass(frozen=True)

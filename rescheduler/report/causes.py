@@ -61,6 +61,8 @@ class Causes:
         reported = (d for d in self._in_force if isinstance(d, Delay) and d.train == trip.train)
         if delay := next(reported, None):
             return str(delay)
+        if self._after.holds.get(trip.id) == trip.departure:
+            return "it waits for its shunting"
         feed = self._after.before.get(trip.id)
         for feeder in (self._trips[name] for name in (feed.arrivals if feed else ())):
             if feeder.late[1] and trip.late[0]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 from itertools import chain
 from pathlib import Path
@@ -21,16 +22,24 @@ from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Change, Indicators, Proposal, Verdict
 from rescheduler.railway.request import Acceptance, SolveOptions
-from rescheduler.railway.version import Clock, HistoryEntry, PlanUpdate, PlanVersion, ServerStatus
+from rescheduler.railway.version import (
+    Clock,
+    Departures,
+    HistoryEntry,
+    PlanUpdate,
+    PlanVersion,
+    ServerStatus,
+)
 from rescheduler.railway.yard_plan import YardProposal
 from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service import advice
 from rescheduler.service.address import DEFAULT_ADDRESS
 from rescheduler.service.channel import failure, open_channel
 from rescheduler.service.credentials import Credentials
+from rescheduler.service.departures import departures_in
 from rescheduler.service.fields import enum_in, enum_out
 from rescheduler.service.report_wire import entry_in
-from rescheduler.service.wire import Wire, indicators_in, options_out, version_in
+from rescheduler.service.wire import Wire, indicators_in, options_out, progress_in, version_in
 from rescheduler.service.yard_wire import YardWire
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
@@ -45,7 +54,11 @@ def _many(items: Iterable[Item] | str) -> list[Item | str]:
 
 def _update_in(message: pb.WatchPlanResponse | pb.RollBackResponse) -> PlanUpdate:
     changes = map(Wire.of(message.in_force).change_in, message.changes)
-    return PlanUpdate(version_in(message.in_force), tuple(changes))
+    update = PlanUpdate(version_in(message.in_force), tuple(changes))
+    if isinstance(message, pb.RollBackResponse):
+        return update
+    bound = message.bound if message.HasField("bound") else None
+    return replace(update, progress=progress_in(message.progress), bound=bound)
 
 
 class Client:
@@ -118,6 +131,19 @@ class Client:
         with self._calling():
             response = self._stub.GetPlan(pb.GetPlanRequest(), **self._call())
         return Wire.of(response.in_force).plan_in(response.plan)
+
+    def departures(self, since: int | None = None, until: int | None = None) -> Departures:
+        """The trips that the plan in force has leave from `since`, and before `until`."""
+        wire = self._wire()
+        request = pb.GetDeparturesRequest(since=wire.stamp(since), until=wire.stamp(until))
+        with self._calling():
+            return departures_in(wire, self._stub.GetDepartures(request, **self._call()))
+
+    def scenario_files(self) -> dict[str, bytes]:
+        """The folder of the scenario in force, by file name."""
+        request = pb.GetScenarioRequest(include_files=True)
+        with self._calling():
+            return dict(self._stub.GetScenario(request, **self._call()).folder.files)
 
     def parse(self, kind: str, text: str) -> Disruption | Pin:
         """Read a notation of the command line, such as "delay" and "557@UT+12"."""

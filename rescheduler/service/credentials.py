@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.errors import InputError
 from rescheduler.service.address import is_loopback, split_address
 

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 
 from rescheduler.check.reference import sound_reference
 from rescheduler.formats.folder import parse_scenario
-from rescheduler.formats.table import decode
+from rescheduler.formats.text import decode
 from rescheduler.railway.clock import DAY, ServiceDay, zone_named
 from rescheduler.railway.disruption import Disruption, FailedUnit, Lasting
 from rescheduler.railway.errors import InputError

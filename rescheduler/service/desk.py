@@ -162,8 +162,7 @@ class Desk:
                 await asyncio.to_thread(
                     require_same_past, scenario, *plans, now, f"proposal {name}"
                 )
-            plan = found.plan, found.digest, found.verdict, found.proposal.changes
-            new = InForce.drafted(offer.base + 1, scenario, *plan)
+            new = found.following(in_force)
             response = pb.AcceptProposalResponse(in_force=new.version)
             entry = self._entry(caller, f"accept proposal {name}", response)
             await ledger.put_in_force(new, [entry], offer.reports)

@@ -46,6 +46,7 @@ RULES = {
     "AdviseBuffer": Rule(Role.VIEWER, "observed", large=True),
     "GetScenario": Rule(Role.VIEWER, large=True),
     "GetPlan": Rule(Role.VIEWER, large=True),
+    "GetDepartures": Rule(Role.VIEWER, large=True),
     "GetHistory": Rule(Role.VIEWER, large=True),
     "CheckPlan": Rule(Role.VIEWER, "plan", large=True),
     "CompareVersions": Rule(Role.VIEWER, large=True),

@@ -21,14 +21,17 @@ def local_server(
 ) -> Iterator[str]:
     """Start `rescheduler serve` on a free port, and yield its address."""
     command = [sys.executable, "-m", "rescheduler", "serve", "--listen", "127.0.0.1:0"]
-    command += ["--clock", clock, "--drain", "0", *(["--", str(scenario)] if scenario else [])]
+    command += ["--clock", clock, "--drain", "0", "--end-with-input"]
+    command += ["--", str(scenario)] if scenario else []
     # Settings that are meant for a real server must not lead this one to its state.
     env = {
         key: value for key, value in os.environ.items() if not key.startswith(ENVIRONMENT_PREFIX)
     }
     with (
         tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=env) as server,
+        subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, text=True, env=env
+        ) as server,
     ):
         try:
             assert server.stdout

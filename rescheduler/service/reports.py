@@ -194,7 +194,7 @@ class Reports:
             return None
         if not incident.news(plan):
             return Found.of(scenario, _nothing_new(in_force, job.started), job.include_plan)
-        if absorbed := absorb(scenario, plan, verdict, incident):
+        if absorbed := absorb(scenario, plan, verdict, incident, job.options.hold):
             proposal = propose(scenario, plan, *absorbed, job.started, outcome=Outcome.ABSORBED)
             return Found.of(scenario, proposal, job.include_plan)
         return None
@@ -229,8 +229,7 @@ class Reports:
         def draft() -> tuple[InForce, list[Response]]:
             new, responses = in_force, [errand.response(found, final=True) for errand in burst]
             if first.binding and not ignored:
-                plan = found.plan, found.digest, found.verdict, found.proposal.changes
-                new = InForce.drafted(in_force.version.version + 1, in_force.scenario, *plan)
+                new = found.following(in_force)
             for response in responses if first.binding or ignored else ():
                 response.in_force.CopyFrom(new.version)
             return new, responses

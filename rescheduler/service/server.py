@@ -14,7 +14,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 from prometheus_client import start_http_server
 
-from rescheduler.formats.table import read_bytes
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.service.address import split_address
 from rescheduler.service.desk import Desk

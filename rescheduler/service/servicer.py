@@ -7,6 +7,7 @@ from rescheduler.check.verdict import check
 from rescheduler.formats.folder import BUNDLED, read_files
 from rescheduler.railway.errors import in_field, unknown
 from rescheduler.service import advice
+from rescheduler.service.departures import departures_out
 from rescheduler.service.desk import Desk
 from rescheduler.service.fields import Fields, enum_out
 from rescheduler.service.guard import CALLER, Context
@@ -37,9 +38,11 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
     async def GetScenario(
         self, request: pb.GetScenarioRequest, context: Context
     ) -> pb.GetScenarioResponse:
-        in_force = self._ledger.in_force
+        in_force, loaded = self._ledger.in_force, self._ledger.current
         scenario = await self._desk.aside(in_force.wire.scenario_out, in_force.scenario)
-        return pb.GetScenarioResponse(scenario=scenario)
+        wanted = loaded if request.include_files else None
+        folder = pb.ScenarioFiles.FromString(wanted.files) if wanted else None
+        return pb.GetScenarioResponse(scenario=scenario, folder=folder)
 
     async def GetStatus(
         self, request: pb.GetStatusRequest, context: Context
@@ -57,6 +60,13 @@ class Servicer(service_pb2_grpc.ReschedulerServiceServicer):
         in_force = self._ledger.in_force
         plan = await self._desk.aside(lambda: in_force.plan_message)
         return pb.GetPlanResponse(in_force=in_force.version, plan=plan)
+
+    async def GetDepartures(
+        self, request: pb.GetDeparturesRequest, context: Context
+    ) -> pb.GetDeparturesResponse:
+        own = self._ledger.in_force
+        plan = own.scenario, own.plan, own.version.version
+        return await self._desk.aside(departures_out, *plan, request)
 
     async def GetHistory(
         self, request: pb.GetHistoryRequest, context: Context

@@ -35,6 +35,7 @@ class InForce:
         digest: str,
         verdict: Verdict,
         changes: Sequence[proposal_pb2.Change] = (),
+        solve: proposal_pb2.Proposal | None = None,
     ) -> "InForce":
         wire = Wire(scenario.day)
         version = service_pb2.PlanVersion(
@@ -49,6 +50,10 @@ class InForce:
             verdict=wire.verdict_out(verdict),
         )
         update = service_pb2.WatchPlanResponse(in_force=version, changes=changes)
+        if solve:
+            update.progress.extend(solve.progress)
+            if solve.HasField("bound"):
+                update.bound = solve.bound
         return cls(scenario, plan, verdict, update)
 
     @property

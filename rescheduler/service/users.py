@@ -11,7 +11,8 @@ from pathlib import Path
 import structlog
 
 from rescheduler.formats.storage import write_files
-from rescheduler.formats.table import Faults, Row, read_bytes, read_table, write_table
+from rescheduler.formats.table import Faults, Row, write_table
+from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.errors import InputError
 
 log = structlog.get_logger()
@@ -62,7 +63,7 @@ def _format_of(row: Row) -> int | None:
 def parse_users(name: str, data: bytes) -> list[User]:
     """No error repeats a cell, since a token may have been put in the wrong one."""
     faults, users = Faults(), dict[str, User]()
-    for row in read_table(name, data, _COLUMNS[:2]):
+    for row in faults.rows(name, data, _COLUMNS[:2]):
         with faults.at(row):
             if _format_of(row) != FORMAT:
                 raise InputError(

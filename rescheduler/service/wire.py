@@ -1,5 +1,6 @@
 """Between the railway's own types and their protobuf messages, in both directions."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, fields
 from datetime import date
 from typing import Any
@@ -39,6 +40,7 @@ def options_out(options: SolveOptions) -> service_pb2.SolveOptions:
         method=enum_out("METHOD", options.method),
         pools=options.pools,
         terms=plan_pb2.Terms(**asdict(options.terms)),
+        hold=duration_out(options.hold) if options.hold else None,
     )
 
 
@@ -52,7 +54,12 @@ def options_in(message: service_pb2.SolveOptions) -> SolveOptions:
         method=enum_in(Method, message, "method", usual.method),
         pools=tuple(message.pools),
         terms=_terms_in(message.terms),
+        hold=duration_in(message.hold),
     )
+
+
+def progress_in(steps: Iterable[proposal_pb2.Progress]) -> tuple[tuple[float, float], ...]:
+    return tuple((duration_in(step.elapsed), step.cost) for step in steps)
 
 
 def _terms_in(message: plan_pb2.Terms) -> Terms:
@@ -168,6 +175,7 @@ class Wire(YardWire):
             pins=map(self.pin_out, plan.pins),
             delays=[plan_pb2.TripDelay(trip=t, seconds=late) for t, late in plan.delays.items()],
             waits=[plan_pb2.Turnaround(arrival=a, departure=d) for a, d in sorted(plan.waits)],
+            holds=[plan_pb2.Hold(trip=t, until=self.stamp(time)) for t, time in plan.holds.items()],
             released_trips=sorted(plan.released),
             since=self.stamp(plan.since),
             yards={code: self.yard_out(own) for code, own in plan.yards.items()},
@@ -216,6 +224,7 @@ class Wire(YardWire):
             pins=tuple(map(self.pin_in, message.pins)),
             delays={delay.trip: tuple(delay.seconds) for delay in message.delays},
             waits=frozenset((t.arrival, t.departure) for t in message.waits),
+            holds={hold.trip: self.time(hold, "until") for hold in message.holds},
             released=frozenset(message.released_trips),
             since=self.optional_time(message, "since"),
             yards={code: self.yard_in(own) for code, own in message.yards.items()},
@@ -303,7 +312,7 @@ class Wire(YardWire):
             cost=message.cost,
             bound=message.bound if message.HasField("bound") else None,
             seconds=duration_in(message.elapsed),
-            progress=tuple((duration_in(step.elapsed), step.cost) for step in message.progress),
+            progress=progress_in(message.progress),
             blocked_trains=tuple(message.blocked_trains),
             changes=tuple(map(self.change_in, message.changes)),
             changed_duties=message.changed_duties,

@@ -32,6 +32,7 @@ from rescheduler.railway.yard_request import YardRequest
 from rescheduler.service import metrics
 from rescheduler.service.fields import duration_out
 from rescheduler.service.patch import NO_PLAN, Patch
+from rescheduler.service.store import InForce
 from rescheduler.service.wire import Wire
 from rescheduler.v1 import proposal_pb2
 
@@ -95,6 +96,13 @@ class Found:
     @property
     def digest(self) -> str:
         return self.known_digest or digest(self.plan)
+
+    def following(self, in_force: InForce) -> InForce:
+        """As the next version."""
+        plan = in_force.scenario, self.plan, self.digest, self.verdict
+        return InForce.drafted(
+            in_force.version.version + 1, *plan, self.proposal.changes, self.proposal
+        )
 
     def fill(self, proposal: proposal_pb2.Proposal, started: float, final: bool) -> None:
         """With its proposal, as it goes now to a caller who asked at `started`."""

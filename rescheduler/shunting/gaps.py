@@ -7,20 +7,25 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from rescheduler.shunting.periods import Period, outside
+from rescheduler.shunting.periods import FOREVER, Period, outside
 
 Uses = Mapping[str, Sequence[int]]
 """The sorted times at which each element of a station is used."""
 
 
 def train_uses(
-    scenario: Scenario, station: str, runs: Callable[[str], object], since: int
+    scenario: Scenario,
+    station: str,
+    runs: Callable[[str], object],
+    since: int,
+    until: int = FOREVER,
 ) -> dict[str, list[int]]:
-    """By the trains that stop there or pass, from a headway before `since`."""
+    """By the trains that stop there or pass, from a headway before `since` to one after `until`."""
     network, passages = scenario.network, scenario.timetable.passages(station)
-    first = bisect_left(passages, (since - network.stations[station].headway,))
+    headway = network.stations[station].headway
+    first, beyond = (bisect_left(passages, (time,)) for time in (since - headway, until + headway))
     routes: dict[tuple[Movement, str], list[int]] = defaultdict(list)
-    for time, movement, neighbour, trip in passages[first:]:
+    for time, movement, neighbour, trip in passages[first:beyond]:
         if runs(trip):
             routes[movement, neighbour].append(time)
     uses: dict[str, list[int]] = defaultdict(list)

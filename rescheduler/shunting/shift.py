@@ -1,17 +1,19 @@
 """Shifts the moves around late trains, for a delay that the plan can absorb."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
-from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
 from rescheduler.shunting.moves import moves_at
 
 
-def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
+def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int, overrun: int = 0) -> Plan:
     """Give each move near these trips the free time nearest to its own, where it has one.
 
+    Failing that it gets the first within `overrun` after its window, for which its train must wait.
     At a station whose tracks are known it only gets its new window, and the rest is for the yard.
     """
     network, trips = day.network, day.timetable.trips
@@ -32,7 +34,7 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
         headway = network.stations[move.station].headway
         if all(abs(time - move.time) >= headway for time in passing.get(move.station, ())):
             return False
-        uses = train_uses(day, move.station, plan.units, move.time)
+        uses = train_uses(day, move.station, plan.units, move.time, move.time)
         return not any(gaps((move.time, move.time), elements(move), uses, headway))
 
     moves = list(plan.moves)
@@ -50,19 +52,34 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int) -> Plan:
             continue
         station = network.stations[move.station]
         first, last = windows.get(move.key, (max(now, move.earliest), move.latest))
-        uses = train_uses(day, station.code, plan.units, first)
+        uses = train_uses(day, station.code, plan.units, first, last + overrun)
         for other in moves:
             if (
                 other is not move
                 and other.station == station.code
-                and abs(other.time - first) < last - first + station.headway
+                and abs(other.time - first) < last + overrun - first + station.headway
             ):
                 for element in elements(other):
                     uses[element] = sorted([*uses[element], other.time])
-        free = gaps(
-            (first, last), elements(move), uses, station.headway, station.closed(move.kind.whole)
-        )
+        clear = elements(move), uses, station.headway, station.closed(move.kind.whole)
+        free = gaps((first, last), *clear)
+        if overrun and not free:
+            free = [(time, time) for time, _ in gaps((first, last + overrun), *clear)[:1]]
         times = [min(max(move.time, start), end) for start, end in free]
         time = min(times, key=lambda time: abs(time - move.time), default=move.time)
         moves[k] = replace(move, time=time, earliest=first, latest=last)
     return replace(plan, moves=tuple(sorted(moves, key=lambda m: (m.time, m.station, m.key))))
+
+
+def needed_holds(day: Scenario, plan: Plan, now: int) -> Iterator[tuple[str, int]]:
+    """The trips that have to wait for a move after its window, and until when."""
+    for move in plan.moves:
+        if move.time > move.latest and move.station not in day.network.yards:
+            station = day.network.stations[move.station]
+            if move.kind.from_yard:
+                names, ready = [move.trip], move.time + station.move_time + station.coupling_time
+            else:
+                onward = plan.after[move.trip].departures if move.kind is MoveKind.UNCOUPLE else ()
+                names, ready = list(onward), move.time + station.move_time
+            trips = (day.timetable.trips[name] for name in names if plan.units(name))
+            yield from ((trip.id, ready) for trip in trips if now <= trip.departure < ready)

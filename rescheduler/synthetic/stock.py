@@ -1,7 +1,7 @@
-"""NS unit types, and fleets of them.
+"""NS unit types, invented ones for other railways, and fleets of them.
 
-Lengths and total seats are from NS passenger information. The division of the seats over the two
-classes is an estimate.
+Lengths and total seats of the NS types are from NS passenger information. The division of the
+seats over the two classes is an estimate.
 """
 
 from collections.abc import Mapping
@@ -17,6 +17,10 @@ UNIT_TYPES = {
         UnitType("VIRM-6", "VIRM", 6, 162.1, 132, 466),
         UnitType("SLT-4", "SLT", 4, 69.4, 40, 176),
         UnitType("SLT-6", "SLT", 6, 100.5, 56, 266),
+        UnitType("RAIL-4", "RAIL", 4, 100, 0, 320),
+        UnitType("RAIL-6", "RAIL", 6, 150, 0, 480),
+        UnitType("METRO-4", "METRO", 4, 80, 0, 240),
+        UnitType("TRAM-2", "TRAM", 2, 30, 0, 100),
     )
 }
 

@@ -119,6 +119,7 @@ class Plan(_message.Message):
     RELEASED_TRIPS_FIELD_NUMBER: _builtins.int
     SINCE_FIELD_NUMBER: _builtins.int
     YARDS_FIELD_NUMBER: _builtins.int
+    HOLDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def duties(self) -> _containers.RepeatedCompositeFieldContainer[Global___Duty]:
         """One for every unit."""
@@ -171,6 +172,8 @@ class Plan(_message.Message):
     def yards(self) -> _containers.MessageMap[_builtins.str, _yard_pb2.YardPlan]:
         """How the moves are carried out, by the code of each station whose tracks are known."""
 
+    @_builtins.property
+    def holds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hold]: ...
     def __init__(
         self,
         *,
@@ -190,14 +193,88 @@ class Plan(_message.Message):
         released_trips: _abc.Iterable[_builtins.str] | None = ...,
         since: _timestamp_pb2.Timestamp | None = ...,
         yards: _abc.Mapping[_builtins.str, _yard_pb2.YardPlan] | None = ...,
+        holds: _abc.Iterable[Global___Hold] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "since", b"since", "terms", b"terms"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits", "yards", b"yards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "holds", b"holds", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits", "yards", b"yards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class Hold(_message.Message):
+    """A trip waits for its shunting. That is part of its delay."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["trip", b"trip", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Hold: _TypeAlias = Hold  # noqa: Y015
+
+@_typing.final
+class Departure(_message.Message):
+    """A trip as the plan in force has it leave."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
+    FETCHED_FIELD_NUMBER: _builtins.int
+    BLOCKED_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    train: _builtins.str
+    station: _builtins.str
+    blocked: _builtins.bool
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """With its delay."""
+
+    @_builtins.property
+    def units(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Head first. None if it is blocked or cancelled."""
+
+    @_builtins.property
+    def fetched(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Those of its units that come from the yard."""
+
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        train: _builtins.str = ...,
+        station: _builtins.str = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        units: _abc.Iterable[_builtins.str] | None = ...,
+        fetched: _abc.Iterable[_builtins.str] | None = ...,
+        blocked: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked", b"blocked", "fetched", b"fetched", "station", b"station", "time", b"time", "train", b"train", "trip", b"trip", "units", b"units"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Departure: _TypeAlias = Departure  # noqa: Y015
 
 @_typing.final
 class Terms(_message.Message):

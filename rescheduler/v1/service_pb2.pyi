@@ -302,12 +302,16 @@ Global___LoadScenarioResponse: _TypeAlias = LoadScenarioResponse  # noqa: Y015
 class GetScenarioRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
+    INCLUDE_FILES_FIELD_NUMBER: _builtins.int
+    include_files: _builtins.bool
     def __init__(
         self,
+        *,
+        include_files: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["include_files", b"include_files"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -318,16 +322,22 @@ class GetScenarioResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SCENARIO_FIELD_NUMBER: _builtins.int
+    FOLDER_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def scenario(self) -> _scenario_pb2.Scenario: ...
+    @_builtins.property
+    def folder(self) -> Global___ScenarioFiles:
+        """As they were loaded, if asked for. On a wall clock, the day may have moved on from theirs."""
+
     def __init__(
         self,
         *,
         scenario: _scenario_pb2.Scenario | None = ...,
+        folder: Global___ScenarioFiles | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "scenario", b"scenario"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["folder", b"folder", "scenario", b"scenario"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -428,6 +438,66 @@ class GetPlanResponse(_message.Message):
 Global___GetPlanResponse: _TypeAlias = GetPlanResponse  # noqa: Y015
 
 @_typing.final
+class GetDeparturesRequest(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SINCE_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def since(self) -> _timestamp_pb2.Timestamp:
+        """From the beginning of the day if absent."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Not itself in the period. To the end of the day if absent."""
+
+    def __init__(
+        self,
+        *,
+        since: _timestamp_pb2.Timestamp | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["since", b"since", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["since", b"since", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetDeparturesRequest: _TypeAlias = GetDeparturesRequest  # noqa: Y015
+
+@_typing.final
+class GetDeparturesResponse(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    DEPARTURES_FIELD_NUMBER: _builtins.int
+    BLOCKED_TRIPS_FIELD_NUMBER: _builtins.int
+    version: _builtins.int
+    """Of the plan in force."""
+    @_builtins.property
+    def departures(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.Departure]:
+        """In order of time."""
+
+    @_builtins.property
+    def blocked_trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Of the whole day."""
+
+    def __init__(
+        self,
+        *,
+        version: _builtins.int = ...,
+        departures: _abc.Iterable[_plan_pb2.Departure] | None = ...,
+        blocked_trips: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_trips", b"blocked_trips", "departures", b"departures", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetDeparturesResponse: _TypeAlias = GetDeparturesResponse  # noqa: Y015
+
+@_typing.final
 class SolveOptions(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -437,6 +507,7 @@ class SolveOptions(_message.Message):
     METHOD_FIELD_NUMBER: _builtins.int
     POOLS_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
+    HOLD_FIELD_NUMBER: _builtins.int
     gap: _builtins.float
     """Stop early once the plan is proved within this fraction of the optimum. 0.001 if absent."""
     turning: Global___Turning.ValueType
@@ -451,6 +522,10 @@ class SolveOptions(_message.Message):
 
     @_builtins.property
     def terms(self) -> _plan_pb2.Terms: ...
+    @_builtins.property
+    def hold(self) -> _duration_pb2.Duration:
+        """How long a train may be held for late stock or shunting, without a search for other stock."""
+
     def __init__(
         self,
         *,
@@ -460,10 +535,11 @@ class SolveOptions(_message.Message):
         method: Global___Method.ValueType = ...,
         pools: _abc.Iterable[_builtins.str] | None = ...,
         terms: _plan_pb2.Terms | None = ...,
+        hold: _duration_pb2.Duration | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "terms", b"terms", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "terms", b"terms", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "method", b"method", "pools", b"pools", "terms", b"terms", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "method", b"method", "pools", b"pools", "terms", b"terms", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -597,23 +673,34 @@ class WatchPlanResponse(_message.Message):
 
     IN_FORCE_FIELD_NUMBER: _builtins.int
     CHANGES_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    bound: _builtins.float
     @_builtins.property
     def in_force(self) -> Global___PlanVersion: ...
     @_builtins.property
     def changes(self) -> _containers.RepeatedCompositeFieldContainer[_proposal_pb2.Change]:
         """Since the version before. None for a reference plan."""
 
+    @_builtins.property
+    def progress(self) -> _containers.RepeatedCompositeFieldContainer[_proposal_pb2.Progress]:
+        """Of the solve that made it, if one did."""
+
     def __init__(
         self,
         *,
         in_force: Global___PlanVersion | None = ...,
         changes: _abc.Iterable[_proposal_pb2.Change] | None = ...,
+        progress: _abc.Iterable[_proposal_pb2.Progress] | None = ...,
+        bound: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["in_force", b"in_force"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "in_force", b"in_force"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "in_force", b"in_force"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "changes", b"changes", "in_force", b"in_force", "progress", b"progress"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
+    _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
 
 Global___WatchPlanResponse: _TypeAlias = WatchPlanResponse  # noqa: Y015
 

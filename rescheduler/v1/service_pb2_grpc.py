@@ -65,6 +65,11 @@ class ReschedulerServiceStub:
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.GetPlanRequest.SerializeToString,
                 response_deserializer=rescheduler_dot_v1_dot_service__pb2.GetPlanResponse.FromString,
                 _registered_method=True)
+        self.GetDepartures = channel.unary_unary(
+                '/rescheduler.v1.ReschedulerService/GetDepartures',
+                request_serializer=rescheduler_dot_v1_dot_service__pb2.GetDeparturesRequest.SerializeToString,
+                response_deserializer=rescheduler_dot_v1_dot_service__pb2.GetDeparturesResponse.FromString,
+                _registered_method=True)
         self.ReportDisruption = channel.unary_stream(
                 '/rescheduler.v1.ReschedulerService/ReportDisruption',
                 request_serializer=rescheduler_dot_v1_dot_service__pb2.ReportDisruptionRequest.SerializeToString,
@@ -157,6 +162,13 @@ class ReschedulerServiceServicer:
 
     def GetPlan(self, request, context):
         """Missing associated documentation comment in .proto file."""
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetDepartures(self, request, context):
+        """The trips that leave in a period, with their units. Much quicker than the whole plan.
+        """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
@@ -263,6 +275,11 @@ def add_ReschedulerServiceServicer_to_server(servicer, server):
                     servicer.GetPlan,
                     request_deserializer=rescheduler_dot_v1_dot_service__pb2.GetPlanRequest.FromString,
                     response_serializer=rescheduler_dot_v1_dot_service__pb2.GetPlanResponse.SerializeToString,
+            ),
+            'GetDepartures': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetDepartures,
+                    request_deserializer=rescheduler_dot_v1_dot_service__pb2.GetDeparturesRequest.FromString,
+                    response_serializer=rescheduler_dot_v1_dot_service__pb2.GetDeparturesResponse.SerializeToString,
             ),
             'ReportDisruption': grpc.unary_stream_rpc_method_handler(
                     servicer.ReportDisruption,
@@ -439,6 +456,33 @@ class ReschedulerService:
             '/rescheduler.v1.ReschedulerService/GetPlan',
             rescheduler_dot_v1_dot_service__pb2.GetPlanRequest.SerializeToString,
             rescheduler_dot_v1_dot_service__pb2.GetPlanResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetDepartures(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/rescheduler.v1.ReschedulerService/GetDepartures',
+            rescheduler_dot_v1_dot_service__pb2.GetDeparturesRequest.SerializeToString,
+            rescheduler_dot_v1_dot_service__pb2.GetDeparturesResponse.FromString,
             options,
             channel_credentials,
             insecure,

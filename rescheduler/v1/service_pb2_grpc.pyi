@@ -49,6 +49,8 @@ class ReschedulerServiceStub:
     GetScenario: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetScenarioRequest, _service_pb2.GetScenarioResponse]
     GetStatus: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetStatusRequest, _service_pb2.GetStatusResponse]
     GetPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]
+    GetDepartures: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetDeparturesRequest, _service_pb2.GetDeparturesResponse]
+    """The trips that leave in a period, with their units. Much quicker than the whole plan."""
     ReportDisruption: _grpc.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]
     """Takes disruptions and pins, and streams ever better proposals. Unless the request says
     otherwise, the last is put in force. Cancelling the call ends the search, but not that.
@@ -100,6 +102,8 @@ class ReschedulerServiceAsyncStub(ReschedulerServiceStub):
     GetScenario: _aio.UnaryUnaryMultiCallable[_service_pb2.GetScenarioRequest, _service_pb2.GetScenarioResponse]  # type: ignore[assignment]
     GetStatus: _aio.UnaryUnaryMultiCallable[_service_pb2.GetStatusRequest, _service_pb2.GetStatusResponse]  # type: ignore[assignment]
     GetPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.GetPlanRequest, _service_pb2.GetPlanResponse]  # type: ignore[assignment]
+    GetDepartures: _aio.UnaryUnaryMultiCallable[_service_pb2.GetDeparturesRequest, _service_pb2.GetDeparturesResponse]  # type: ignore[assignment]
+    """The trips that leave in a period, with their units. Much quicker than the whole plan."""
     ReportDisruption: _aio.UnaryStreamMultiCallable[_service_pb2.ReportDisruptionRequest, _service_pb2.ReportDisruptionResponse]  # type: ignore[assignment]
     """Takes disruptions and pins, and streams ever better proposals. Unless the request says
     otherwise, the last is put in force. Cancelling the call ends the search, but not that.
@@ -172,6 +176,14 @@ class ReschedulerServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _service_pb2.GetPlanRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_service_pb2.GetPlanResponse, _abc.Awaitable[_service_pb2.GetPlanResponse]]: ...
+
+    @_abc_1.abstractmethod
+    def GetDepartures(
+        self,
+        request: _service_pb2.GetDeparturesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.GetDeparturesResponse, _abc.Awaitable[_service_pb2.GetDeparturesResponse]]:
+        """The trips that leave in a period, with their units. Much quicker than the whole plan."""
 
     @_abc_1.abstractmethod
     def ReportDisruption(

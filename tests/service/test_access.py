@@ -31,6 +31,7 @@ from tests.service.test_server import blockage
 SERVICE = pb.DESCRIPTOR.services_by_name["ReschedulerService"]
 VIEWER = {
     *("GetScenario", "GetStatus", "GetPlan", "GetHistory", "WatchPlan", "CheckPlan"),
+    "GetDepartures",
     *("CompareVersions", "AdviseOrder", "AdviseBuffer"),
 }
 DISPATCHER = VIEWER | {"ReportDisruption", "AcceptProposal", "RollBack", "PlanDay", "PlanYard"}

@@ -1,0 +1,1 @@
+"""One day of the rail routes of a GTFS feed."""
