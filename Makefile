@@ -27,7 +27,7 @@ dev: .venv/.dev
 	@touch $@
 
 demo: install
-	$(BIN)/rescheduler demo
+	$(BIN)/rescheduler demo --html build/demo.html
 
 # The example in another language is tested where Node is at hand.
 examples/node/node_modules: examples/node/package.json

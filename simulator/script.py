@@ -1,13 +1,15 @@
 """A drill script: which disruptions are reported when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rescheduler.api import InputError, parse_clock
-from rescheduler.formats.notation import NOTATIONS
+from rescheduler.formats.notation import NOTATIONS, parse_notation
 from rescheduler.formats.settings import read_toml, require_format, require_keys
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
+from rescheduler.railway.scenario import Scenario
+from simulator.events import Event
 
 FORMAT = 1
 BUNDLED_SCRIPT = Path(__file__).with_name("bad_day.toml")
@@ -16,7 +18,7 @@ _UNDOING = ("end", "withdraw", "unpin")
 
 
 @dataclass(frozen=True)
-class Event:
+class Entry:
     place: str
     """Where the script says so, for messages."""
     at: int
@@ -27,19 +29,26 @@ class Event:
     withdraw: tuple[str, ...]
     unpin: tuple[str, ...]
 
-    def __str__(self) -> str:
-        undone = ((verb, name) for verb in _UNDOING for name in getattr(self, verb))
-        return ", ".join(f"{kind} {text}" for kind, text in (*self.news, *undone))
-
 
 @dataclass(frozen=True)
 class Script:
     name: str
-    events: tuple[Event, ...]
+    events: tuple[Entry, ...]
     """In order of time."""
 
+    def located(self, scenario: Scenario) -> list[Event]:
+        """The notations are all read first, so that a slip in one leaves a server's plan alone."""
+        faults, events = Faults(), []
+        for own in self.events:
+            with faults.at(own.place):
+                news = (parse_notation(*item, scenario.network) for item in own.news)
+                named = tuple(replace(item, id=own.id) for item in news)
+                events.append(Event(own.at, named, own.end, own.withdraw, own.unpin, own.place))
+        faults.stop_if_any()
+        return events
 
-def _event(place: str, table: object) -> Event:
+
+def _event(place: str, table: object) -> Entry:
     event = require_keys(table, ("at", "id", *NOTATIONS, *_UNDOING), "key")
 
     def listed(key: str) -> tuple[str, ...]:
@@ -52,7 +61,7 @@ def _event(place: str, table: object) -> Event:
     if "id" in event and len(news) != 1:
         raise InputError("an id needs exactly one disruption or pin")
     at, name = parse_clock(str(event["at"])), str(event.get("id", ""))
-    return Event(place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"))
+    return Entry(place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"))
 
 
 def read_script(path: Path) -> Script:

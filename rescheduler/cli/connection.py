@@ -10,6 +10,7 @@ import click
 from rescheduler.cli.conventions import Command, together
 from rescheduler.formats.text import decode
 from rescheduler.formats.unpacking import read_bytes
+from rescheduler.railway.errors import InputError
 from rescheduler.service.address import DEFAULT_ADDRESS
 from rescheduler.service.credentials import Credentials
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from rescheduler.service.client import Client
 
 _KEY = "rescheduler.credentials"
-TOKEN_VARIABLE = "RESCHEDULER_TOKEN"
+TOKEN_VARIABLE, SERVER_VARIABLE = "RESCHEDULER_TOKEN", "RESCHEDULER_SERVER"
 
 
 def _keep(context: click.Context, option: click.Parameter, value: object) -> None:
@@ -45,9 +46,15 @@ server_option = together(
     click.option(
         "--server",
         default=DEFAULT_ADDRESS,
-        envvar="RESCHEDULER_SERVER",
+        envvar=SERVER_VARIABLE,
         show_default=True,
         metavar="HOST:PORT",
+    ),
+    credential_options,
+)
+optional_server = together(
+    click.option(
+        "--server", metavar="HOST:PORT", help="Of its plan in force, instead of a SCENARIO."
     ),
     credential_options,
 )
@@ -64,6 +71,13 @@ def credentials() -> Credentials:
     path = given.pop("token_file")
     token = decode(str(path), read_bytes(path)) if path else os.environ.get(TOKEN_VARIABLE, "")
     return Credentials(token=token.strip() or None, **given)
+
+
+def server_instead(scenario: str | None, server: str | None) -> str | None:
+    """The address to ask, for a command that takes either."""
+    if scenario and server:
+        raise InputError("give a scenario or a server, not both")
+    return None if scenario else server or os.environ.get(SERVER_VARIABLE, DEFAULT_ADDRESS)
 
 
 def connect(address: str) -> "Client":

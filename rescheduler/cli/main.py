@@ -2,7 +2,7 @@
 
 import click
 
-from rescheduler.cli import advice, imports, offline, online, serve, upkeep, yard
+from rescheduler.cli import advice, export, imports, offline, online, serve, upkeep, yard
 from rescheduler.cli.conventions import Commands
 
 
@@ -20,6 +20,6 @@ for command in (
     *(offline.solve, offline.plan, offline.check, offline.example, imports.import_, advice.advise),
     *(online.demo, serve.serve, online.report, online.status, online.load, online.watch),
     *(online.accept, online.rollback, online.compare, yard.yard, yard.orders),
-    *(upkeep.history, upkeep.backup, upkeep.restore, upkeep.token),
+    *(upkeep.history, upkeep.backup, upkeep.restore, upkeep.token, export.export),
 ):
     main.add_command(command)

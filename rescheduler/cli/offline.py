@@ -21,6 +21,7 @@ from rescheduler.cli.conventions import (
     solve_options,
     typed_news,
 )
+from rescheduler.cli.pages import html_option, solve_story, write_page
 from rescheduler.cli.yard import check_yard_plan
 from rescheduler.formats.folder import (
     BUNDLED,
@@ -44,6 +45,7 @@ from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Status, Verdict
 from rescheduler.railway.terms import Terms
+from rescheduler.report.page.html import page
 from rescheduler.report.proposal import count_shunting
 from rescheduler.report.records import indicators_record, proposal_record, verdict_record
 from rescheduler.report.text import indicators_text, proposal_text, verdict_text
@@ -59,13 +61,15 @@ _FOLDER = click.Path(path_type=Path)
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @news_options()
-@click.option("--out", type=_FOLDER, metavar="DIR", help="Write plan.json and changes.txt here.")
+@click.option("--out", type=_FOLDER, metavar="DIR", help="Write the plan, its changes and a page.")
+@html_option
 @all_option
 @json_option
 def solve(
     source: str,
     now: str | None,
     out: Path | None,
+    html: Path | None,
     whole: bool,
     as_json: bool,
     **search: Any,
@@ -91,9 +95,13 @@ def solve(
 
     prepare(scenario)
     best = follow(recover(scenario, reference, incident, options))
+    story = solve_story(scenario, reference, best)
     if out:
         changes = proposal_text(best, scenario.synthetic, whole=True) + "\n"
-        write_files(out, {PLAN_FILE: dump_plan(best.plan), "changes.txt": changes.encode()})
+        files = {PLAN_FILE: dump_plan(best.plan), "changes.txt": changes.encode()}
+        write_files(out, files | {"report.html": page(story)})
+    if html:
+        write_page(html, story)
     finish_with(best, scenario.synthetic, as_json, whole)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -17,6 +18,8 @@ from rescheduler.cli.conventions import (
     solve_options,
     typed_news,
 )
+from rescheduler.cli.pages import html_option, solve_story, write_page
+from rescheduler.formats.folder import parse_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
@@ -44,6 +47,7 @@ _VERSION = click.IntRange(1, 2**63)
 @click.option("--manual", is_flag=True, help="Wait for `rescheduler accept`.")
 @click.option("--what-if", is_flag=True, help="Only show the answer, and keep nothing.")
 @request_id_option
+@html_option
 @all_option
 @json_option
 def report(
@@ -51,6 +55,7 @@ def report(
     name: str | None,
     manual: bool,
     what_if: bool,
+    html: Path | None,
     whole: bool,
     as_json: bool,
     **given: Any,
@@ -72,7 +77,11 @@ def report(
     if sent_at:
         sent = parse_clock(sent_at)
         news = [replace(n, sent_at=sent) if isinstance(n, Disruption) else n for n in news]
+    before = client.plan() if html else None
     best = follow(client.report(news, options=options, acceptance=acceptance, **message))
+    if html and before and in_force:
+        scenario = replace(parse_scenario(client.scenario_files()), day=in_force.day)
+        write_page(html, solve_story(scenario, before, best))
     finish_with(best, in_force.synthetic if in_force else (), as_json, whole)
 
 
@@ -161,11 +170,12 @@ def watch(server: str, after: int | None, whole: bool, as_json: bool) -> None:
 
 
 @click.command()
+@html_option
 @all_option
 @json_option
 @click.pass_context
-def demo(context: click.Context, whole: bool, as_json: bool) -> None:
+def demo(context: click.Context, /, **output: Any) -> None:
     """Start a server on noordoost, block Amersfoort-Zwolle, show the answer, and stop."""
     with local_server("noordoost") as address:
         click.echo(f"Server started on {address}. Reporting {DEMO_BLOCKAGE} over gRPC.", err=True)
-        context.invoke(report, server=address, block=(DEMO_BLOCKAGE,), whole=whole, as_json=as_json)
+        context.invoke(report, server=address, block=(DEMO_BLOCKAGE,), **output)

@@ -1,6 +1,5 @@
 """The command that plans one yard, or shows what a scenario's plan has a station do."""
 
-import os
 from pathlib import Path
 
 import click
@@ -8,7 +7,7 @@ import click
 from rescheduler.check.reference import stored_reference
 from rescheduler.check.verdict import check as check_plan
 from rescheduler.check.yard.verdict import check_yard
-from rescheduler.cli.connection import connect, credential_options
+from rescheduler.cli.connection import connect, credential_options, optional_server, server_instead
 from rescheduler.cli.conventions import finish, json_option
 from rescheduler.formats.folder import read_scenario
 from rescheduler.formats.plan_file import read_plan
@@ -21,7 +20,6 @@ from rescheduler.railway.yard_day import Outage
 from rescheduler.railway.yard_request import YardRequest
 from rescheduler.report.text import synthetic_note
 from rescheduler.report.yard import orders_record, orders_text, yard_record, yard_text
-from rescheduler.service.address import DEFAULT_ADDRESS
 
 _PATH = click.Path(path_type=Path)
 
@@ -100,25 +98,22 @@ def check_yard_plan(source: str, path: Path | None, as_json: bool) -> None:
 @click.argument("station")
 @click.argument("source", metavar="[SCENARIO]", required=False)
 @click.argument("path", metavar="[PLAN]", required=False, type=_PATH)
-@click.option("--server", metavar="HOST:PORT", help="Of its plan in force, instead of a SCENARIO.")
-@credential_options
+@optional_server
 @json_option
 def orders(
     station: str, source: str | None, path: Path | None, server: str | None, as_json: bool
 ) -> None:
     """List the shunts and tasks that are still to come at a station, with their workers."""
-    if source and not server:
-        scenario = read_scenario(source)
+    if not (address := server_instead(source, server)):
+        scenario = read_scenario(source or "")
         plan = read_plan(path) if path else stored_reference(scenario)
         code, verdict, synthetic = (
             scenario.network.station(station).code,
             check_plan(scenario, plan),
             scenario.synthetic,
         )
-    elif source:
-        raise InputError("give a scenario or a server, not both")
     else:
-        client = connect(server or os.environ.get("RESCHEDULER_SERVER", DEFAULT_ADDRESS))
+        client = connect(address)
         plan, code, version = client.plan(), client.station(station), client.status().in_force
         assert version
         verdict, synthetic = version.verdict, version.synthetic

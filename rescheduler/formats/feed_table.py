@@ -61,14 +61,17 @@ def parse_feed(files: Mapping[str, bytes], scenario: Scenario) -> dict[str, Feed
     for trip in listed.values():
         trip.stops.sort(key=lambda stop: stop.sequence)
     return {
-        train: listed.get(train) or FeedTrip(train, train, stops=list(own_stops(scenario, train)))
+        train: listed.get(train)
+        or FeedTrip(train, train, stops=list(own_stops(scenario, train, {})))
         for train in sorted(scenario.timetable.trains)
     }
 
 
-def own_stops(scenario: Scenario, train: str) -> Iterator[FeedStop]:
+def own_stops(scenario: Scenario, train: str, ids: Mapping[str, str]) -> Iterator[FeedStop]:
     stops: list[tuple[str, int, int]] = []
     for call in (c for trip in scenario.timetable.of_train(train) for c in trip.calls if c.stops):
         arrival = stops.pop()[1] if stops and stops[-1][0] == call.station else call.arrival
         stops.append((call.station, arrival, call.departure))
-    return (FeedStop(k, code, code, *times) for k, (code, *times) in enumerate(stops, 1))
+    return (
+        FeedStop(k, ids.get(code, code), code, *times) for k, (code, *times) in enumerate(stops, 1)
+    )

@@ -27,7 +27,7 @@ def _period(text: str) -> tuple[int, int | None]:
     return window.start, window.end
 
 
-def _line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str, str]:
+def parse_line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str, str]:
     """Station names may hold a hyphen themselves."""
     pairs = [(text[:k], text[k + 1 :]) for k, mark in enumerate(text) if mark in marks]
     if not (pairs := [pair for pair in pairs if all(map(str.strip, pair))]):
@@ -37,7 +37,7 @@ def _line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str, str
 
 
 def _blockage(network: Network, line: str, period: str, trains: str | None) -> d.Blockage:
-    ends = _line(network, line, ">") if ">" in line else _line(network, line)
+    ends = parse_line(network, line, ">") if ">" in line else parse_line(network, line)
     return d.Blockage(
         *ends, *_period(period), one_way=">" in line, trains_per_hour=int(trains or 0)
     )
@@ -101,7 +101,7 @@ NOTATIONS = {
         "A cancelled train: all of it, or after @ a part.",
         "([^@]+)(?:@(.+))?",
         lambda network, train, line: d.CancelledTrain(
-            train, *(_line(network, line) if line else ())
+            train, *(parse_line(network, line) if line else ())
         ),
     ),
     "extra": Notation(
@@ -135,7 +135,7 @@ NOTATIONS = {
         "So many times the passengers on a line.",
         r"(.+)@(.+)[x*](.+)",
         lambda network, line, period, factor: d.DemandChange(
-            *_line(network, line), *_period(period), parse_number(factor)
+            *parse_line(network, line), *_period(period), parse_number(factor)
         ),
     ),
     "pin-turn": _turn("A train must turn onto another.", forbid=False),

@@ -5,7 +5,7 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -43,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
         return file.read()
 
 
-def chunks_of(name: str, source: Path | bytes) -> Iterator[bytes]:
+def chunks_of(name: str, source: Path | bytes) -> Generator[bytes, None, None]:
     """A file's content, or that of the one file in a zip. That of a path is never all in memory."""
     whole = isinstance(source, bytes)
     with (

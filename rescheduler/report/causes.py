@@ -68,6 +68,9 @@ class Causes:
             if feeder.late[1] and trip.late[0]:
                 own = feeder.train == trip.train
                 return self.late(feeder) if own else f"it waits for {feeder.train}, which is late"
+        if any(trip.late) and trip.arrival < (self._after.reached or 0):
+            # The report of a delay is not kept once its train has finished.
+            return "it was reported late, or followed a late train"
         return "it follows a late train" if any(trip.late) else self.news
 
     def train(self, trip: Trip) -> str:

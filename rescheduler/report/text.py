@@ -19,7 +19,7 @@ from rescheduler.railway.version import ServerStatus
 ROWS_SHOWN = 12
 
 # Heading, and whether the section is always shown whole, and shown even when it is empty.
-_SECTIONS = {
+SECTIONS = {
     ChangeKind.CANCELLED: ("Cancelled for lack of stock", True, False),
     ChangeKind.CUT: ("Trains cut short", True, True),
     ChangeKind.RUNS_ON: ("Trains already in the section", True, False),
@@ -68,7 +68,7 @@ def proposal_text(proposal: Proposal, synthetic: Sequence[str], whole: bool = Fa
         lines += ["", *change_lines(proposal.changes, whole, empty=not absorbed)]
     if whole or "turn_pattern" in proposal.verdict.cost_parts:
         lines += _patterns(proposal.verdict)
-    rows = _figures(proposal.verdict)
+    rows = figure_rows(proposal.verdict)
     if plan.now is not None:
         rows.append(("Unit duties changed", str(proposal.changed_duties)))
         counts = f"{shunting.moves}, {shunting.retimed} re-timed, {shunting.unplaced} unplaced"
@@ -103,7 +103,7 @@ def _row(change: Change, width: int, with_cause: bool) -> str:
 
 def change_lines(changes: Sequence[Change], whole: bool, empty: bool = True) -> Iterator[str]:
     width = max((len(change.station) for change in changes), default=0)
-    for kind, (heading, always_whole, even_empty) in _SECTIONS.items():
+    for kind, (heading, always_whole, even_empty) in SECTIONS.items():
         own = [change for change in changes if change.kind is kind]
         if own:
             shown = own if whole or always_whole else own[:ROWS_SHOWN]
@@ -123,7 +123,7 @@ def verdict_text(verdict: Verdict, synthetic: Sequence[str]) -> str:
     lines: list[str] = []
     if verdict.cost is not None:
         parts = [(name, f"{cost:,.0f}") for name, cost in verdict.cost_parts.items()]
-        lines += [*_table("Key figures", _figures(verdict)), ""]
+        lines += [*_table("Key figures", figure_rows(verdict)), ""]
         lines += [*_table("Cost", [*parts, ("total", f"{verdict.cost:,.0f}")]), ""]
     return "\n".join([*lines, *_checked(verdict), *synthetic_note(synthetic)])
 
@@ -172,7 +172,7 @@ def status_text(status: ServerStatus) -> str:
         *(("Awaiting acceptance", name) for name in status.awaiting),
         *([("Next day", str(status.next_day.date))] if status.next_day else []),
         ("Solving", "yes" if status.solving else "no"),
-        *_figures(plan.verdict),
+        *figure_rows(plan.verdict),
     ]
     heading = f"{plan.scenario}, {plan.day.date}"
     return "\n".join(
@@ -180,7 +180,7 @@ def status_text(status: ServerStatus) -> str:
     )
 
 
-def _figures(verdict: Verdict) -> list[tuple[str, str]]:
+def figure_rows(verdict: Verdict) -> list[tuple[str, str]]:
     figures = verdict.figures
     return [
         ("Trips", f"{figures.trips:,}, of {figures.trains:,} trains, by {figures.units} units"),

@@ -1,6 +1,6 @@
 """The Python client."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -92,13 +92,18 @@ class Client:
         self._channel.close()
 
     def load_scenario(
-        self, scenario: str | Path, *, next_day: bool = False, request_id: str = ""
+        self,
+        scenario: str | Path | Mapping[str, bytes],
+        *,
+        next_day: bool = False,
+        request_id: str = "",
     ) -> PlanVersion:
-        """Send a folder, or a bundled scenario, and have its reference plan put in force.
+        """Send a folder, a bundled name or files by name, and have its reference plan put in force.
 
         With `next_day`, a server on the wall clock keeps it until its day begins.
         """
-        folder = pb.ScenarioFiles(files=read_files(scenario))
+        files = scenario if isinstance(scenario, Mapping) else read_files(scenario)
+        folder = pb.ScenarioFiles(files=files)
         request = pb.LoadScenarioRequest(folder=folder, next_day=next_day, request_id=request_id)
         with self._calling():
             return version_in(self._stub.LoadScenario(request, **self._call()).in_force)

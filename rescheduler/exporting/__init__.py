@@ -1,0 +1,1 @@
+"""A plan for other systems: GTFS-Realtime, and tables for spreadsheets."""

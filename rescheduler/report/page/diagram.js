@@ -1,0 +1,114 @@
+// Time against distance along one line, before and after. Each unit of a train has a line of its own.
+
+const lines = data.lines.map((line) => ({ ...line, place: new Map(line.stations.map((station, k) => [station, k])) }));
+const tripsAt = stations.map(() => []);
+for (const trip of trips) for (const station of new Set(trip.calls)) tripsAt[station].push(trip);
+
+const onLine = (line, one, other) => Math.abs(line.place.get(one) - line.place.get(other)) === 1;
+const hopsOn = (line, calls) => calls.filter((station, k) => onLine(line, station, calls[k + 1])).length;
+
+function tripsOn(line) {
+  line.trips ??= [...new Set(line.stations.flatMap((station) => tripsAt[station]))].filter((t) => hopsOn(line, t.calls));
+  return line.trips;
+}
+
+// The line with the most of what was closed and, after that, the most changed trains.
+function busiestLine() {
+  const changed = trips.filter((trip) => trip.changed).slice(0, 2000);
+  const closed = (line) => after.closures.reduce((n, c) => n + c.stations.filter((s) => line.place.has(s)).length, 0);
+  const whole = (line) => changed.filter((t) => line.place.has(t.calls[0]) && line.place.has(t.calls.at(-1))).length;
+  return indexOfMost(lines.map((line) => 1e6 * closed(line) + 100 * whole(line) + line.stations.length));
+}
+
+function paintDiagram(chart, plan) {
+  const line = lines[byId("line").selectedIndex], top = Chart.TOP + 20, height = chart.bottom - top - 20;
+  const y = (station) => top + (height * line.km[line.place.get(station)]) / line.km.at(-1);
+  chart.write(plan === after ? "After" : "Before", 0, Chart.TOP / 2, { bold: true, size: 14 });
+  const labelled = [];
+  for (const station of [...line.stations].sort((a, b) => stations[b].turn - stations[a].turn)) {
+    const { name, turn } = stations[station];
+    chart.stroke([[chart.left, y(station)], [chart.right, y(station)]], turn ? "#b4bdc9" : GRID);
+    if (labelled.every((other) => Math.abs(other - y(station)) >= 11)) {
+      labelled.push(y(station));
+      chart.write(name, chart.left - 8, y(station), { align: "right", bold: turn, room: chart.left - 10 });
+    }
+  }
+  const stands = (trip) => (sought.active ? sought.trips.has(trip) : trip.changed || !byId("dim").checked);
+  chart.clipped(() => {
+    for (const closure of plan.closures) paintClosure(chart, closure, line, y);
+    const shown = tripsOn(line).filter((t) => chart.shows(t.times[0], plan.times[t.index].at(-1) + 2 * HOUR));
+    for (const trip of shown.sort((a, b) => stands(a) - stands(b))) {
+      chart.pen.globalAlpha = stands(trip) ? 1 : 0.3;
+      paintTrip(chart, plan, trip, line, y);
+      paintTurn(chart, plan, trip, line, y);
+    }
+    chart.pen.globalAlpha = 1;
+    chart.markNow();
+  });
+}
+
+function paintClosure(chart, { stations: closed, start, end, text }, line, y) {
+  const hit = closed.filter((station) => line.place.has(station)).map(y);
+  if (closed.length > 1 ? !hopsOn(line, closed) : !hit.length) return;
+  const margin = hit.length > 1 ? 0 : 5, first = Math.min(...hit) - margin;
+  chart.box(start, end, first, Math.max(...hit) + margin - first, `${ALARM}26`, { text: () => text });
+}
+
+function paintTrip(chart, plan, trip, line, y) {
+  const times = plan.times[trip.index], own = plan.units[trip.index], runs = [];
+  trip.calls.forEach((station, k) => {
+    if (!onLine(line, station, trip.calls[k + 1])) return;
+    if (!onLine(line, trip.calls[k - 1], station)) runs.push([]);
+    const ends = [[chart.x(times[2 * k]), y(station)], [chart.x(times[2 * k + 1]), y(trip.calls[k + 1])]];
+    runs.at(-1).push(...ends);
+    const [[x1, y1], [x2, y2]] = ends;
+    chart.shapes.push({ x1, y1, x2, y2, name: trip.train, text: () => describeTrip(plan, trip) });
+  });
+  const width = Math.min(2, Math.max(0.6, 36 * chart.perUnit));
+  for (const points of runs) {
+    if (!own.length) chart.stroke(points, plan.blocked.has(trip.index) ? FAINT : ALARM, 1.2, [4, 3]);
+    own.forEach((unit, k) => {
+      const shift = (k - (own.length - 1) / 2) * (width + 0.7);
+      chart.stroke(points.map(([px, py]) => [px + shift, py]), units[unit].type.colour, width);
+    });
+    const [[x1, y1], [x2, y2]] = [points[0], points.at(-1)];
+    if (chart.pen.globalAlpha === 1 && Math.abs(y2 - y1) > 30 && (sought.active || chart.perUnit > 1 / 14)) {
+      chart.write(trip.train, x1 + (x2 - x1) / 3 + 6, y1 + (y2 - y1) / 3, { size: 10 });
+    }
+  }
+}
+
+function paintTurn(chart, plan, trip, line, y) {
+  const onto = trips[plan.turns.get(trip.index)], station = trip.calls.at(-1), came = trip.calls.at(-2);
+  if (!onto || !onLine(line, came, station)) return;
+  const arrives = plan.times[trip.index].at(-1), leaves = plan.times[onto.index][0];
+  const [x1, x2] = [chart.x(arrives), chart.x(leaves)], isNew = plan === after && isNewTurn(trip.index, onto.index);
+  const bulge = Math.sign(y(station) - y(came)) * Math.min(16, 4 + (x2 - x1) / 5);
+  const points = Array.from({ length: 17 }, (_, k) => (Math.PI * k) / 16)
+    .map((angle) => [(x1 + x2 - (x2 - x1) * Math.cos(angle)) / 2, y(station) + bulge * Math.sin(angle)]);
+  chart.stroke(points, isNew ? NEW : "#566170", isNew ? 2 : 1);
+  const text = () => `${isNew ? "New turnaround" : "Turnaround"} at ${stations[station].name}\n`
+    + `${trip.train} (${clock(arrives)}) turns onto ${onto.train} (${clock(leaves)})`;
+  for (let k = 2; k < 14; k += 2) {
+    const [[ax, ay], [bx, by]] = [points[k], points[k + 2]];
+    chart.shapes.push({ x1: ax, y1: ay, x2: bx, y2: by, name: onto.train, text });
+  }
+}
+
+function setUpDiagram() {
+  const charts = [["before", before], ["after", after]]
+    .map(([id, plan]) => new Chart(byId(id), timeAxis, 150, (chart) => paintDiagram(chart, plan)));
+  const redraw = () => charts.forEach((chart) => chart.redraw());
+  fillSelect(byId("line"), lines.map((line) => line.name), busiestLine());
+  byId("line").onchange = byId("dim").onchange = redraw;
+  byId("dim").checked = trips.some((trip) => trip.changed);
+  byId("view-diagram").append(legend([
+    ...typeEntries, ["Blocked", dashes(FAINT)], ["Cancelled", dashes(ALARM)], ["New turnaround", NEW], ["Closed", `${ALARM}40`],
+  ]));
+  return (move) => {
+    const hops = lines.map((line) => [...sought.trips].reduce((n, trip) => n + hopsOn(line, trip.calls), 0));
+    const best = indexOfMost(hops);
+    if (move && hops[best] > hops[byId("line").selectedIndex]) byId("line").selectedIndex = best;
+    redraw();
+  };
+}

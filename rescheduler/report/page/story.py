@@ -1,0 +1,144 @@
+"""What a page tells, as the data that its scripts get. Things refer to each other by position."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+from rescheduler.railway.amended import amended
+from rescheduler.railway.clock import clock
+from rescheduler.railway.disruption import Blockage, ClosedStation, Delay, Disruption
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Verdict
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import ConnectionKind, natural
+from rescheduler.report.changes import describe_changes
+from rescheduler.report.page.stays import yard_data
+from rescheduler.report.text import SECTIONS, figure_rows, synthetic_note
+
+
+@dataclass(frozen=True)
+class Solve:
+    label: str
+    progress: Sequence[tuple[float, float]]
+    bound: float | None
+
+
+@dataclass(frozen=True)
+class Story:
+    title: str
+    scenario: Scenario
+    before: Plan
+    after: Plan
+    verdict: Verdict
+    solves: Sequence[Solve] = ()
+    scores: Sequence[Sequence[str]] = ()
+    """A table, with its headings."""
+    notes: Sequence[str] = ()
+
+
+def story_data(story: Story) -> dict[str, Any]:
+    scenario, before, after = story.scenario, story.before, story.after
+    day = amended(scenario, after.disruptions, {})
+    trips, fleet, stations = day.timetable.in_order, day.fleet, day.network.stations
+    place, unit_number = _positions(stations), _positions(fleet.units)
+    trip_number, type_number = _positions([trip.id for trip in trips]), _positions(fleet.types)
+
+    def side(plan: Plan) -> dict[str, Any]:
+        turns = (c for c in plan.connections if c.kind is ConnectionKind.TURNAROUND)
+        return {
+            "units": [[unit_number[unit] for unit in plan.units(trip.id)] for trip in trips],
+            "blocked": [trip_number[name] for name in sorted(plan.blocked)],
+            "late": {trip_number[name]: late for name, late in plan.delays.items()},
+            "turns": [[trip_number[name] for name in c.trips] for c in turns],
+            "closures": list(_closures(day, plan, place)),
+        }
+
+    changes = describe_changes(scenario, before, after)
+    lasting = [d for d in _latest(after) if not isinstance(d, Delay)]
+    delays = [str(d) for d in _latest(after) if isinstance(d, Delay)]
+    return {
+        "subtitle": f"{scenario.name}, {scenario.day.date}"
+        + ("" if after.reached is None else f", as of {clock(after.reached)}"),
+        "now": after.reached,
+        "news": [*map(_told, lasting), *(f"Pinned: {pin}" for pin in after.pins), *delays],
+        "notes": [*story.notes, *synthetic_note(scenario.synthetic)],
+        "violations": [violation.message for violation in story.verdict.violations],
+        "figures": figure_rows(story.verdict),
+        "scores": story.scores,
+        "solves": story.solves,
+        "changes": [
+            {"heading": heading, "rows": rows}
+            for kind, (heading, *_) in SECTIONS.items()
+            if (
+                rows := [
+                    (c.time, c.station, c.trains, c.text, c.cause)
+                    for c in changes
+                    if c.kind is kind
+                ]
+            )
+        ],
+        "stations": [(s.code, s.name, s.turn) for s in stations.values()],
+        "types": [(t.name, t.seats_first + t.seats_second) for t in fleet.types.values()],
+        "units": [(unit.id, type_number[unit.type]) for unit in fleet.units.values()],
+        "trips": [
+            (
+                t.train,
+                [place[c.station] for c in t.calls],
+                t.events,
+                t.demand_first + t.demand_second,
+            )
+            for t in trips
+        ],
+        "lines": list(_lines(day, place)),
+        "before": side(before),
+        "after": side(after),
+        "yards": list(yard_data(day, before, after, place, unit_number)),
+    }
+
+
+def _positions(names: Any) -> dict[str, int]:
+    return {name: k for k, name in enumerate(names)}
+
+
+def _latest(plan: Plan) -> list[Disruption]:
+    return list({d.id: d for d in plan.disruptions}.values())
+
+
+def _told(disruption: Disruption) -> str:
+    until = disruption.until
+    return f"{disruption}" + ("" if until is None else f", withdrawn at {clock(until)}")
+
+
+def _closures(day: Scenario, plan: Plan, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
+    for d in _latest(plan):
+        if isinstance(d, Blockage | ClosedStation):
+            codes = d.stretch(day.network) if isinstance(d, Blockage) else [d.station]
+            end = d.window.end if d.until is None else min(d.window.end, d.until)
+            if end > d.start:
+                stations = [place[code] for code in codes]
+                yield {"stations": stations, "start": d.start, "end": end, "text": _told(d)}
+
+
+def _lines(day: Scenario, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
+    """For the diagrams: every train's way that is not part of a longer one of its series."""
+    ways: dict[tuple[str, ...], set[str]] = {}
+    for train in day.timetable.trains:
+        trips, way = day.timetable.of_train(train), list[str]()
+        for code in (call.station for trip in trips for call in trip.calls):
+            if way[-1:] != [code]:
+                if code in way or (way and not day.network.adjacent(way[-1], code)):
+                    break
+                way.append(code)
+        ways.setdefault(min(tuple(way), tuple(way[::-1])), set()).add(trips[0].series)
+    kept: list[tuple[tuple[str, ...], set[str]]] = []
+    for codes in sorted(ways, key=lambda codes: (-len(codes), codes)):
+        if not any(ways[codes] <= series and set(codes) <= set(other) for other, series in kept):
+            kept.append((codes, ways[codes]))
+    for codes, series in sorted(kept, key=lambda line: min(map(natural, line[1]))):
+        ends = " \u2013 ".join(day.network.stations[code].name for code in (codes[0], codes[-1]))
+        yield {
+            "name": f"{ends} ({', '.join(sorted(series, key=natural))})",
+            "stations": [place[code] for code in codes],
+            "km": list(accumulate((day.network.km(*pair) for pair in pairwise(codes)), initial=0)),
+        }

@@ -1,0 +1,169 @@
+"""`campaign`: many drills, and a ranking."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rescheduler.api import InputError, RunError
+from rescheduler.check.reference import sound_reference
+from rescheduler.cli.conventions import (
+    finish,
+    json_option,
+    search_options,
+    solve_options,
+    turning_option,
+)
+from rescheduler.formats.folder import parse_scenario, read_files
+from rescheduler.formats.storage import require_file_writable, write_file
+from rescheduler.formats.table import words
+from rescheduler.report.text import synthetic_note
+from simulator.campaign import results as tables
+from simulator.campaign.drills import Drill, blockages, recorded_drills, sample
+from simulator.campaign.run import Journal, executor, results
+from simulator.campaign.worker import Setting
+from simulator.commands.options import baseline_option, progress, recorded_options, say, seed_option
+from simulator.player import Manner
+from simulator.score import SERVER, score_table, table_text
+from simulator.sources.disruptions import Selection
+from simulator.venue import DEFAULT_SCENARIO
+
+_PATH = click.Path(path_type=Path)
+
+
+def _hours(_: click.Context, __: click.Parameter, text: str) -> list[int]:
+    hours: list[int] = []
+    for word in words(text):
+        first, _dash, last = word.partition("-")
+        ends = [int(end) for end in (first, last or first) if end.isdecimal() and len(end) < 3]
+        if len(ends) < 2 or not ends[0] <= ends[1] < 48:
+            raise click.BadParameter(f'"{word}" is no hour or range of them, such as 7 or 16-19')
+        hours += range(ends[0], ends[1] + 1)
+    return hours
+
+
+@click.command()
+@click.option("--scenario", default=DEFAULT_SCENARIO, show_default=True, metavar="SCENARIO")
+@click.option("--line", "lines", multiple=True, metavar="A-B", help="[default: all of them]")
+@click.option("--hours", default="7,12,17", show_default=True, callback=_hours, help="Or 6-22.")
+@click.option(
+    "--duration",
+    type=click.IntRange(1, 1440),
+    default=120,
+    show_default=True,
+    metavar="MINUTES",
+    help="Of each blockage.",
+)
+@click.option(
+    "--disruptions", type=_PATH, metavar="FILE", help="Play each row of this archive instead."
+)
+@recorded_options
+@click.option("--drills", "count", type=click.IntRange(1), metavar="N", help="A sample of so many.")
+@seed_option
+@turning_option
+@search_options(time_limit=3)
+@baseline_option("rule")
+@click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="Drills at a time.")
+@click.option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.  [default: run here]")
+@click.option(
+    "--out",
+    type=_PATH,
+    default="campaign.csv",
+    show_default=True,
+    metavar="FILE",
+    help="CSV or Parquet. The journal beside it lets a campaign resume.",
+)
+@click.option("--restart", is_flag=True, help="Forget the drills that are already done.")
+@json_option
+def campaign(
+    scenario: str, disruptions: Path | None, seed: int, out: Path, as_json: bool, **given: Any
+) -> None:
+    """Block each line at several hours, or play recorded disruptions, and rank what hurts most."""
+    wanted, zone = Selection(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
+    hours, minutes, count, restart = map(given.pop, ("hours", "duration", "count", "restart"))
+    scheduler, workers, baselines = map(given.pop, ("scheduler", "workers", "baselines"))
+    tables.require_table(out)
+    require_file_writable(out)
+    setting = Setting(read_files(scenario), Manner(solve_options(**given)), baselines)
+    day = parse_scenario(setting.files)
+    usual, recordings = sound_reference(day)[1].figures.seat_shortage_km, []
+    if disruptions:
+        drills, recording = recorded_drills(disruptions, day, wanted, zone)
+        recordings.append(recording)
+    elif wanted.ids:
+        raise InputError("--id is of a recorded disruption; give their file with --disruptions")
+    else:
+        drills = blockages(day, wanted.lines, hours, minutes, seed)
+    accounts = [own.text() for own in recordings]
+    if not (drills := sample(drills, count or len(drills), seed)):
+        raise InputError("there are no drills to play", *accounts)
+    say(accounts)
+
+    journal = Journal(out.with_name(f"{out.name}.journal"), setting, restart)
+    resumed = sum(drill.key in journal.done for drill in drills)
+    failed = _play(journal, setting, drills, scheduler, workers) if resumed < len(drills) else {}
+    if not (rows := tables.result_rows(drills, journal.done, usual)):
+        raise RunError(f"every drill failed: {next(iter(failed.values()))}")
+    write_file(out, tables.table_bytes(out, rows))
+
+    totals, ranked = tables.totals(rows), {c: tables.ranking(rows, c) for c in ("line", "hour")}
+    unclean = [
+        row["drill"]
+        for row in rows
+        if row["dispatcher"] == SERVER and (row["violations"] or row["missing_units"])
+    ]
+    record = {
+        "file": str(out),
+        "drills": [drill.name for drill in drills],
+        "resumed": resumed,
+        "failed": failed,
+        "unclean": unclean,
+        "sources": [own.record() for own in recordings],
+        "scores": {name: score.record() for name, score in totals.items()},
+        "lines": ranked["line"],
+        "hours": ranked["hour"],
+        "synthetic": day.synthetic,
+    }
+    lines = [
+        *accounts,
+        *(f"Failed: {name}: {cause}" for name, cause in failed.items()),
+        *(f"With violations or missing units: {name}" for name in unclean),
+        f"{len(drills) - len(failed)} drills are in {out}. The mean of a drill:\n",
+        table_text(score_table(totals, means=True)),
+        *(f"\n{tables.ranking_text(own, column)}" for column, own in ranked.items()),
+        "\nHarm is the passenger-km that are blocked, or have lost their seat.",
+        *synthetic_note(day.synthetic),
+    ]
+    finish(as_json, record, "\n".join(lines), clean=not (failed or unclean))
+
+
+def _play(
+    journal: Journal,
+    setting: Setting,
+    drills: Sequence[Drill],
+    scheduler: str | None,
+    workers: int | None,
+) -> dict[str, str]:
+    """The drills that failed, with the cause. They are tried again when the campaign is resumed."""
+    left, failed = [drill for drill in drills if drill.key not in journal.done], {}
+    count = len(drills) - len(left)
+    say([f"Resuming: {count} of {len(drills)} drills are done."] * bool(count))
+    try:
+        with (
+            executor(scheduler, workers) as (pool, at_once),
+            progress("Drills", len(drills), count) as advance,
+        ):
+            for drill, result in results(pool, at_once, setting, left):
+                if isinstance(result, BaseException):
+                    text = failed[drill.name] = str(result) or repr(result)
+                else:
+                    journal.note(drill, result)
+                    own = result[SERVER]
+                    text = (
+                        f"{own['blocked_trips']} trips blocked, {own['cancelled_trips']} cancelled"
+                    )
+                advance(f"{(count := count + 1)}/{len(drills)}  {drill.name}: {text}")
+    except KeyboardInterrupt:
+        raise RunError("the campaign was interrupted; the same command resumes it") from None
+    return failed

@@ -1,0 +1,234 @@
+"""`drill` and `replay`: one day, from a script or from recordings."""
+
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rescheduler.api import ChangeKind, Outcome, Proposal, clock
+from rescheduler.check.reference import stored_reference
+from rescheduler.cli.connection import credentials
+from rescheduler.cli.conventions import (
+    finish,
+    hold_option,
+    json_option,
+    search_options,
+    solve_options,
+    turning_option,
+)
+from rescheduler.cli.pages import html_option, write_page
+from rescheduler.formats.dates import parse_date
+from rescheduler.railway.clock import HOUR
+from rescheduler.report.page.story import Solve, Story
+from rescheduler.report.records import Record, proposal_record, status_record
+from rescheduler.report.text import status_text, synthetic_note
+from simulator.commands.options import (
+    baseline_option,
+    progress,
+    recorded_options,
+    say,
+    seed_option,
+    venue_options,
+)
+from simulator.events import Event, merged
+from simulator.player import Manner, Player
+from simulator.score import FIXED, RULE, SERVER, score_table, table_text
+from simulator.script import BUNDLED_SCRIPT, read_script
+from simulator.sources.any_file import Reading
+from simulator.sources.disruptions import Selection
+from simulator.sources.synthetic import synthetic_day
+from simulator.venue import Venue
+
+MISSING_SHOWN = 10
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("path", metavar="[SCRIPT]", default=BUNDLED_SCRIPT, type=_PATH)
+@venue_options
+@turning_option
+@hold_option()
+@search_options(time_limit=5)
+@baseline_option("both")
+@html_option
+@json_option
+def drill(
+    path: Path,
+    scenario: str | None,
+    server: str | None,
+    baselines: frozenset[str],
+    html: Path | None,
+    as_json: bool,
+    **search: Any,
+) -> None:
+    """Play a scripted day of disruptions, or else the bundled synthetic one."""
+    script, manner = read_script(path), Manner(solve_options(**search), scripted=True)
+    with ExitStack() as stack:
+        venue = Venue(stack, server, scenario, credentials())
+        day = _Day(script.name, script.located(venue.scenario), manner, baselines, html)
+        record, text, clean = day.play(venue)
+    finish(as_json, {"script": script.name, **record}, text, clean)
+
+
+@click.command()
+@click.argument("paths", metavar="[FILE]...", nargs=-1, type=_PATH)
+@venue_options
+@click.option("--date", metavar="YYYY-MM-DD", help="Of the recording.  [default: the scenario's]")
+@click.option(
+    "--line", "lines", multiple=True, metavar="A-B", help="Only its recorded disruptions."
+)
+@recorded_options
+@seed_option
+@click.option(
+    "--speed",
+    type=click.FloatRange(0, 1e9),
+    default=0,
+    metavar="N",
+    help="Seconds of the day for each second.  [default: flat out]",
+)
+@click.option(
+    "--interval",
+    type=click.IntRange(0, HOUR),
+    default=60,
+    show_default=True,
+    metavar="SECONDS",
+    help="Delays are told together, this often.",
+)
+@turning_option
+@hold_option(5)
+@search_options(time_limit=5)
+@click.option(
+    "--delay-time-limit",
+    type=click.FloatRange(0, HOUR, min_open=True),
+    default=1.5,
+    show_default=True,
+    metavar="SECONDS",
+    help="The time limit for a message with nothing but delays, if that is less.",
+)
+@baseline_option("both")
+@click.option("--dry-run", is_flag=True, help="Only list the events, without a server.")
+@html_option
+@json_option
+def replay(
+    paths: Sequence[Path],
+    scenario: str | None,
+    server: str | None,
+    date: str | None,
+    seed: int,
+    interval: int,
+    baselines: frozenset[str],
+    dry_run: bool,
+    html: Path | None,
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Play recorded delays and disruptions, or else a synthetic day, and score the result.
+
+    A FILE is the train archive or the disruptions archive of Rijden de Treinen, GTFS-Realtime trip
+    updates or a folder of those, or a table of train, station, time and delay.
+    """
+    wanted, zone = Selection(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
+    pace = {name: given.pop(name) for name in ("delay_time_limit", "speed")}
+    manner = Manner(solve_options(**given), **pace)
+    with ExitStack() as stack:
+        venue = Venue(stack, server, scenario, credentials())
+        own = venue.scenario.day
+        recorded_on = replace(own, date=parse_date(date)) if date else own
+        reading = Reading(venue.scenario, venue.files, recorded_on, zone, wanted)
+        recordings = list(map(reading.read, paths)) or [synthetic_day(venue.scenario, seed)]
+        events = merged((event for own in recordings for event in own.events), interval)
+        accounts = [own.text() for own in recordings]
+        record: Record = {"sources": [own.record() for own in recordings]}
+        if dry_run:
+            told = [(clock(e.at), str(part)) for e in events for part in e.parts()]
+            record["events"] = [{"at": at, "text": text} for at, text in told]
+            return finish(as_json, record, "\n".join([*map("  ".join, told), *accounts]))
+        say(accounts)
+        title = ", ".join(own.name for own in recordings)
+        more, text, clean = _Day(title, events, manner, baselines, html, accounts).play(venue)
+    return finish(as_json, record | more, "\n".join([*accounts, text]), clean)
+
+
+@dataclass(frozen=True)
+class _Day:
+    title: str
+    events: Sequence[Event]
+    manner: Manner
+    baselines: frozenset[str]
+    html: Path | None
+    notes: Sequence[str] = ()
+
+    def play(self, venue: Venue) -> tuple[Record, str, bool]:
+        """What to print, and whether every plan could be driven."""
+        events, scenario, began = self.events, venue.scenario, time.monotonic()
+        client = venue.begin(events[0] if events else None)
+        answers, solves, outcomes = list[Record](), list[Solve](), dict.fromkeys(Outcome, 0)
+        with progress("Playing", len(events)) as advance:
+
+            def take(event: Event, answer: Proposal) -> None:
+                outcomes[answer.outcome] += 1
+                if answer.outcome is Outcome.SOLVED:
+                    solves.append(
+                        Solve(f"{clock(event.at)} {event}", answer.progress, answer.bound)
+                    )
+                if self.manner.scripted:
+                    answers.append(proposal_record(answer, scenario.synthetic))
+                quiet = event.has_only_delays and answer.outcome is not Outcome.SOLVED
+                advance("" if quiet and not self.manner.scripted else _line(event, answer))
+
+            played = Player(client, scenario, self.manner).play(events, take)
+        seconds, status, plan = time.monotonic() - began, client.status(), client.plan()
+        assert status.in_force
+        scores = dict(zip((SERVER, RULE), played.scores, strict=True))
+        if RULE not in self.baselines:
+            del scores[RULE]
+        if FIXED in self.baselines:
+            say(["Playing it again with fixed turnarounds."])
+            with progress("Fixed turnarounds", len(events)) as advance:
+                player = Player(venue.fresh(), scenario, self.manner.with_fixed_turnarounds())
+                scores[FIXED] = player.play(events, lambda *_: advance("")).scores[0]
+
+        missing, table = played.server.missing, score_table(scores)
+        tally = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
+        notes = [
+            f"Messages: {tally}, in {seconds:.0f} s.",
+            *played.unused.lines("Not used"),
+            *(
+                f"Violation: {violation.message}"
+                for violation in list(played.violations)[:MISSING_SHOWN]
+            ),
+            *(f"Units not there: {line}" for line in missing[:MISSING_SHOWN]),
+        ]
+        if self.html:
+            plans = stored_reference(scenario), plan, status.in_force.verdict
+            told = [line for text in (*self.notes, *notes) for line in text.splitlines()]
+            write_page(self.html, Story(self.title, scenario, *plans, solves, table, told))
+        record = {
+            **({"events": answers} if self.manner.scripted else {}),
+            **status_record(status),
+            "seconds": seconds,
+            "messages": outcomes,
+            "unused": played.unused.record(),
+            "missing_units": missing,
+            "scores": {name: score.record() for name, score in scores.items()},
+        }
+        ending = (
+            [status_text(status)] if self.manner.scripted else synthetic_note(scenario.synthetic)
+        )
+        return record, "\n".join([*notes, "", table_text(table), "", *ending]), played.clean
+
+
+def _line(event: Event, answer: Proposal) -> str:
+    kinds = [change.kind for change in answer.changes]
+    return (
+        f"{clock(event.at)}  {event}\n"
+        f"       version {answer.version}, {answer.outcome} in {answer.seconds:.1f} s (first plan "
+        f"{answer.first_plan_seconds:.1f} s): {kinds.count(ChangeKind.CUT)} trains cut, "
+        f"{kinds.count(ChangeKind.TURNAROUND)} new turnarounds, "
+        f"{answer.verdict.figures.cancelled_trips} trips cancelled so far, "
+        f"{len(answer.verdict.violations)} violations"
+    )

@@ -1,0 +1,119 @@
+"""What a server is told and when, and what became of each row of the data behind that."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from rescheduler.api import Delay, Disruption, Pin
+
+EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Event:
+    at: int
+    news: tuple[Disruption | Pin, ...] = ()
+    end: tuple[str, ...] = ()
+    withdraw: tuple[str, ...] = ()
+    unpin: tuple[str, ...] = ()
+    place: str = field(default="", compare=False)
+    """Where it comes from, for messages."""
+
+    def __str__(self) -> str:
+        undone = (f"{v} {name}" for v in ("end", "withdraw", "unpin") for name in getattr(self, v))
+        delays = [item for item in self.news if isinstance(item, Delay)]
+        if len(delays) <= EXAMPLES:
+            return "; ".join([*map(str, self.news), *undone])
+        others = (str(item) for item in self.news if not isinstance(item, Delay))
+        return "; ".join([*others, *undone, f"{len(delays)} delays"])
+
+    @property
+    def has_only_delays(self) -> bool:
+        undoes = self.end or self.withdraw or self.unpin
+        return not undoes and all(isinstance(item, Delay) for item in self.news)
+
+    def parts(self) -> list["Event"]:
+        """The same, one message at a time."""
+        return [
+            Event(self.at, place=self.place, **{kind: (item,)})
+            for kind in ("news", "end", "withdraw", "unpin")
+            for item in getattr(self, kind)
+        ]
+
+
+def merged(events: Iterable[Event], interval: int = 0) -> list[Event]:
+    """In order, one for each moment. Delays are held back until the next whole `interval`."""
+
+    def moment(event: Event) -> int:
+        return event.at + -event.at % interval if interval and event.has_only_delays else event.at
+
+    found = []
+    for at, group in groupby(sorted(sorted(events, key=attrgetter("at")), key=moment), key=moment):
+        own = list(group)
+        # Of one train's delays only the last counts.
+        news = {i.train if isinstance(i, Delay) else id(i): i for e in own for i in e.news}
+        undone = ([n for e in own for n in getattr(e, v)] for v in ("end", "withdraw", "unpin"))
+        end, withdraw, unpin = map(tuple, undone)
+        found.append(Event(at, tuple(news.values()), end, withdraw, unpin, own[0].place))
+    return found
+
+
+@dataclass
+class Reasons:
+    """Counts things by their reason, and keeps the first few of each."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, reason: str, example: object, count: int = 1) -> None:
+        self.counts[reason] += count
+        if len(self.examples[reason]) < EXAMPLES:
+            self.examples[reason].append(str(example))
+
+    def record(self) -> list[dict[str, Any]]:
+        return [
+            {"reason": reason, "count": count, "examples": self.examples[reason]}
+            for reason, count in self.counts.most_common()
+        ]
+
+    def lines(self, verb: str) -> list[str]:
+        return [
+            f"  {verb}: {count:,} {reason} ({'; '.join(self.examples[reason])})"
+            for reason, count in self.counts.most_common()
+        ]
+
+
+@dataclass
+class Recording:
+    """Every row of a source is either applied or skipped for a reason."""
+
+    name: str
+    noun: str = "rows"
+    synthetic: bool = False
+    events: list[Event] = field(default_factory=list)
+    applied: int = 0
+    """Those that match the scenario. One that says nothing new needs no message."""
+    skipped: Reasons = field(default_factory=Reasons)
+    remarks: Reasons = field(default_factory=Reasons)
+    """On those that were applied, but not to the letter."""
+
+    @property
+    def rows(self) -> int:
+        return self.applied + self.skipped.counts.total()
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "synthetic": self.synthetic,
+            "rows": self.rows,
+            "applied": self.applied,
+            "skipped": self.skipped.record(),
+            "remarks": self.remarks.record(),
+        }
+
+    def text(self) -> str:
+        head = f"{self.name}: {self.applied:,} of {self.rows:,} {self.noun} apply."
+        return "\n".join([head, *self.skipped.lines("Skipped"), *self.remarks.lines("Applied")])

@@ -1,0 +1,154 @@
+"""The trains themselves. They leave with the units that they are given, if those are there.
+
+Nothing here is taken from a server but its orders. A train's times follow from the delays that
+happen to it and from waiting for its units; it is never in the way of another.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from rescheduler.api import Delay, Departure, FailedUnit, InputError, clock
+from rescheduler.railway.clock import DAWN, DAY_END, MINUTE
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+from simulator.events import Event
+from simulator.running import least_stop, least_times
+
+PATIENCE = 30 * MINUTE
+"""A unit that keeps a train waiting longer than this beyond its order is not there."""
+
+
+class Stand(NamedTuple):
+    """Where a unit is or is on its way to, from when, and with which trip."""
+
+    station: str
+    since: int = DAWN
+    trip: Trip | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """Without units, it is cancelled."""
+
+    units: tuple[str, ...]
+    fetched: tuple[str, ...] = ()
+    arrival: int = DAWN
+    stayed: set[str] = field(default_factory=set)
+    """The units that went on from its end without a visit to the yard."""
+
+
+class Mishaps:
+    """The delays and failures of the whole day, whatever anyone has been told of them yet."""
+
+    def __init__(self, scenario: Scenario, events: Iterable[Event]) -> None:
+        self.delays: dict[str, dict[str, Delay]] = defaultdict(dict)
+        self.failures: dict[str, list[range]] = defaultdict(list)
+        failed: dict[object, tuple[str, range]] = {}
+        for event in events:
+            for item in event.news:
+                with suppress(InputError):  # The server refuses it too.
+                    if isinstance(item, Delay):
+                        code = scenario.network.station(item.station).code
+                        self.delays[item.train][code] = item
+                    elif isinstance(item, FailedUnit):
+                        period = range(max(item.start, event.at), item.end or 2 * DAY_END)
+                        failed[item.id or item] = scenario.fleet.unit(item.unit).id, period
+            for name in (*event.end, *event.withdraw):
+                if name in failed:
+                    unit, period = failed[name]
+                    failed[name] = unit, range(period.start, min(period.stop, event.at))
+            for own in self.delays.values() if event.withdraw else ():
+                for code, delay in list(own.items()):
+                    if (delay.id or f"delay-{delay.train}") in event.withdraw:
+                        del own[code]
+        for unit, period in failed.values():
+            self.failures[unit].append(period)
+
+
+class Railway:
+    def __init__(self, scenario: Scenario, mishaps: Mishaps) -> None:
+        assert scenario.reference
+        self.day = scenario
+        """With the published times, and the extra trains so far."""
+        self._mishaps = mishaps
+        self.stands = {unit: Stand(code) for unit, code in scenario.reference.starts.items()}
+        self.stock: dict[str, dict[str, None]] = defaultdict(dict)
+        """The units at each station or on their way to it, in the order that they set out."""
+        for unit, stand in self.stands.items():
+            self.stock[stand.station][unit] = None
+        self.runs: dict[str, Run] = {}
+        self.blocked: set[str] = set()
+        self.missing: list[str] = []
+        """A line for each train whose units were not all there."""
+
+    def has_had(self, trip: str) -> bool:
+        return trip in self.runs or trip in self.blocked
+
+    def least_times(self, trip: Trip) -> list[int]:
+        """Of its events, by the timetable and its own delays."""
+        times = list(trip.events)
+        for code, delay in self._mishaps.delays.get(trip.train, {}).items():
+            with suppress(InputError):
+                own, event = self.day.timetable.call(trip.train, code)
+                times[event if own.id == trip.id else 0] += delay.delay * (own.id == trip.id)
+        return times
+
+    def runs_on(self, unit: str, trip: Trip) -> bool:
+        """Whether it is in the train that goes on as this trip, with passengers aboard."""
+        last, feed = self.stands[unit].trip, self.day.timetable.before.get(trip.id)
+        return bool(last and feed and feed.carries_passengers and last.id in feed.arrivals)
+
+    def ready(self, unit: str, trip: Trip, fetched: bool) -> int:
+        """When it can leave on that trip, if it comes to its station."""
+        stand, station = self.stands[unit], self.day.network.stations[trip.origin]
+        if stand.trip and not fetched and self.runs_on(unit, trip):
+            return stand.since + least_stop(self.day, stand.trip, trip)
+        return stand.since + (station.min_reuse if fetched else station.min_turn)
+
+    def has_failed(self, unit: str, trip: Trip, time: int, grace: int = 0) -> bool:
+        """It can be taken off only where trains turn."""
+        periods = self._mishaps.failures.get(unit, ())
+        failed = any(period.start + grace <= time < period.stop for period in periods)
+        return failed and self.day.network.stations[trip.origin].turn
+
+    def carry_out(self, order: Departure) -> None:
+        """A train leaves with those of its units that are there. With none, it is cancelled."""
+        trip = self.day.timetable.trips[order.trip]
+        if order.blocked:
+            self.blocked.add(trip.id)
+            return
+        faults = {unit: fault for unit in order.units if (fault := self._lacks(unit, trip, order))}
+        if faults:
+            why = ", ".join(f"{unit} {fault}" for unit, fault in faults.items())
+            self.missing.append(f"{trip}: {why}")
+        units = tuple(unit for unit in order.units if unit not in faults)
+        if not units:
+            self.runs[trip.id] = Run(())
+            return
+        first, *later = self.least_times(trip)
+        time = max(first, *(self.ready(unit, trip, unit in order.fetched) for unit in units))
+        for least, soonest in zip(least_times(trip, self.day.rules), later, strict=True):
+            time = max(time + least, soonest)
+        self.runs[trip.id] = Run(units, tuple(u for u in units if u in order.fetched), time)
+        for unit in units:
+            if (last := self.stands[unit].trip) and unit not in order.fetched:
+                self.runs[last.id].stayed.add(unit)
+            self.stands[unit] = Stand(trip.destination, time, trip)
+            del self.stock[trip.origin][unit]
+            self.stock[trip.destination][unit] = None
+
+    def _lacks(self, unit: str, trip: Trip, order: Departure) -> str:
+        if (stand := self.stands[unit]).station != trip.origin:
+            return f"is at {stand.station}"
+        # A train that was already being made up still takes a unit that has just failed.
+        if self.has_failed(
+            unit, trip, order.time, self.day.network.stations[trip.origin].platform_wait
+        ):
+            return "has failed"
+        ready = self.ready(unit, trip, unit in order.fetched)
+        if ready > order.time + PATIENCE and not self.runs_on(unit, trip):
+            return f"is not ready until {clock(ready)}"
+        return ""

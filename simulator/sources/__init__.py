@@ -1,0 +1,1 @@
+"""Recorded and synthetic days, each read into the events that a server is told."""

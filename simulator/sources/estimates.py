@@ -1,0 +1,29 @@
+"""How the end of a disruption becomes known: by estimates that know nothing of the real one."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from rescheduler.api import Blockage, ClosedStation
+from rescheduler.railway.clock import HOUR, MINUTE
+from simulator.events import Event
+
+FIRST_ESTIMATE = HOUR
+REVISED_BEFORE = 15 * MINUTE
+LEAST_EXTENSION = 30 * MINUTE
+
+Closure = Blockage | ClosedStation
+
+
+def as_estimates(closures: Sequence[Closure], until: int, place: str = "") -> Iterator[Event]:
+    """They have ids and one period. Shortly before an estimate runs out, it grows by half.
+
+    After `until`, when the last train has arrived, there is nothing more to tell.
+    """
+    start, end = closures[0].start, closures[0].window.end
+    now, estimate = start, start + FIRST_ESTIMATE
+    while now < min(end, until):
+        yield Event(now, tuple(replace(own, end=estimate) for own in closures), place=place)
+        now = estimate - REVISED_BEFORE
+        estimate += max(LEAST_EXTENSION, (estimate - start) // 2 // MINUTE * MINUTE)
+    if end < until:
+        yield Event(end, end=tuple(own.id for own in closures), place=place)

@@ -1,0 +1,114 @@
+"""From what became of a train at its stops to the messages that tell it, each when it happens."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+
+from rescheduler.api import CancelledTrain, Delay
+from rescheduler.railway.clock import DAY, DAY_END, HOUR, MINUTE
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+from simulator.events import Event
+from simulator.running import least_stop, least_times
+
+NEWS = MINUTE
+"""A delay is told when it differs this much from what the one before would have become."""
+SAME_TRAIN = HOUR // 2
+"""How far a recorded train's published time may be from the scenario's."""
+LONGEST_DELAY = DAY // 2
+TOO_SHORT = "cancel less than half of a run between two turning stations, which then runs"
+
+
+class Unmatched(Exception):
+    """A row fits nothing in the scenario. The text is the reason, the same for all such rows."""
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    """Where a train leaves a station, or arrives at its last."""
+
+    station: str
+    time: int
+    slack: int
+    """What a late train can have made up since its start."""
+    stops: bool = True
+    leaves: bool = True
+
+
+class Runs:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._points: dict[str, dict[str, Point]] = {}
+
+    def points(self, train: str) -> Mapping[str, Point]:
+        """By station, in the order of its run. A station that it passes twice counts once."""
+        if train not in self._scenario.timetable.trains:
+            raise Unmatched("of a train that is not in the scenario")
+        if train not in self._points:
+            leaving: dict[str, Point] = {}
+            arriving: dict[str, Point] = {}
+            slack, last = 0, None
+            for trip in self._scenario.timetable.of_train(train):
+                if last:
+                    stop = trip.departure - last.arrival
+                    slack += max(0, stop - least_stop(self._scenario, last, trip))
+                least = accumulate(least_times(trip, self._scenario.rules), initial=trip.departure)
+                spare = [
+                    slack + time - soonest for time, soonest in zip(trip.events, least, strict=True)
+                ]
+                for k, c in enumerate(trip.calls[:-1]):
+                    leaving.setdefault(
+                        c.station, Point(c.station, c.departure, spare[2 * k], c.stops)
+                    )
+                slack, last, end = spare[-1], trip, trip.destination
+                arriving.setdefault(end, Point(end, trip.arrival, slack, leaves=False))
+            ordered = sorted((arriving | leaving).values(), key=lambda point: point.time)
+            self._points[train] = {point.station: point for point in ordered}
+        return self._points[train]
+
+    def point(self, train: str, station: str, published: int | None = None) -> Point:
+        points = self.points(train)
+        if station not in self._scenario.network.stations:
+            raise Unmatched("at a station that is not in the scenario")
+        if station not in points:
+            raise Unmatched("at a station that the scenario's train does not come to")
+        if published is not None and abs(published - points[station].time) > SAME_TRAIN:
+            raise Unmatched("at another time of day than the scenario's train")
+        return points[station]
+
+    def delays(
+        self, train: str, late: Iterable[tuple[Point, int]], since: int | None = None
+    ) -> Iterator[Event]:
+        """Each is told in the minute that the train is due there, going by what has been told before.
+
+        With `since`, the first is a forecast that is told then, whatever it says.
+        """
+        told, told_slack, soonest = 0, 0, since or 0
+        for point, delay in sorted(late, key=lambda pair: pair[0].time):
+            delay = min(max(delay, 0), LONGEST_DELAY)
+            expected = max(0, told - (point.slack - told_slack))
+            if since is not None or abs(delay - expected) >= NEWS:
+                due = (point.time + min(delay, expected)) // MINUTE * MINUTE
+                due = max(soonest, due) if since is None else since
+                yield Event(min(due, DAY_END - HOUR), (Delay(train, point.station, delay),))
+                # The next replaces this one, so it waits until this one has come true.
+                told, told_slack, since = delay, point.slack, None
+                soonest = max(due, point.time + delay) + 1
+
+    def cancellation(self, train: str, first: Point, last: Point) -> Event | None:
+        """Stock can be taken off only where trains turn.
+
+        So a run from one such station to the next is cancelled if more than half of it was. That is
+        told when it should begin.
+        """
+        stations, stages = self._scenario.network.stations, list[list[Trip]]()
+        for trip in self._scenario.timetable.of_train(train):
+            if stations[trip.origin].turn or not stages:
+                stages.append([])
+            stages[-1].append(trip)
+        times = ((stage, stage[0].departure, stage[-1].arrival) for stage in stages)
+        lost = [s for s, a, b in times if 2 * (min(b, last.time) - max(a, first.time)) > b - a]
+        if not lost:
+            return None
+        ends = ("", "") if lost == stages else (lost[0][0].origin, lost[-1][-1].destination)
+        return Event(lost[0][0].departure, (CancelledTrain(train, *ends),))
