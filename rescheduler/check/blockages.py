@@ -78,6 +78,7 @@ def _between_turning_points(scenario: Scenario, trip: Trip) -> list[Trip]:
 class _Line:
     def __init__(self, scenario: Scenario, plan: Plan, blockage: Blockage) -> None:
         self._scenario, self._plan, self._blockage = scenario, plan, blockage
+        self._window = blockage.window
         self._place = {code: k for k, code in enumerate(blockage.stretch(scenario.network))}
 
     def _way(self, trip: Trip, hop: int) -> int:
@@ -92,19 +93,22 @@ class _Line:
 
     def _entries(self, trip: Trip) -> list[tuple[int, int]]:
         """When and in which direction it comes onto the line during the blockage."""
-        if not any(call.station in self._place for call in trip.calls):
+        if trip.departure >= self._window.end or trip.arrival < self._window.start:
             return []
         ways = [self._way(trip, hop) for hop in range(len(trip.calls) - 1)]
         clearing = ways[0] and any(f.id not in self._plan.blocked for f in self._on_line(trip))
         return [
             (call.departure, way)
             for call, (before, way) in zip(trip.calls, pairwise([clearing, *ways]), strict=False)
-            if way and not before and call.departure in self._blockage.window
+            if way and not before and call.departure in self._window
         ]
 
     def shuts_out(self, trip: Trip) -> bool:
         if self._entries(trip):
             return True
+        feed = self._scenario.timetable.before.get(trip.id)
+        if not feed or self._plan.blocked.isdisjoint(feed.arrivals):
+            return False
         feeders = self._on_line(trip) if self._way(trip, 0) else []
         return (
             bool(feeders)

@@ -1,9 +1,10 @@
 """The departures of a period, on the wire."""
 
 from itertools import takewhile
+from operator import attrgetter, itemgetter
 
 from rescheduler.railway.amended import amended
-from rescheduler.railway.clock import DAWN
+from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.version import Departure, Departures
@@ -15,12 +16,14 @@ from rescheduler.v1 import service_pb2 as pb
 def departures_out(
     scenario: Scenario, plan: Plan, version: int, request: pb.GetDeparturesRequest
 ) -> pb.GetDeparturesResponse:
-    wire, timetable = (
-        Fields(scenario.day),
-        amended(scenario, plan.disruptions, plan.delays).timetable,
-    )
+    wire = Fields(scenario.day)
     since, until = (wire.optional_time(request, name) for name in ("since", "until"))
-    coming = timetable.leaving_from(DAWN if since is None else since)
+    period = range(DAWN if since is None else since, 2 * DAY_END if until is None else until)
+    # The published order is at hand. Putting a whole late day in order would take far longer.
+    published, late = (amended(scenario, plan.disruptions, d).timetable for d in ({}, plan.delays))
+    worst = max(map(itemgetter(0), plan.delays.values()), default=0)
+    coming = published.leaving_from(period.start - worst)
+    trips = (late.trips[t.id] for t in takewhile(lambda t: t.departure < period.stop, coming))
     departures = (
         plan_pb2.Departure(
             trip=trip.id,
@@ -31,7 +34,8 @@ def departures_out(
             fetched=plan.shunted(plan.before[trip.id], trip.id) if plan.units(trip.id) else (),
             blocked=trip.id in plan.blocked,
         )
-        for trip in takewhile(lambda trip: until is None or trip.departure < until, coming)
+        for trip in sorted(trips, key=attrgetter("departure", "id"))
+        if trip.departure in period
     )
     return pb.GetDeparturesResponse(
         version=version, departures=departures, blocked_trips=sorted(plan.blocked)

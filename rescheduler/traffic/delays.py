@@ -73,7 +73,7 @@ class _Day:
     ) -> None:
         self._scenario, self._trips = scenario, scenario.timetable.trips
         self._plan, self._now, self._not_running = plan, now, not_running
-        self._waits = {arrival: plan.after[arrival] for arrival, _ in waiting}
+        self._waiting = waiting
         self.waited: set[Pair] = set()
         self._times: dict[str, list[int]] = {}
         self._moved: list[tuple[int, str, int]] = []
@@ -101,9 +101,14 @@ class _Day:
                 if times[event] > trip.events[event] and (times[-1] >= now or self._matters(trip)):
                     self._pass_on(trip, event, times[event], reported=False)
 
+    def _waits(self, arrival: Trip) -> Connection | None:
+        """Its turnaround, if that waits for it."""
+        connection = self._plan.after.get(arrival.id)
+        return connection if connection and connection.trips in self._waiting else None
+
     def _matters(self, finished: Trip) -> bool:
         """Whether a trip that has arrived can still hold up anything."""
-        connections = self._scenario.timetable.after.get(finished.id), self._waits.get(finished.id)
+        connections = self._scenario.timetable.after.get(finished.id), self._waits(finished)
         onward = (self._trips[name] for c in connections if c for name in c.departures)
         recent = self._times[finished.id][-1] + self._scenario.rules.line_headway >= self._now
         return recent or not all(self._is_past(trip, 0) for trip in onward)
@@ -153,7 +158,7 @@ class _Day:
             return
         for onward, least in self._onward(trip):
             self.push(onward, 0, time + least, reported)
-        if not reported and (turnaround := self._waits.get(trip.id)):
+        if not reported and (turnaround := self._waits(trip)):
             onward = self._trips[turnaround.departures[0]]
             if (ready := time + self._turn_time(turnaround, trip)) > onward.departure:
                 self.waited.add((trip.id, onward.id))

@@ -79,7 +79,7 @@ class Runs:
     def delays(
         self, train: str, late: Iterable[tuple[Point, int]], since: int | None = None
     ) -> Iterator[Event]:
-        """Each is told in the minute that the train is due there, going by what has been told before.
+        """Each is told in the minute that the train is due there, going by what was told before.
 
         With `since`, the first is a forecast that is told then, whatever it says.
         """

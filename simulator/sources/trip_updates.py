@@ -10,7 +10,7 @@ from google.transit import gtfs_realtime_pb2 as rt
 
 from rescheduler.api import ExtraTrain, InputError, Stop, parse_clock
 from rescheduler.formats.feed_table import FeedStop, FeedTrip
-from rescheduler.railway.clock import DAY, ServiceDay
+from rescheduler.railway.clock import DAY, HOUR, ServiceDay
 from rescheduler.railway.scenario import Scenario
 from simulator.sources.runs import Unmatched
 
@@ -19,6 +19,7 @@ ADDED = {_KINDS.get(name) for name in ("ADDED", "NEW", "DUPLICATED")}
 CANCELLED = {_KINDS.get(name) for name in ("CANCELED", "DELETED")}
 SKIPPED, _NO_DATA = rt.TripUpdate.StopTimeUpdate.SKIPPED, rt.TripUpdate.StopTimeUpdate.NO_DATA
 OTHER_DAY = "of other days"
+LONG_OVER = 6 * HOUR
 
 
 class Matcher:
@@ -44,9 +45,9 @@ class Matcher:
             found = [own for own in found if own.stops[0].departure == _clock(named.start_time)]
         if len(found) != 1:
             raise Unmatched("whose start_time does not single out one train")
-        # Without a date, it is about the run of that trip that is nearest in time.
-        first, last = found[0].stops[0].departure, found[0].stops[-1].arrival
-        if not named.start_date and abs(now - (first + last) / 2) > DAY / 2:
+        # Without a date, it is about the first run of that trip that is not long over.
+        over = found[0].stops[-1].arrival + LONG_OVER
+        if not named.start_date and not over - DAY < now <= over:
             raise Unmatched(OTHER_DAY)
         return found[0]
 

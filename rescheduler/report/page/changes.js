@@ -1,6 +1,6 @@
 // The first view: what changed and why.
 
-// With `first` rows, and a button that adds more.
+// A long list begins with its `first` rows, and gets a button that adds more.
 function growing(holder, items, first, make) {
   const more = element("button", { className: "more" });
   const grow = (count) => {
@@ -10,7 +10,7 @@ function growing(holder, items, first, make) {
     more.hidden = holder.children.length === items.length;
   };
   more.onclick = () => grow(300);
-  grow(first);
+  grow(items.length > 2 * first ? first : items.length);
   return more;
 }
 

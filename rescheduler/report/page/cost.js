@@ -1,6 +1,6 @@
 // The cost of each checked plan of a solve, against the seconds since the report.
 
-const ROUND_STEPS = [-3, -2, -1, 0, 1, 2, 3, 4].flatMap((power) => [1, 2, 5].map((step) => step * 10 ** power));
+const ROUND_STEPS = Array.from({ length: 60 }, (_, k) => [1, 2, 5][k % 3] * 10 ** (Math.floor(k / 3) - 4));
 const secondsAxis = new Axis(0, 1, 0.01, ROUND_STEPS, (seconds) => `${+seconds.toFixed(3)} s`);
 
 function paintCost(chart, { progress, bound }) {
@@ -12,9 +12,9 @@ function paintCost(chart, { progress, bound }) {
   const margin = (scale(most) - scale(least)) / 12 || 1, low = scale(least) - margin, high = scale(most) + margin;
   const y = (cost) => chart.bottom - ((chart.bottom - Chart.TOP) * (scale(cost) - low)) / (high - low);
   chart.write(wide ? "Cost, log scale" : "Cost", 0, Chart.TOP / 2, { bold: true });
-  for (let k = 0; k < 6; k++) {
-    const exact = back(low + ((high - low) * (k + 0.5)) / 6), size = wide ? exact : (high - low) / 6;
-    const step = 10 ** Math.floor(Math.log10(size)), cost = Math.round(exact / step) * step;
+  const step = ROUND_STEPS.find((own) => 8 * own >= high - low);
+  const even = () => Array.from({ length: 9 }, (_, k) => (Math.ceil(low / step) + k) * step);
+  for (const cost of (wide ? ROUND_STEPS : even()).filter((own) => y(own) > Chart.TOP + 6 && y(own) < chart.bottom - 6)) {
     chart.stroke([[chart.left, y(cost)], [chart.right, y(cost)]], GRID);
     chart.write(cost.toLocaleString("en"), chart.left - 8, y(cost), { align: "right" });
   }

@@ -64,14 +64,14 @@ function paintTrip(chart, plan, trip, line, y) {
     const [[x1, y1], [x2, y2]] = ends;
     chart.shapes.push({ x1, y1, x2, y2, name: trip.train, text: () => describeTrip(plan, trip) });
   });
-  const width = Math.min(2, Math.max(0.6, 36 * chart.perUnit));
+  const width = Math.min(1.6, Math.max(0.6, 30 * chart.perUnit));
   for (const points of runs) {
     if (!own.length) chart.stroke(points, plan.blocked.has(trip.index) ? FAINT : ALARM, 1.2, [4, 3]);
+    const [[x1, y1], [x2, y2]] = [points[0], points.at(-1)], length = Math.hypot(x2 - x1, y2 - y1) || 1;
     own.forEach((unit, k) => {
-      const shift = (k - (own.length - 1) / 2) * (width + 0.7);
-      chart.stroke(points.map(([px, py]) => [px + shift, py]), units[unit].type.colour, width);
+      const shift = ((k - (own.length - 1) / 2) * 1.6 * width) / length;
+      chart.stroke(points.map(([px, py]) => [px + shift * (y2 - y1), py - shift * (x2 - x1)]), units[unit].type.colour, width);
     });
-    const [[x1, y1], [x2, y2]] = [points[0], points.at(-1)];
     if (chart.pen.globalAlpha === 1 && Math.abs(y2 - y1) > 30 && (sought.active || chart.perUnit > 1 / 14)) {
       chart.write(trip.train, x1 + (x2 - x1) / 3 + 6, y1 + (y2 - y1) / 3, { size: 10 });
     }

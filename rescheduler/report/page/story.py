@@ -64,7 +64,7 @@ def story_data(story: Story) -> dict[str, Any]:
         "news": [*map(_told, lasting), *(f"Pinned: {pin}" for pin in after.pins), *delays],
         "notes": [*story.notes, *synthetic_note(scenario.synthetic)],
         "violations": [violation.message for violation in story.verdict.violations],
-        "figures": figure_rows(story.verdict),
+        "figures": [*figure_rows(story.verdict), ("Cost", f"{story.verdict.cost or 0:,.0f}")],
         "scores": story.scores,
         "solves": story.solves,
         "changes": [

@@ -1,0 +1,81 @@
+import csv
+import io
+from dataclasses import replace
+
+from google.transit import gtfs_realtime_pb2 as rt
+
+from rescheduler.api import parse_clock
+from rescheduler.exporting.realtime import trip_updates
+from rescheduler.exporting.tables import duties_table, orders_table
+from rescheduler.formats.folder import read_scenario
+from simulator.events import merged
+from simulator.sources.realtime import read_realtime
+from tests.feeds import imported, own_names, write_feed
+from tests.railways import fleet, planned, solve
+
+
+def updates(scenario, plan, names):
+    feed = rt.FeedMessage.FromString(trip_updates(scenario, plan, names)[0])
+    assert feed.IsInitialized()
+    return {entity.id: entity.trip_update for entity in feed.entity}
+
+
+def rows(table):
+    return list(csv.DictReader(io.StringIO(table[0].decode())))
+
+
+def test_an_export_has_the_feeds_own_names_and_reads_back(tmp_path):
+    scenario, names = imported(write_feed(tmp_path / "feed.zip"))
+    scenario = planned(scenario)
+    news = "delay 3@AA+7", "cancel shuttle_1030", "cancel 2@B1-AA", "extra 9=C@12:00,B1@12:10"
+    plan = solve(scenario, *news, now="7:00").plan
+    found = updates(scenario, plan, names)
+    first = found["3"].stop_time_update[0]
+    assert (found["3"].trip.trip_id, first.stop_id, first.departure.delay) == ("t3", "a1", 420)
+    assert first.departure.time == scenario.day.start.timestamp() + parse_clock("24:17")
+    shuttle = found["shuttle_1030"].trip
+    assert (shuttle.trip_id, shuttle.start_time) == ("shuttle", "10:30:00")
+
+    (tmp_path / "out.pb").write_bytes(trip_updates(scenario, plan, names)[0])
+    recording = read_realtime(tmp_path / "out.pb", scenario, scenario.day, names)
+    (event,) = merged(recording.events)
+    again = solve(scenario, *event.news, now=event.at).plan
+    assert (recording.applied, again.blocked, again.delays) == (4, plan.blocked, plan.delays)
+
+
+def test_nobody_rides_through_a_train_that_is_cut_in_two():
+    scenario = read_scenario("noordoost")
+    blocked = {"557-AMF"}
+    formations = {k: v for k, v in scenario.reference.formations.items() if k not in blocked}
+    plan = replace(scenario.reference, formations=formations, blocked=frozenset(blocked))
+    found = updates(scenario, plan, own_names(scenario))
+    served = {
+        name: [s.stop_id for s in own.stop_time_update if s.schedule_relationship != s.SKIPPED]
+        for name, own in found.items()
+    }
+    assert served == {"557": ["GVC", "GD", "UT", "AMF"], "557_2": ["ZL", "ASN", "GN"]}
+    assert found["557_2"].trip.schedule_relationship == rt.TripDescriptor.ADDED
+
+
+def test_duties_and_orders_have_the_whole_plan_and_no_formulas(line):
+    scenario = planned(replace(line, fleet=fleet("S1@A", "S2@C", "L1@B"), reference=None))
+    units = {name.replace("S1", "=S1"): unit for name, unit in scenario.fleet.units.items()}
+    units["=S1"] = replace(units["=S1"], id="=S1")
+    scenario = planned(
+        replace(scenario, fleet=replace(scenario.fleet, units=units), reference=None)
+    )
+    duties, orders = (
+        rows(table(scenario, scenario.reference)) for table in (duties_table, orders_table)
+    )
+    assert [row["trip"] for row in duties if row["unit"] == "'=S1"][:3] == ["1-A", "1-B", "2-C"]
+    assert (len(duties), len(orders)) == (16 + 1, len(scenario.reference.moves))
+    assert not any(cell.startswith("=") for row in duties + orders for cell in row.values())
+
+
+def test_orders_in_a_yard_name_tracks_and_staff():
+    scenario = read_scenario("noordoost")
+    yards, orders = scenario.reference.yards, rows(orders_table(scenario, scenario.reference))
+    assert len(orders) == sum(len(own.shunts) + len(own.tasks) for own in yards.values())
+    assert all(
+        row["staff"] and row["from"] != row["to"] for row in orders if row["work"] == "shunt"
+    )

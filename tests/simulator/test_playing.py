@@ -1,0 +1,131 @@
+import json
+import time
+
+import pytest
+from click.testing import CliRunner
+
+from rescheduler.api import Client, local_server
+from rescheduler.cli.main import main as rescheduler
+from simulator.cli import main
+
+SCRIPT = """format = 1
+[[event]]
+at = "10:45"
+block = ["A-B@10:50-11:10"]
+[[event]]
+at = "8:50"
+block = "B-C@9:00-11:00"
+extra = "9=B@9:30,A@9:50"
+"""
+DELAYS = "train,station,time,delay\n1,A,7:59,3\n1,C,8:40,20\n4,A,11:00,5\n77,A,9:00,1\n"
+
+
+def run(*arguments, command=main):
+    return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def address():
+    with local_server() as address:
+        yield address
+
+
+@pytest.fixture
+def client(address, folder):
+    with Client(address) as client:
+        client.load_scenario(folder)
+        yield client
+
+
+def test_the_bundled_drill(address):
+    where = "--server", address, "--scenario", "noordoost"
+    result = run("drill", *where, "--time-limit", 1, "--baseline", "rule", "--json")
+    played = json.loads(result.stdout)
+    assert (result.exit_code, played["violations"], played["missing_units"]) == (0, [], [])
+    assert [event["outcome"] for event in played["events"]].count("absorbed") == 1
+    score = played["scores"]["rescheduler"]
+    for key in ("carriage_km", "seat_shortage_km", "cancelled_trips", "blocked_trips"):
+        assert score[key] == pytest.approx(played[key])
+
+
+def test_a_script_plays_in_order_of_time_and_a_slip_in_it_changes_nothing(
+    address, client, tmp_path
+):
+    script, before = tmp_path / "day.toml", client.status()
+    script.write_text(SCRIPT.replace("A-B", "A-X"))
+    result = run("drill", script, "--server", address)
+    assert (result.exit_code, client.status(), "event 1" in result.stderr) == (2, before, True)
+    script.write_text(SCRIPT)
+    played = json.loads(
+        run("drill", script, "--server", address, "--baseline", "none", "--json").stdout
+    )
+    assert [event["now"] for event in played["events"]] == ["08:50", "10:45"]
+    assert played["digest"] == client.status().in_force.digest
+    assert played["scores"]["rescheduler"]["carriage_km"] == played["carriage_km"]
+    assert "has reached 10:45" in run("drill", script, "--server", address).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "format"),
+        ("format = 1", "no [[event]]"),
+        (SCRIPT.replace("block", "blok"), "did you mean"),
+    ],
+)
+def test_a_bad_script(tmp_path, text, cause):
+    (tmp_path / "day.toml").write_text(text)
+    result = run("drill", tmp_path / "day.toml")
+    assert (result.exit_code, cause in result.stderr) == (2, True)
+
+
+def test_a_replay_on_a_server_of_its_own_with_both_baselines(folder, tmp_path):
+    (path := tmp_path / "delays.csv").write_text(DELAYS)
+    result = run("replay", path, "--scenario", folder, "--html", tmp_path / "day.html", "--json")
+    played = json.loads(result.stdout)
+    assert (result.exit_code, played["sources"][0]["rows"], played["sources"][0]["applied"]) == (
+        0,
+        4,
+        3,
+    )
+    assert played["messages"] == {"solved": 0, "absorbed": 2, "ignored": 1}
+    assert "has finished its run" in played["unused"][0]["reason"]
+    assert list(played["scores"]) == ["rescheduler", "rule_of_thumb", "fixed_turnarounds"]
+    assert len({score["delay_minutes"] for score in played["scores"].values()}) == 1
+    assert "Rule of thumb" in (tmp_path / "day.html").read_text(encoding="utf-8")
+
+
+def test_a_replay_keeps_to_its_speed(address, client, tmp_path, monkeypatch):
+    (path := tmp_path / "delays.csv").write_text(DELAYS)
+    naps = []
+    monkeypatch.setattr(time, "sleep", naps.append)
+    assert (
+        run("replay", path, "--server", address, "--speed", 2, "--baseline", "none").exit_code == 0
+    )
+    assert [round(nap / 30) for nap in naps] == [0, 41, 181]
+
+
+def test_the_departures_of_a_period_and_the_exports_of_a_live_server(address, client, tmp_path):
+    *_, best = client.report("B-C@9:00-10:00", now="8:30")
+    board = client.departures(9 * 3600, 9 * 3600 + 24 * 60)
+    assert [(d.trip, d.blocked) for d in board.departures] == [
+        ("2-C", True),
+        ("3-A", False),
+        ("2-B", False),
+    ]
+    assert (board.version, board.blocked) == (best.version, best.plan.blocked)
+    assert all(d.units == best.plan.units(d.trip) for d in board.departures)
+    assert next(client.watch()).progress == best.progress
+    for kind in ("html", "gtfs-rt", "duties", "orders"):
+        result = run(
+            "export",
+            kind,
+            "--server",
+            address,
+            "--out",
+            tmp_path / kind,
+            "--json",
+            command=rescheduler,
+        )
+        assert json.loads(result.stdout)["count"] > 0
+    assert f'"label":"Version {best.version}"' in (tmp_path / "html").read_text(encoding="utf-8")
