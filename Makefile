@@ -66,6 +66,7 @@ noordoost: install
 bench: dev
 	$(BIN)/python -m benchmarks.disruptions $(if $(DATA),--data "$(DATA)")
 	$(if $(DATA),$(BIN)/python -m benchmarks.national --data "$(DATA)")
+	$(if $(DATA),$(BIN)/python -m benchmarks.replay --data "$(DATA)")
 	$(BIN)/python -m benchmarks.delays
 	$(BIN)/python -m benchmarks.yards $(if $(YARD),--data "$(YARD)")
 

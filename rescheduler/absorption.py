@@ -44,6 +44,12 @@ def wait_out(scenario: Scenario, in_force: Plan, incident: Incident) -> tuple[Pl
     return _checked(scenario, in_force, plan, ())
 
 
+def with_holds(scenario: Scenario, in_force: Plan, plan: Plan) -> tuple[Plan, Verdict] | None:
+    """A solver's plan with trains waiting for the moves that did not fit, if that mends it."""
+    held = _retimed(scenario, plan, Incident(plan.now or 0, plan.disruptions, plan.pins), inf)
+    return _checked(scenario, in_force, held, ()) if held else None
+
+
 def _retimed(scenario: Scenario, in_force: Plan, incident: Incident, hold: float) -> Plan | None:
     now, disruptions = incident.now, incident.disruptions
     # A late train may miss a period of other demand.
@@ -60,8 +66,8 @@ def _retimed(scenario: Scenario, in_force: Plan, incident: Incident, hold: float
         held = replace(in_force, holds=holds) if holds != in_force.holds else in_force
         delays, waits = spread(published, held, disruptions, now, may_wait, in_force.blocked)
         late = {trip for trip, _ in delays.items() ^ plan.delays.items()}
-        # Or it may miss the blockage that cut it.
-        onward = (published.timetable.after.get(trip) for trip in late)
+        # Or it may miss the blockage that cut it, which is for a solve to see.
+        onward = (published.timetable.after.get(trip) for trip in (late if hold < inf else ()))
         if any(c and in_force.blocked.intersection(c.departures) for c in onward) or any(
             delays.get(departure, (0,))[0] > hold for _, departure in waits - waiting
         ):

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from rescheduler.absorption import wait_out
+from rescheduler.absorption import wait_out, with_holds
 from rescheduler.check.verdict import checker_of
 from rescheduler.circulation.board import Board
 from rescheduler.circulation.conflict import conflicting_pins
@@ -131,6 +131,12 @@ def _propose(
                 bound, allowance = board.bound, board.allowance
             if plan is None or verdict is None:
                 continue
+            if (
+                before
+                and options.hold
+                and {v.rule for v in verdict.violations} == {Rule.MOVE_WINDOW}
+            ):
+                plan, verdict = with_holds(scenario, before, plan) or (plan, verdict)
             # No trip is given up to have a unit cleaned.
             grave = sum(v.rule is not Rule.YARD_SERVICE for v in verdict.violations)
             score = (verdict.cost or 0) + board.conflict_price * grave + len(verdict.violations)

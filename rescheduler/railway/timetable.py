@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
-from itertools import accumulate, filterfalse, pairwise
-from operator import attrgetter
+from itertools import accumulate, compress, filterfalse, pairwise
+from operator import attrgetter, is_not
 from typing import NamedTuple
 
 from rescheduler.railway.clock import HOUR, clock
@@ -289,8 +289,9 @@ class Timetable:
 
     def other_than(self, other: "Timetable") -> set[str]:
         """The trips that two versions of one original do not have alike."""
-        amended = self.changed | other.changed
-        return {trip for trip in amended if self.trips.get(trip) is not other.trips.get(trip)}
+        names = list(self.changed | other.changed)
+        ours, theirs = (map(own.trips.get, names) for own in (self, other))
+        return set(compress(names, map(is_not, ours, theirs)))
 
     def leaving_from(self, time: int) -> tuple[Trip, ...]:
         return self.in_order[bisect_left(self.in_order, time, key=attrgetter("departure")) :]

@@ -100,7 +100,7 @@ def drill(
 )
 @turning_option
 @hold_option(5)
-@search_options(time_limit=5)
+@search_options()
 @click.option(
     "--delay-time-limit",
     type=click.FloatRange(0, HOUR, min_open=True),
