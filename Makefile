@@ -10,7 +10,7 @@ generate = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Ip
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1) proto/rescheduler/v1/service.proto
 
-.PHONY: install dev demo test lint proto released noordoost bench bench-quick bench-service clean
+.PHONY: install dev demo test manual lint proto released noordoost bench bench-quick bench-service clean
 
 install: .venv/.installed
 dev: .venv/.dev
@@ -35,6 +35,10 @@ examples/node/node_modules: examples/node/package.json
 
 test: dev examples/node/node_modules
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
+
+# DATA is a folder with the real files that the manual names.
+manual:
+	$(PYTHON) -m tests.manual "$(or $(DATA),$(error give DATA=FOLDER))"
 
 lint: dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Commands that talk to a server. Each imports gRPC only when it runs."""
 
 import json
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,8 @@ from rescheduler.cli.pages import html_option, solve_story, write_page
 from rescheduler.formats.folder import parse_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
-from rescheduler.railway.errors import InputError
-from rescheduler.railway.request import Acceptance
+from rescheduler.railway.errors import AccessError, InputError, RunError
+from rescheduler.railway.request import LONGEST_TIME_LIMIT, Acceptance
 from rescheduler.railway.version import PlanUpdate
 from rescheduler.report.records import Record, change_record, status_record, version_record
 from rescheduler.report.text import change_lines, in_force_lines, status_text
@@ -136,10 +137,25 @@ def _update_text(update: PlanUpdate, whole: bool) -> str:
 
 @click.command()
 @server_option
+@click.option(
+    "--wait",
+    type=click.FloatRange(0, LONGEST_TIME_LIMIT),
+    default=0,
+    metavar="SECONDS",
+    help="For a server that is still starting.",
+)
 @json_option
-def status(server: str, as_json: bool) -> None:
+def status(server: str, wait: float, as_json: bool) -> None:
     """Show which plan a server has in force."""
-    state = connect(server).status()
+    client, until = connect(server), time.monotonic() + wait
+    while True:
+        try:
+            state = client.status()
+            break
+        except RunError as error:
+            if isinstance(error, AccessError) or time.monotonic() >= until:
+                raise
+            time.sleep(0.2)
     finish(as_json, status_record(state), status_text(state))
 
 
