@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from rescheduler.absorption import wait_out, with_holds
 from rescheduler.check.verdict import checker_of
@@ -37,7 +38,7 @@ from rescheduler.report.proposal import propose
 from rescheduler.reshunting import reshunt, seconds_for
 from rescheduler.shunting.replan import Shunter
 from rescheduler.shunting.yards import Yards, find_routes
-from rescheduler.situation import alternatives, with_short_waits
+from rescheduler.situation import Alternative, alternatives, with_short_waits
 from rescheduler.traffic.delays import holds_from
 
 MARGIN = 0.3
@@ -82,13 +83,14 @@ def recover(
     if options.terms.cyclic or options.terms.seat_norm:
         raise InputError("a cyclic day and a hard seat norm are for planning a whole day")
     first = None
+    problems: Sequence[Alternative]
     if options.hold and (waited := wait_out(scenario, in_force, incident)):
         first = propose(scenario, in_force, *waited, started)
         yield replace(first, notes=incident.notes)
-        problems = [with_short_waits(scenario, in_force, incident, options, first.plan)]
+        problems = [partial(with_short_waits, scenario, in_force, incident, options, first.plan)]
     else:
         problems = alternatives(scenario, in_force, incident, options.turning)
-    for proposal in _propose(scenario, problems, options, started, interrupted, first):
+    for proposal in _propose(scenario, in_force, problems, options, started, interrupted, first):
         yield replace(proposal, notes=incident.notes)
 
 
@@ -100,12 +102,13 @@ def plan_day(
 ) -> Iterator[Proposal]:
     """Plan the whole day afresh: a reference plan, or a study."""
     started = time.monotonic() if started is None else started
-    return _propose(scenario, [Problem(scenario)], options, started, interrupted)
+    return _propose(scenario, None, [partial(Problem, scenario)], options, started, interrupted)
 
 
 def _propose(
     scenario: Scenario,
-    problems: Sequence[Problem],
+    before: Plan | None,
+    problems: Sequence[Alternative],
     options: SolveOptions,
     started: float,
     interrupted: Interrupted,
@@ -113,7 +116,6 @@ def _propose(
 ) -> Iterator[Proposal]:
     """`best` is a clean plan to improve on, which is no solution of these problems."""
     end = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
-    before = problems[0].in_force
     for_yards = 0 if before else seconds_for(scenario, options.time_limit)
     stop = replace(end, deadline=end.deadline - for_yards)
     best_score, bound, allowance = best.cost if best else float("inf"), None, 0.0
@@ -124,7 +126,7 @@ def _propose(
         # Waiting comes first, and changes little, so it gets the lesser share of the time.
         share = stop if k == len(problems) - 1 else stop.within(stop.left / 3)
         for plan, verdict, board in _checked_plans(
-            scenario, _on_terms(problem, options), options, share
+            scenario, _on_terms(problem(), options), options, share
         ):
             # Waiting for only some of the late trains is not searched, so then there is no bound.
             if alone and not board.model.problem.whole and board.bound > -float("inf"):

@@ -1,7 +1,9 @@
 """From the plan in force and what has been reported since, to the problem that is to be solved."""
 
+from collections.abc import Callable
 from collections.abc import Set as AbstractSet
 from dataclasses import replace
+from functools import partial
 
 from rescheduler.check.verdict import checker_of
 from rescheduler.circulation.problem import Problem
@@ -15,25 +17,26 @@ from rescheduler.traffic.cuts import cut_trains
 from rescheduler.traffic.delays import Pair, spread, turnarounds
 from rescheduler.traffic.past import announced_changes, freeze
 
+Alternative = Callable[[], Problem]
+"""A problem is stated only once there is time to solve it."""
+
 
 def alternatives(
     scenario: Scenario, in_force: Plan, incident: Incident, turning: Turning
-) -> list[Problem]:
+) -> list[Alternative]:
     """One problem or, where a delay breaks turnarounds, two: wait for the late stock, or do not."""
     now, disruptions = incident.now, incident.disruptions
+    stated = partial(state_problem, scenario, in_force, incident, turning)
     if not in_force.delays and not any(isinstance(d, Delay) for d in disruptions):
-        return [state_problem(scenario, in_force, incident, turning)]
-    every, bound = turnarounds(in_force), _bound(in_force, now)
-    prompt = state_problem(scenario, in_force, incident, turning, bound)
+        return [stated]
+    bound, patient = _bound(in_force, now), stated(turnarounds(in_force))
+    if patient.waits <= bound:
+        return [lambda: patient]
     published = amended(scenario, disruptions, {})
-    lost = _lost(scenario, in_force, incident)
-    waiting, not_waiting = (
-        spread(published, in_force, disruptions, now, pairs, lost)[0] for pairs in (every, bound)
-    )
-    if waiting == not_waiting:
-        return [prompt]
-    patient = state_problem(scenario, in_force, incident, turning, every)
-    return [prompt] if patient.delays == prompt.delays else [patient, prompt]
+    prompt, _ = spread(published, in_force, disruptions, now, bound, patient.blocked)
+    if all(trip in patient.blocked for trip, _ in prompt.items() ^ patient.delays.items()):
+        return [partial(stated, bound)]
+    return [lambda: patient, partial(stated, bound)]
 
 
 def with_short_waits(

@@ -16,12 +16,16 @@ ROOT = Path(__file__).parent.parent
 def pages(root):
     """In the order of the README's table."""
     readme = root / "README.md"
-    names = re.findall(r"^\| \[[^]]+]\((docs/[\w-]+\.md)\)", readme.read_text("utf-8"), re.MULTILINE)
+    names = re.findall(
+        r"^\| \[[^]]+]\((docs/[\w-]+\.md)\)", readme.read_text("utf-8"), re.MULTILINE
+    )
     return [readme, *(root / name for name in names)]
 
 
 def blocks(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def script(page):
@@ -44,7 +48,12 @@ def main(data, *only):
             if blocks(page) and (not only or page.name in only):
                 began = time.monotonic()
                 done = subprocess.run(
-                    ["bash", "-c", script(page)], cwd=clone, stdout=subprocess.PIPE, text=True, timeout=1800
+                    ["bash", "-c", script(page)],
+                    cwd=clone,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                    timeout=1800,
+                    check=False,
                 )
                 print(f"{page.name}: exit code {done.returncode}, {time.monotonic() - began:.0f} s")
                 print(done.stdout[-3000:] if done.returncode else "", end="", flush=True)

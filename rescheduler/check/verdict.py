@@ -22,7 +22,7 @@ from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation
 
-CLEAN_PLANS_KEPT = 3
+PLANS_KEPT = 3
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class _Judged:
     day: Scenario
     plan: Plan
     bill: Bill
+    violations: tuple[Violation, ...] = ()
 
 
 def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdict:
@@ -38,12 +39,12 @@ def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdi
 
 
 class Checker:
-    """Judges plan after plan as `check` does, but only where each differs from a clean one."""
+    """Judges plan after plan as `check` does, but only where each differs from an earlier one."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._lasting: list[_Judged] = []
-        self._clean: deque[_Judged] = deque(maxlen=CLEAN_PLANS_KEPT)
+        self._recent: deque[_Judged] = deque(maxlen=PLANS_KEPT)
 
     @cached_property
     def reference_verdict(self) -> Verdict:
@@ -52,7 +53,7 @@ class Checker:
         assert reference
         verdict = self.check(reference)
         if not verdict.violations:
-            judged, revising = self._clean.pop(), replace(reference, now=DAWN)
+            judged, revising = self._recent.pop(), replace(reference, now=DAWN)
             bill = Bill(judged.day, revising, judged.day.timetable.trips, None)
             self._lasting = [judged, _Judged(judged.day, revising, bill)]
         return verdict
@@ -87,14 +88,15 @@ class Checker:
         if plan.terms.cyclic and figures.end_deviation:
             message = f"{figures.end_deviation} units end the day where the next does not begin"
             violations += (Violation(Rule.NOT_CYCLIC, message),)
-        if not violations:
-            self._clean.append(_Judged(day, plan, bill))
+        # With moves that are not those needed, their times have not been looked at.
+        if not mismatches:
+            self._recent.append(_Judged(day, plan, bill, violations))
         return Verdict(violations, sum(parts.values()), parts, figures, patterns)
 
     def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, Focus]:
-        """The latest clean plan that this one can be judged beside."""
-        for known in (*reversed(self._clean), *self._lasting):
-            if focus := focus_on_changes(day, plan, known.day, known.plan):
+        """The latest plan that this one can be judged beside."""
+        for known in (*reversed(self._recent), *self._lasting):
+            if focus := focus_on_changes(day, plan, known.day, known.plan, known.violations):
                 return known, focus
         return None, focus_on_all(day, plan)
 

@@ -16,7 +16,7 @@ from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import PIN_KINDS, Pin
-from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
+from rescheduler.railway.plan import Announced, Move, MoveKind, Plan, in_order
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 from rescheduler.railway.yard_plan import YardPlan
@@ -102,7 +102,7 @@ def _stored(plan: Plan) -> _Plan:
         ],
         moves=[
             _Move(m.kind, m.station, m.trip, m.units, m.time, m.earliest, m.latest)
-            for m in sorted(plan.moves, key=lambda m: (m.time, m.station, m.key))
+            for m in in_order(plan.moves)
         ],
         announced_compositions=dict(sorted(plan.announced.compositions.items())),
         announced_turnarounds=sorted(plan.announced.turnarounds),

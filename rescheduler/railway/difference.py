@@ -10,13 +10,19 @@ from rescheduler.railway.timetable import Connection, Timetable
 Item = TypeVar("Item")
 
 
+def unshared(one: Sequence[Item], other: Sequence[Item]) -> tuple[list[Item], list[Item]]:
+    """Each without the very objects that both have."""
+    if one is other:
+        return [], []
+    shared = set(map(id, one)).intersection(map(id, other))
+    ours, theirs = ([item for item in own if id(item) not in shared] for own in (one, other))
+    return ours, theirs
+
+
 def either(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
     """What is in only one of the two."""
-    if one is other:
-        return set()
-    ours, theirs = (dict(zip(map(id, items), items, strict=True)) for items in (one, other))
-    only_ours = {ours[key] for key in ours.keys() - theirs.keys()}
-    return only_ours ^ {theirs[key] for key in theirs.keys() - ours.keys()}
+    ours, theirs = unshared(one, other)
+    return set(ours) ^ set(theirs)
 
 
 def other_units(one: Plan, other: Plan) -> set[str]:

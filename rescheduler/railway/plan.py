@@ -58,6 +58,10 @@ class Move:
         return self.trip, self.kind
 
 
+def in_order(moves: Iterable[Move]) -> tuple[Move, ...]:
+    return tuple(sorted(moves, key=attrgetter("time", "station", "trip", "kind")))
+
+
 @dataclass(frozen=True)
 class Announced:
     """The changes that had been made known when a plan was made. Undoing them has a price."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, clock
-from rescheduler.railway.difference import other_connections, other_units
+from rescheduler.railway.difference import other_connections, other_units, unshared
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
@@ -135,8 +135,9 @@ def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Itera
     codes = [code for code, own in after.yards.items() if own is not before.yards.get(code)]
     ways, old_ways = (_ways(plan, codes) for plan in (after, before))
     # An earlier version need not have the extra trains of a later one.
-    was = {move.key: move for move in before.moves if move.trip in day.timetable.trips}
-    for move in after.moves:
+    earlier, later = (before.moves, after.moves) if ways else unshared(before.moves, after.moves)
+    was = {move.key: move for move in earlier if move.trip in day.timetable.trips}
+    for move in later:
         old = was.pop(move.key, None)
         if old is move and move not in ways:
             continue

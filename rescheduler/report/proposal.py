@@ -3,6 +3,7 @@
 import time
 
 from rescheduler.railway.amended import amended
+from rescheduler.railway.difference import unshared
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Outcome, Proposal, ShuntingCounts, Status, Verdict
 from rescheduler.railway.scenario import Scenario
@@ -46,11 +47,16 @@ def propose(
 
 
 def count_shunting(before: Plan | None, after: Plan) -> ShuntingCounts:
-    was, now = {move.key: move.time for move in before.moves} if before else {}, after.reached
+    earlier, later = unshared(before.moves if before else (), after.moves)
+    was, now = {move.key: move.time for move in earlier}, after.reached
     undone = set(undone_moves(after))
     coming = [move for move in after.moves if now is None or move.time >= now]
     return ShuntingCounts(
         moves=len(coming),
-        retimed=sum(was.get(move.key, move.time) != move.time for move in coming),
-        unplaced=sum(not m.earliest <= m.time <= m.latest or m in undone for m in coming),
+        retimed=sum(
+            was.get(m.key, m.time) != m.time for m in later if now is None or m.time >= now
+        ),
+        unplaced=sum(
+            not m.earliest <= m.time <= m.latest or bool(undone and m in undone) for m in coming
+        ),
     )

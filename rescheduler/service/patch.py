@@ -22,9 +22,9 @@ class Patch:
     rest: Plan
     formations: Mapping[str, tuple[str, ...] | None]
     """None takes a trip out."""
-    connections: list[Connection | int]
-    """A number is a position in the base. Likewise the moves."""
-    moves: list[Move | int]
+    connections: list[Connection | int] | None
+    """A number is a position in the base, and None is all of the base. Likewise the moves."""
+    moves: list[Move | int] | None
     yards: Mapping[str, YardPlan | None]
     """None is as in the base."""
 
@@ -42,25 +42,32 @@ class Patch:
         )
 
     def on(self, base: Plan) -> Plan:
-        formations = dict(base.formations)
+        """What is unchanged stays the same object, and so keeps all that was derived from it."""
+        formations = dict(base.formations) if self.formations else {}
         for trip, units in self.formations.items():
             if units is None:
                 del formations[trip]
             else:
                 formations[trip] = units
+        yards = {code: own or base.yards[code] for code, own in self.yards.items()}
         return replace(
             self.rest,
-            formations=formations,
+            starts=base.starts if self.rest.starts == base.starts else self.rest.starts,
+            formations=formations if self.formations else base.formations,
             connections=_filled_in(base.connections, self.connections),
             moves=_filled_in(base.moves, self.moves),
-            yards={code: own or base.yards[code] for code, own in self.yards.items()},
+            yards=base.yards if self.yards == dict.fromkeys(base.yards) else yards,
         )
 
 
-def _by_position(base: tuple[Item, ...], items: tuple[Item, ...]) -> list[Item | int]:
+def _by_position(base: tuple[Item, ...], items: tuple[Item, ...]) -> list[Item | int] | None:
+    if items is base:
+        return None
     position = dict(zip(map(id, base), range(len(base)), strict=True))
     return list(map(position.get, map(id, items), items))
 
 
-def _filled_in(base: tuple[Item, ...], items: list[Item | int]) -> tuple[Item, ...]:
+def _filled_in(base: tuple[Item, ...], items: list[Item | int] | None) -> tuple[Item, ...]:
+    if items is None:
+        return base
     return tuple([base[item] if isinstance(item, int) else item for item in items])

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rescheduler.railway.plan import Move, MoveKind, Plan
+from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
 from rescheduler.shunting.moves import moves_at
@@ -68,7 +68,7 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int, overrun: in
         times = [min(max(move.time, start), end) for start, end in free]
         time = min(times, key=lambda time: abs(time - move.time), default=move.time)
         moves[k] = replace(move, time=time, earliest=first, latest=last)
-    return replace(plan, moves=tuple(sorted(moves, key=lambda m: (m.time, m.station, m.key))))
+    return replace(plan, moves=in_order(moves))
 
 
 def needed_holds(day: Scenario, plan: Plan, now: int) -> Iterator[tuple[str, int]]:

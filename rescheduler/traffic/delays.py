@@ -6,9 +6,13 @@ event pushes those after it only as far as their technical minimum times require
 
 import heapq
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from collections.abc import Set as AbstractSet
+from functools import lru_cache
+from itertools import pairwise
 from math import ceil
+from operator import sub
 
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAY_END, MINUTE
@@ -62,6 +66,15 @@ def spread(
     return day.delays(), frozenset(day.waited)
 
 
+@lru_cache(maxsize=4096)
+def _least_steps(events: tuple[int, ...], supplement: float, min_dwell: int) -> tuple[int, ...]:
+    """From each event to the next: a run without its supplement, or a shortened stop."""
+    return tuple(
+        min(then - first, min_dwell) if k % 2 else ceil((then - first) * 100 / (100 + supplement))
+        for k, (first, then) in enumerate(pairwise(events))
+    )
+
+
 class _Day:
     def __init__(
         self,
@@ -77,13 +90,13 @@ class _Day:
         self.waited: set[Pair] = set()
         self._times: dict[str, list[int]] = {}
         self._moved: list[tuple[int, str, int]] = []
-        self._queued: set[tuple[str, int]] = set()
+        self._queued: dict[str, set[int]] = defaultdict(set)
         soonest = now + max(scenario.rules.notice, LEAST_NOTICE)
         self._over: dict[str, tuple[int, ...]] = {}
         """Trips that arrived too long ago to hold up anything."""
         stations = scenario.network.stations.values()
-        long_ago = now - scenario.rules.line_headway - scenario.rules.min_dwell
-        long_ago -= max(station.min_turn + 2 * station.coupling_time for station in stations)
+        self._longest_turn = max(own.min_turn + 2 * own.coupling_time for own in stations)
+        long_ago = now - scenario.rules.line_headway - scenario.rules.min_dwell - self._longest_turn
         self._worst = 0
         for name, late in plan.delays.items():
             if self._trips[name].arrival + late[-1] < long_ago:
@@ -96,9 +109,11 @@ class _Day:
             self._times[name] = [max(time, min(time + delay, latest)) for time, delay in pairs]
         for name, times in list(self._times.items()):
             trip = self._trips[name]
+            if times[-1] < now and not self._matters(trip):
+                continue
             # The last event that is past still binds what follows it.
             for event in range(max(0, bisect_left(times, now) - 1), len(times)):
-                if times[event] > trip.events[event] and (times[-1] >= now or self._matters(trip)):
+                if times[event] > trip.events[event]:
                     self._pass_on(trip, event, times[event], reported=False)
 
     def _waits(self, arrival: Trip) -> Connection | None:
@@ -111,21 +126,17 @@ class _Day:
         connections = self._scenario.timetable.after.get(finished.id), self._waits(finished)
         onward = (self._trips[name] for c in connections if c for name in c.departures)
         recent = self._times[finished.id][-1] + self._scenario.rules.line_headway >= self._now
-        return recent or not all(self._is_past(trip, 0) for trip in onward)
+        return recent or not all(map(self._has_left, onward))
 
     def delays(self) -> Delays:
         late = {
-            name: tuple(t - p for t, p in zip(times, self._trips[name].events, strict=True))
+            name: tuple(map(sub, times, self._trips[name].events))
             for name, times in self._times.items()
         }
         return self._over | {name: delays for name, delays in late.items() if any(delays)}
 
-    def _time(self, trip: Trip, event: int) -> int:
-        return self._times.get(trip.id, trip.events)[event]
-
-    def _is_past(self, trip: Trip, event: int) -> bool:
-        late = self._plan.delays.get(trip.id)
-        return trip.events[event] + (late[event] if late else 0) < self._now
+    def _has_left(self, trip: Trip) -> bool:
+        return trip.departure + self._plan.delays.get(trip.id, (0,))[0] < self._now
 
     def push(self, trip: Trip, event: int, time: int, reported: bool = False) -> None:
         """A report about an event that is past is carried on to the first that is not."""
@@ -134,9 +145,10 @@ class _Day:
             if reported and time > trip.events[event] + over[event]:
                 self._pass_on(trip, event, time, reported)
             return
-        if time <= self._time(trip, event) or trip.id in self._not_running:
+        known = (self._times.get(trip.id) or trip.events)[event]
+        if time <= known or trip.id in self._not_running:
             return
-        if not self._is_past(trip, event):
+        if known >= self._now:
             self._times.setdefault(trip.id, list(trip.events))[event] = time
             self._worst = max(self._worst, time - trip.events[event])
             self._pass_on(trip, event, time, reported=False)
@@ -144,22 +156,32 @@ class _Day:
             self._pass_on(trip, event, time, reported=True)
 
     def _pass_on(self, trip: Trip, event: int, time: int, reported: bool) -> None:
-        rules = self._scenario.rules
-        if trip.id in self._not_running:
+        name, rules = trip.id, self._scenario.rules
+        if name in self._not_running:
             return
-        if not reported and (trip.id, event // 2) not in self._queued:
-            self._queued.add((trip.id, event // 2))
-            heapq.heappush(self._moved, (time, trip.id, event // 2))
-        if event + 1 < len(trip.events):
-            planned = trip.events[event + 1] - trip.events[event]
-            running = ceil(planned * 100 / (100 + rules.supplement))
-            least = min(planned, rules.min_dwell) if event % 2 else running
-            self.push(trip, event + 1, time + least, reported)
+        steps = _least_steps(trip.events, rules.supplement, rules.min_dwell)
+        if reported and event < len(steps):
+            self.push(trip, event + 1, time + steps[event], reported)
             return
-        for onward, least in self._onward(trip):
-            self.push(onward, 0, time + least, reported)
+        if not reported:
+            # This is `push` for each later event, unrolled: most of the time is spent here.
+            times, queued, now = self._times[name], self._queued[name], self._now
+            while True:
+                if (hop := event // 2) not in queued:
+                    queued.add(hop)
+                    heapq.heappush(self._moved, (time, name, hop))
+                if event == len(steps):
+                    break
+                time, event = min(time + steps[event], DAY_END + event), event + 1
+                if not now <= times[event] < time:
+                    return
+                times[event] = time
+        for onward, after in self._onward(trip):
+            self.push(onward, 0, time + after, reported)
         if not reported and (turnaround := self._waits(trip)):
             onward = self._trips[turnaround.departures[0]]
+            if time + self._longest_turn <= onward.departure:
+                return
             if (ready := time + self._turn_time(turnaround, trip)) > onward.departure:
                 self.waited.add((trip.id, onward.id))
                 self.push(onward, 0, ready)
@@ -167,9 +189,11 @@ class _Day:
     def _onward(self, trip: Trip) -> Iterator[tuple[Trip, int]]:
         """The trips that a train runs on as, each with the least time in between."""
         connection = self._scenario.timetable.after.get(trip.id)
+        if not (connection and connection.carries_passengers):
+            return
         station = self._scenario.network.stations[trip.destination]
         least = max(self._scenario.rules.min_dwell, station.coupling_time)
-        for name in connection.departures if connection and connection.carries_passengers else ():
+        for name in connection.departures:
             yield self._trips[name], min(least, self._trips[name].departure - trip.arrival)
 
     def _turn_time(self, turnaround: Connection, arrival: Trip) -> int:
@@ -180,40 +204,36 @@ class _Day:
     def keep_headways(self) -> None:
         """On a section, the train that is ready first goes first, as (1) and (2) advise."""
         headway, timetable = self._scenario.rules.line_headway, self._scenario.timetable
+        times_of = self._times.get
         while self._moved:
             _, name, hop = heapq.heappop(self._moved)
-            self._queued.remove((name, hop))
-            trip = self._trips[name]
+            self._queued[name].remove(hop)
+            trip, ours, a = self._trips[name], self._times[name], 2 * hop
             here, there = trip.calls[hop : hop + 2]
-            first, last = (
-                self._time(trip, 2 * hop) - headway,
-                self._time(trip, 2 * hop + 1) + headway,
-            )
+            first, last = ours[a] - headway, ours[a + 1] + headway
             hops, longest, busy = timetable.track(here.station, there.station)
-            since, until = (
-                bisect_left(hops, (time,)) for time in (first - longest - self._worst, last + 1)
-            )
-            for _, other, k in hops[since:until]:
-                times = self._times.get(other.id) or other.events
-                if times[2 * k] > last or times[2 * k + 1] < first or other is trip:
+            since = bisect_left(hops, (first - longest - self._worst,))
+            for _, other, k in hops[since : bisect_left(hops, (last + 1,), since)]:
+                theirs, b = times_of(other.id) or other.events, 2 * k
+                if theirs[b + 1] < first or theirs[b] > last or other is trip:
                     continue
                 # A busy line has other tracks for the trains that do not stop.
                 apart = busy and (other.calls[k].stops, other.calls[k + 1].stops) != (
                     here.stops,
                     there.stops,
                 )
-                if not (apart or other.id in self._not_running or other.id in self._over):
-                    leader, follower = sorted(
-                        ((trip, 2 * hop), (other, 2 * k)), key=self._readiness
-                    )
-                    self._follow(leader, follower, headway)
+                if apart or other.id in self._not_running or other.id in self._over:
+                    continue
+                if (ours[a], trip.events[a]) <= (theirs[b], other.events[b]):
+                    self._follow(trip, a, other, b, headway)
+                else:
+                    self._follow(other, b, trip, a, headway)
 
-    def _readiness(self, entry: tuple[Trip, int]) -> tuple[int, int]:
-        return self._time(*entry), entry[0].events[entry[1]]
-
-    def _follow(self, leader: tuple[Trip, int], follower: tuple[Trip, int], headway: int) -> None:
-        (first, a), (second, b) = leader, follower
-        planned = [second.events[b + k] - first.events[a + k] for k in (0, 1)]
+    def _follow(self, leader: Trip, a: int, follower: Trip, b: int, headway: int) -> None:
+        """They enter the section at their events `a` and `b`."""
+        first, second = leader.events, follower.events
+        planned = second[b] - first[a], second[b + 1] - first[a + 1]
         # Trains planned closer than the headway, or to overtake, evidently have tracks for that.
         for k in (0, 1) if planned[0] * planned[1] > 0 else ():
-            self.push(second, b + k, self._time(first, a + k) + min(headway, abs(planned[k])))
+            time = (self._times.get(leader.id) or first)[a + k]
+            self.push(follower, b + k, time + min(headway, abs(planned[k])))

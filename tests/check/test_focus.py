@@ -1,8 +1,10 @@
-"""Judging a plan only where it differs from a clean one gives the verdict of judging all of it."""
+"""Judging a plan only where it differs from another gives the verdict of judging all of it."""
 
 import random
 from collections import Counter
 from dataclasses import replace
+
+import pytest
 
 from rescheduler.check.verdict import Checker, check
 from rescheduler.formats.folder import read_scenario
@@ -98,3 +100,20 @@ def test_damage_anywhere_is_found_beside_a_clean_plan():
         assert_same_verdict(verdict, check(scenario, broken, scenario.reference))
         rules.update(violation.rule for violation in verdict.violations)
     assert len(rules) >= 12
+
+
+@pytest.mark.parametrize("tracks", [True, False])
+def test_damage_is_found_again_beside_the_plan_that_has_it(tracks):
+    scenario = read_scenario("noordoost")
+    state = incident(scenario, "AMF-ZL@16:00-19:00")
+    plan = next(recover(scenario, scenario.reference, state, SolveOptions())).plan
+    day = scenario if tracks else replace(scenario, network=replace(scenario.network, yards={}))
+    checker, rng, rules = Checker(day), random.Random(3), Counter()
+    for _ in range(25):
+        broken = damaged(rng, scenario, plan)
+        broken = broken if tracks else replace(broken, yards={}, disruptions=plan.disruptions)
+        first = checker.check(broken, scenario.reference)
+        assert_same_verdict(checker.check(broken, scenario.reference), first)
+        assert_same_verdict(first, check(day, broken, scenario.reference))
+        rules.update(violation.rule for violation in first.violations)
+    assert len(rules) >= 8
