@@ -13,7 +13,7 @@ from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.violation import Violation
+from rescheduler.railway.violation import Violation, identity
 from rescheduler.shunting.shift import needed_holds, shift_moves
 from rescheduler.shunting.yards import Yards
 from rescheduler.traffic.delays import holds_from, spread, turnarounds
@@ -41,13 +41,13 @@ def wait_out(scenario: Scenario, in_force: Plan, incident: Incident) -> tuple[Pl
         return None
     day, now = amended(scenario, plan.disruptions, plan.delays), incident.now
     plan = replace(plan, now=now, announced=announced_changes(day, in_force, now))
-    return _checked(scenario, in_force, plan, ())
+    return _checked(scenario, in_force, plan)
 
 
 def with_holds(scenario: Scenario, in_force: Plan, plan: Plan) -> tuple[Plan, Verdict] | None:
     """A solver's plan with trains waiting for the moves that did not fit, if that mends it."""
     held = _retimed(scenario, plan, Incident(plan.now or 0, plan.disruptions, plan.pins), inf)
-    return _checked(scenario, in_force, held, ()) if held else None
+    return _checked(scenario, in_force, held) if held else None
 
 
 def _retimed(scenario: Scenario, in_force: Plan, incident: Incident, hold: float) -> Plan | None:
@@ -82,14 +82,18 @@ def _retimed(scenario: Scenario, in_force: Plan, incident: Incident, hold: float
 
 
 def _checked(
-    scenario: Scenario, in_force: Plan, plan: Plan, known: Sequence[Violation]
+    scenario: Scenario, in_force: Plan, plan: Plan, known: Sequence[Violation] | None = None
 ) -> tuple[Plan, Verdict] | None:
-    """A `known` violation that lies in the past is beyond any solve, and so no reason for one."""
+    """`known` are the violations in force. One that is past is beyond any solve, and may stay."""
     day = amended(scenario, plan.disruptions, plan.delays)
     verdict = checker_of(scenario).check(plan, in_force)
     faults = verdict.violations
     if faults and all(v.rule.is_timing and v.station in day.network.yards for v in faults):
         plan = Yards(day, in_force).carry_out(plan, sorted({v.station for v in faults}), Stop())
         verdict = checker_of(scenario).check(plan, in_force)
-    past = {v for v in known if v.time is not None and v.time < (plan.reached or 0)}
-    return (plan, verdict) if past.issuperset(verdict.violations) else None
+    if not all(v.time is not None and v.time < (plan.reached or 0) for v in verdict.violations):
+        return None
+    if verdict.violations and known is None:
+        known = checker_of(scenario).check(in_force, in_force).violations
+    old = set(map(identity, known or ()))
+    return (plan, verdict) if old.issuperset(map(identity, verdict.violations)) else None

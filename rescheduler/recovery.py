@@ -114,11 +114,11 @@ def _propose(
     interrupted: Interrupted,
     best: Proposal | None = None,
 ) -> Iterator[Proposal]:
-    """`best` is a clean plan to improve on, which is no solution of these problems."""
+    """`best` is a plan to improve on, which is no solution of these problems."""
     end = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
     for_yards = 0 if before else seconds_for(scenario, options.time_limit)
     stop = replace(end, deadline=end.deadline - for_yards)
-    best_score, bound, allowance = best.cost if best else float("inf"), None, 0.0
+    bound, allowance = None, 0.0
     alone = len(problems) == 1 and not best
     for k, problem in enumerate(problems):
         if best and stop.due:
@@ -139,12 +139,9 @@ def _propose(
                 and {v.rule for v in verdict.violations} == {Rule.MOVE_WINDOW}
             ):
                 plan, verdict = with_holds(scenario, before, plan) or (plan, verdict)
-            # No trip is given up to have a unit cleaned.
-            grave = sum(v.rule is not Rule.YARD_SERVICE for v in verdict.violations)
-            score = (verdict.cost or 0) + board.conflict_price * grave + len(verdict.violations)
-            if score < best_score:
+            if not best or _score(verdict, board) < _score(best.verdict, board):
                 earlier = best.progress if best else ()
-                best, best_score = propose(scenario, before, plan, verdict, started, earlier), score
+                best = propose(scenario, before, plan, verdict, started, earlier)
                 yield _with_bound(best, bound)
 
     if best is None:
@@ -161,6 +158,12 @@ def _propose(
     if best.status is Status.FEASIBLE and bound is not None and best.cost - bound <= allowance:
         best = replace(best, status=Status.OPTIMAL)
     yield replace(best, seconds=time.monotonic() - started, final=True)
+
+
+def _score(verdict: Verdict, board: Board) -> float:
+    # No trip is given up to have a unit cleaned.
+    grave = sum(v.rule is not Rule.YARD_SERVICE for v in verdict.violations)
+    return (verdict.cost or 0) + board.conflict_price * grave + len(verdict.violations)
 
 
 def _checked_plans(

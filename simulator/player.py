@@ -9,6 +9,7 @@ from math import inf
 from rescheduler.api import Client, InputError, Proposal, SolveOptions, Turning, Violation
 from rescheduler.railway.amended import amended
 from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import identity
 from simulator.events import Event, Reasons
 from simulator.execution import Mishaps, Railway
 from simulator.rule_of_thumb import RuleOfThumb
@@ -43,7 +44,7 @@ class Played:
     server: Railway
     by_rule: Railway
     seconds: list[float] = field(default_factory=list)
-    violations: dict[Violation, None] = field(default_factory=dict)
+    violations: dict[object, Violation] = field(default_factory=dict)
     """Of every plan that was in force."""
     unused: Reasons = field(default_factory=Reasons)
     """The messages that the server refused or ignored."""
@@ -99,7 +100,7 @@ class Player:
                 self._tell(played, part, due, on_answer)
             return
         played.seconds.append(time.monotonic() - due)
-        played.violations |= dict.fromkeys(answer.verdict.violations)
+        played.violations |= {identity(own): own for own in answer.verdict.violations}
         for note in answer.notes:
             what, _, reason = note.rpartition(": ")
             general = re.sub(r" as \S+$", "", reason) if what else "no longer in force"

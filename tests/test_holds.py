@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.absorption import absorb
+from rescheduler.absorption import absorb, wait_out
 from rescheduler.api import Delay, SolveOptions
 from rescheduler.check.verdict import check
 from rescheduler.formats.plan_file import dump_plan, parse_plan
@@ -67,6 +67,21 @@ def test_a_late_train_waits_for_its_coupling(coupling):
         == wire.plan_in(wire.plan_out(plan)).holds
         == plan.holds
     )
+
+
+def test_a_violation_that_is_past_is_no_reason_to_solve():
+    scenario = planned(random_railway(1, trains=10, units=6))
+    plan, last = scenario.reference, scenario.timetable.in_order[-1]
+    early = next(move for move in plan.moves if move.kind.on_arrival)
+    moves = (replace(m, time=m.earliest - 1) if m is early else m for m in plan.moves)
+    plan = replace(plan, moves=tuple(moves))
+    verdict = check(scenario, plan)
+    news = incident(scenario, Delay(last.train, last.origin, 60), now=last.departure, plan=plan)
+    for _, after in absorb(scenario, plan, verdict, news, 300), wait_out(scenario, plan, news):
+        # The window of a move to the yard grows with the day, and the message names it.
+        assert [(v.rule, v.time) for v in after.violations] == [("move_window", early.earliest - 1)]
+        assert after.violations != verdict.violations
+    assert absorb(scenario, plan, check(scenario, scenario.reference), news, 300) is None
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -56,3 +56,8 @@ class Violation:
     time: int | None = None
     trips: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
+
+
+def identity(violation: Violation) -> object:
+    """What makes it the same in a later plan. Its message can name times that move with the day."""
+    return violation.rule, violation.station, violation.time, violation.trips, violation.units

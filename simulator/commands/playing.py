@@ -199,7 +199,7 @@ class _Day:
             *played.unused.lines("Not used"),
             *(
                 f"Violation: {violation.message}"
-                for violation in list(played.violations)[:MISSING_SHOWN]
+                for violation in list(played.violations.values())[:MISSING_SHOWN]
             ),
             *(f"Units not there: {line}" for line in missing[:MISSING_SHOWN]),
         ]
