@@ -1,6 +1,7 @@
 """Why a plan differs from the one before it, traced along the duties of its units."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from rescheduler.railway.disruption import (
@@ -18,6 +19,7 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from rescheduler.traffic.cuts import Cuts, cut_trains
 
+NEWS_NAMED = 4
 _PLACES = ("first", "second", "third", "fourth", "fifth")
 
 
@@ -32,6 +34,12 @@ class Causes:
         return cut_trains(self._day, self._after.disruptions, self._after.blocked)
 
     @cached_property
+    def _in_hindsight(self) -> Mapping[str, Disruption | None]:
+        """An estimate that has been replaced cut trains too. Its last version stands for it."""
+        known = [replace(d, known_at=None) for d in self._in_force]
+        return cut_trains(self._day, known, self._after.blocked).causes
+
+    @cached_property
     def _duties(self) -> tuple[Mapping[str, Sequence[str]], ...]:
         return self._before.duties(self._day.timetable), self._after.duties(self._day.timetable)
 
@@ -43,16 +51,19 @@ class Causes:
     def news(self) -> str:
         """What set off the new plan, for a change that has no nearer cause."""
         new = [d for d in self._in_force if d not in self._before.disruptions]
+        new.sort(key=lambda d: isinstance(d, Delay))
         gone = {d.id for d in self._before.disruptions if d.until is None} - {
             d.id for d in self._in_force
         }
         pins = set(self._after.pins) ^ set(self._before.pins)
         told = [*map(str, new), *(f"the withdrawal of {name}" for name in sorted(gone))]
         told += sorted(f"pin {pin.id}" for pin in pins)
+        if len(told) > NEWS_NAMED:
+            told[NEWS_NAMED - 1 :] = [f"{len(told) - NEWS_NAMED + 1} more reports"]
         return f"it follows from {' and '.join(told)}" if told else "it makes the plan cheaper"
 
     def blocked(self, trip: str) -> str:
-        cause = self.cuts.causes.get(trip)
+        cause = self.cuts.causes.get(trip) or self._in_hindsight.get(trip)
         if isinstance(cause, ExtraTrain):
             return "it has been withdrawn"
         return str(cause) if cause else "it is too late to restore it"

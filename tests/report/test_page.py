@@ -7,10 +7,12 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from rescheduler.api import SolveOptions
+from rescheduler.api import Blockage, SolveOptions
 from rescheduler.cli.pages import solve_story
 from rescheduler.formats.folder import read_scenario
+from rescheduler.railway.clock import parse_clock
 from rescheduler.recovery import recover
+from rescheduler.report.changes import describe_changes
 from rescheduler.report.page.html import page
 from rescheduler.report.page.stays import yard_data
 from tests.railways import incident, solve, with_station
@@ -112,6 +114,26 @@ def test_zoom_and_search(opened, story):
     expect(tab.locator("#duty-count")).to_have_text(f"{len(units)} of 117 units")
     tab.fill("#search", "nonsense")
     expect(tab.locator("#found")).to_contain_text("No train or unit")
+
+
+def test_a_part_of_the_line_can_be_chosen(opened, story):
+    tab = opened(story)
+    canvas = show(tab, "diagram")
+    assert "Turnaround at Groningen" in hover_texts(tab, canvas)
+    tab.select_option("#first", label="Meppel")
+    tab.evaluate("new Promise((done) => requestAnimationFrame(done))")
+    found = hover_texts(tab, canvas)
+    assert "New turnaround at Zwolle" in found and "at Groningen" not in found
+
+
+def test_a_train_that_an_earlier_estimate_cut_is_put_down_to_the_blockage(line):
+    plan = line.reference
+    for now, end in (("7:00", "12:00"), ("11:30", "11:40")):
+        blockage = Blockage("B", "C", parse_clock("7:00"), parse_clock(end), id="tree")
+        *_, best = recover(line, plan, incident(line, blockage, now=now, plan=plan), SolveOptions())
+        plan = best.plan
+    changes = describe_changes(line, line.reference, plan)
+    assert {c.cause for c in changes if c.kind == "cut"} == {"B-C blocked 07:00-11:40"}
 
 
 def test_users_text_stays_text(opened, line):

@@ -34,15 +34,16 @@ function changeRow([time, station, trains, text, cause]) {
 
 function showChanges() {
   const groups = data.changes
-    .map(({ heading, rows }) => ({
-      heading, rows: sought.active ? rows.filter((row) => row[2].some((train) => sought.trains.has(train))) : rows,
+    .map(({ rows, ...group }) => ({
+      ...group, rows: sought.active ? rows.filter((row) => row[2].some((train) => sought.trains.has(train))) : rows,
     }))
     .filter(({ rows }) => rows.length);
   const counts = element("div", { className: "counts" });
-  const parts = groups.flatMap(({ heading, rows }) => {
+  const parts = groups.flatMap(({ heading, rows, byTrain }) => {
     const title = element("h2", {}, heading), body = element("tbody");
     const onclick = () => title.scrollIntoView();
-    counts.append(element("button", { onclick }, element("b", {}, grouped(rows.length)), heading));
+    const count = byTrain ? new Set(rows.map((row) => row[2][0])).size : rows.length;
+    counts.append(element("button", { onclick }, element("b", {}, grouped(count)), heading));
     const head = element("thead", {}, tableRow(["Time", "Station", "What", "Why"], "th"));
     return [title, element("table", { className: "changes" }, head, body), growing(body, rows, 10, changeRow)];
   });

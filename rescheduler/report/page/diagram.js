@@ -1,6 +1,8 @@
 // Time against distance along one line, before and after. Each unit of a train has a line of its own.
 
-const lines = data.lines.map((line) => ({ ...line, place: new Map(line.stations.map((station, k) => [station, k])) }));
+const withPlaces = (line) => ({ ...line, place: new Map(line.stations.map((station, k) => [station, k])) });
+const lines = data.lines.map(withPlaces);
+const LEAST_SHARE = 0.2;
 const tripsAt = stations.map(() => []);
 for (const trip of trips) for (const station of new Set(trip.calls)) tripsAt[station].push(trip);
 
@@ -20,12 +22,33 @@ function busiestLine() {
   return indexOfMost(lines.map((line) => 1e6 * closed(line) + 100 * whole(line) + line.stations.length));
 }
 
-function paintDiagram(chart, plan) {
-  const line = lines[byId("line").selectedIndex], top = Chart.TOP + 20, height = chart.bottom - top - 20;
+// The part of the chosen line that is drawn.
+function stretch() {
+  const { stations: all, km } = lines[byId("line").selectedIndex];
+  const ends = [byId("first").selectedIndex, byId("last").selectedIndex];
+  const first = Math.min(...ends, all.length - 2), beyond = Math.max(...ends, first + 1) + 1;
+  return withPlaces({ stations: all.slice(first, beyond), km: km.slice(first, beyond).map((at) => at - km[first]) });
+}
+
+// All of a line, unless what is `closed` would then be too small to see. It ends where trains turn.
+function chooseLine(number, closed = []) {
+  const { stations: all, km, place } = lines[number], names = all.map((station) => stations[station].name);
+  const hit = closed.filter((station) => place.has(station)).map((station) => km[place.get(station)]);
+  const [low, high] = hit.length ? [Math.min(...hit), Math.max(...hit)] : [0, km.at(-1)];
+  const margin = high - low < LEAST_SHARE * km.at(-1) ? Math.max(high - low, 15) : Infinity;
+  const turning = (isFar) => (station, k) => stations[station].turn && isFar(km[k]);
+  const last = all.findIndex(turning((at) => at >= high + margin));
+  byId("line").selectedIndex = number;
+  fillSelect(byId("first"), names, Math.max(0, all.findLastIndex(turning((at) => at <= low - margin))));
+  fillSelect(byId("last"), names, last < 0 ? all.length - 1 : last);
+}
+
+function paintDiagram(chart, plan, line) {
+  const top = Chart.TOP + 20, height = chart.bottom - top - 20;
   const y = (station) => top + (height * line.km[line.place.get(station)]) / line.km.at(-1);
   chart.write(plan === after ? "After" : "Before", 0, Chart.TOP / 2, { bold: true, size: 14 });
   const labelled = [];
-  for (const station of [...line.stations].sort((a, b) => stations[b].turn - stations[a].turn)) {
+  for (const station of [...line.stations].sort((a, b) => stations[b].turn - stations[a].turn || tripsAt[b].length - tripsAt[a].length)) {
     const { name, turn } = stations[station];
     chart.stroke([[chart.left, y(station)], [chart.right, y(station)]], turn ? "#b4bdc9" : GRID);
     if (labelled.every((other) => Math.abs(other - y(station)) >= 11)) {
@@ -96,19 +119,28 @@ function paintTurn(chart, plan, trip, line, y) {
 }
 
 function setUpDiagram() {
+  fillSelect(byId("line"), lines.map((line) => line.name), 0);
+  chooseLine(busiestLine(), after.closures.flatMap((closure) => closure.stations));
+  let shown = stretch();
   const charts = [["before", before], ["after", after]]
-    .map(([id, plan]) => new Chart(byId(id), timeAxis, 150, (chart) => paintDiagram(chart, plan)));
-  const redraw = () => charts.forEach((chart) => chart.redraw());
-  fillSelect(byId("line"), lines.map((line) => line.name), busiestLine());
-  byId("line").onchange = byId("dim").onchange = redraw;
+    .map(([id, plan]) => new Chart(byId(id), timeAxis, 150, (chart) => paintDiagram(chart, plan, shown)));
+  const redraw = () => {
+    shown = stretch();
+    charts.forEach((chart) => chart.redraw());
+  };
+  byId("first").onchange = byId("last").onchange = byId("dim").onchange = redraw;
+  byId("line").onchange = () => {
+    chooseLine(byId("line").selectedIndex);
+    redraw();
+  };
   byId("dim").checked = trips.some((trip) => trip.changed);
   byId("view-diagram").append(legend([
     ...typeEntries, ["Blocked", dashes(FAINT)], ["Cancelled", dashes(ALARM)], ["New turnaround", NEW], ["Closed", `${ALARM}40`],
   ]));
   return (move) => {
-    const hops = lines.map((line) => [...sought.trips].reduce((n, trip) => n + hopsOn(line, trip.calls), 0));
-    const best = indexOfMost(hops);
-    if (move && hops[best] > hops[byId("line").selectedIndex]) byId("line").selectedIndex = best;
+    const hopsOf = (line) => [...sought.trips].reduce((n, trip) => n + hopsOn(line, trip.calls), 0);
+    const hops = lines.map(hopsOf), best = indexOfMost(hops);
+    if (move && hops[best] > hopsOf(shown)) chooseLine(best);
     redraw();
   };
 }

@@ -9,7 +9,7 @@ from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import Blockage, ClosedStation, Delay, Disruption
 from rescheduler.railway.plan import Plan
-from rescheduler.railway.proposal import Verdict
+from rescheduler.railway.proposal import ChangeKind, Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import ConnectionKind, natural
 from rescheduler.report.changes import describe_changes
@@ -68,7 +68,7 @@ def story_data(story: Story) -> dict[str, Any]:
         "scores": story.scores,
         "solves": story.solves,
         "changes": [
-            {"heading": heading, "rows": rows}
+            {"heading": heading, "rows": rows, "byTrain": kind is ChangeKind.DELAYED}
             for kind, (heading, *_) in SECTIONS.items()
             if (
                 rows := [
