@@ -198,7 +198,7 @@ class Row:
             return parse_clock(text)
 
     def flag(self, column: str, default: bool) -> bool:
-        text = self.get(column).casefold()
+        text = re.sub(r"(?<=^[01])[.,]0+$", "", self.get(column).casefold())
         if text and text not in _YES | _NO:
             raise InputError(f'{column} must be yes or no, not "{self.get(column)}"')
         return text in _YES if text else default

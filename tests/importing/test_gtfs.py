@@ -10,11 +10,12 @@ from rescheduler.api import Blockage, InputError, SolveOptions, clock
 from rescheduler.cli.main import main
 from rescheduler.formats.feed_table import parse_feed
 from rescheduler.formats.folder import dump_scenario, parse_scenario, read_files
+from rescheduler.importing.gtfs.trips import read_gtfs
 from rescheduler.railway.amended import amended
 from rescheduler.recovery import plan_day, recover
 from simulator.events import merged
 from simulator.sources.realtime import read_realtime
-from tests.feeds import TABLES, imported, write_feed
+from tests.feeds import TABLES, TUESDAY, imported, write_feed
 from tests.railways import incident
 
 
@@ -39,6 +40,21 @@ def test_the_trains_of_a_weekday(feed):
     assert stops(scenario, "2") == ["C 08:25", "B1 08:36", "AA 08:47"]
     assert stops(scenario, "3")[-1] == "C 24:31"
     assert stops(scenario, "shuttle_1030") == ["C 10:30", "B1 10:40"]
+
+
+@pytest.mark.parametrize(
+    ("table", "old", "new", "told"),
+    [
+        ("stop_times", "t3,24:31", "T3,24:31", "trips in stop_times.txt that trips.txt lacks: T3"),
+        ("frequencies", "shuttle", "bob", "trips in frequencies.txt that trips.txt lacks: bob"),
+        ("trips", "week,t3", "weak,t3", "trips whose service_id is in no calendar: t3"),
+        ("stops", "5.0,aa\nb1", "5.0,ab\nb1", "parent stations that stops.txt lacks: ab"),
+    ],
+)
+def test_a_reference_to_nothing_is_told(tmp_path, table, old, new, told):
+    tables = {**TABLES, f"{table}.txt": TABLES[f"{table}.txt"].replace(old, new)}
+    day = read_gtfs(write_feed(tmp_path / "feed.zip", tables), TUESDAY)
+    assert f"1 {told}." in day.source.left_out
 
 
 def test_a_block_turns_even_where_that_is_quicker_than_usual(feed):

@@ -1,6 +1,6 @@
 """The tables of a feed, and which of its trips are trains that run on a day."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -44,6 +44,22 @@ class Feed:
             raise InputError(f"{path} is no whole GTFS feed: it lacks {', '.join(missing)}")
         self.left_out = Counter[str]()
         """Trips, by the reason."""
+        self._trips: set[str] = set()
+        self._services_named: set[str] = set()
+        self._unknown: dict[str, set[str]] = defaultdict(set)
+
+    def note_unknown(self, what: str, name: str) -> None:
+        """Published feeds do refer to things that they lack, so that is told and not refused."""
+        self._unknown[what].add(name)
+
+    def note_trip(self, table: str, name: str) -> None:
+        if name not in self._trips:
+            self.note_unknown(f"trips in {table} that trips.txt lacks", name)
+
+    def dropped(self) -> Iterator[str]:
+        yield from (f"{count} {reason}." for reason, count in self.left_out.items())
+        for what, names in self._unknown.items():
+            yield f"{len(names)} {what}: {some(sorted(names))}."
 
     def rows(self, name: str, *required: str) -> Iterator[Row]:
         """None for a table that the feed does not have, or has left wholly empty."""
@@ -82,9 +98,12 @@ class Feed:
         for row in self.rows("trips.txt", "route_id", "service_id", "trip_id"):
             with self.faults.at(row):
                 name, route = row.key("trip_id"), row.key("route_id")
+                self._trips.add(name)
                 if route not in routes:
                     raise InputError(f'routes.txt has no route "{route}"')
-                if row.key("service_id") not in running:
+                if (service := row.key("service_id")) not in self._services_named:
+                    self.note_unknown("trips whose service_id is in no calendar", name)
+                elif service not in running:
                     self.left_out["trips of other days"] += 1
                 elif not routes[route][1]:
                     self.left_out["trips that are not by rail"] += 1
@@ -102,7 +121,8 @@ class Feed:
                 held = (
                     f"none of its routes is by rail ({some(name for name, _ in routes.values())})"
                 )
-            raise InputError(f"{self.path} has no trains on {day}; {held}")
+            unknown = (f"; there are {len(own)} {what}" for what, own in self._unknown.items())
+            raise InputError(f"{self.path} has no trains on {day}; {held}{''.join(unknown)}")
         return runs
 
     def _services(self, day: date) -> tuple[set[str], set[date]]:
@@ -111,11 +131,13 @@ class Feed:
         dates: set[date] = set()
         for row in self.rows("calendar.txt", "service_id", *_WEEK, "start_date", "end_date"):
             with self.faults.at(row):
+                self._services_named.add(row.key("service_id"))
                 dates.update(period := (row.date("start_date"), row.date("end_date")))
                 if row.flag(_WEEK[day.weekday()], False) and period[0] <= day <= period[1]:
                     running.add(row.key("service_id"))
         for row in self.rows("calendar_dates.txt", "service_id", "date", "exception_type"):
             with self.faults.at(row):
+                self._services_named.add(row.key("service_id"))
                 if (kind := row.whole("exception_type")) not in (1, 2):
                     raise InputError(f"exception_type must be 1 or 2, not {kind}")
                 dates.update([row.date("date")] if kind == 1 else [])

@@ -35,6 +35,8 @@ def read_stops(feed: Feed) -> tuple[Geography, dict[str, str]]:
                 parents[name] = row.key("parent_station")
             if row.get("stop_lat") and row.get("stop_lon"):
                 stops.places[name] = angle(row, "stop_lat", 90), angle(row, "stop_lon", 180)
+    for parent in set(parents.values()) - stops.names.keys():
+        feed.note_unknown("parent stations that stops.txt lacks", parent)
     return stops, {stop: parent for stop, parent in parents.items() if parent in stops.names}
 
 

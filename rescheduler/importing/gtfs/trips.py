@@ -65,7 +65,7 @@ def read_gtfs(path: Path, day: date) -> GtfsDay:
             block = "" if run.trip_id in starts else run.block
             source.services.append(Service(run.route_name, False, _legs(trip), run.mode, block))
     source.sections = _own_sections(source.services)
-    source.left_out = [f"{count} {reason}." for reason, count in feed.left_out.items()]
+    source.left_out = list(feed.dropped())
     source.assumed = list(_assumptions(zone, stations.joined, guessed, trips))
     return GtfsDay(source, ServiceDay(day, zone), stations.geography, trips)
 
@@ -81,7 +81,8 @@ def _stop_times(
     found: dict[str, dict[int, tuple[_StopTime, Row]]] = defaultdict(dict)
     columns = "arrival_time", "departure_time"
     for row in feed.rows("stop_times.txt", "trip_id", *columns, "stop_id", "stop_sequence"):
-        if row.get("trip_id") and row.key("trip_id") not in runs:
+        if row.get("trip_id") and (name := row.key("trip_id")) not in runs:
+            feed.note_trip("stop_times.txt", name)
             continue
         with feed.faults.at(row):
             name, sequence, stop = (
@@ -114,7 +115,8 @@ def _frequencies(feed: Feed, runs: Mapping[str, Run]) -> dict[str, list[int]]:
     starts: dict[str, set[int]] = defaultdict(set)
     for row in feed.rows("frequencies.txt", "trip_id", "start_time", "end_time", "headway_secs"):
         with feed.faults.at(row):
-            if (name := row.key("trip_id")) in runs:
+            feed.note_trip("frequencies.txt", name := row.key("trip_id"))
+            if name in runs:
                 first, end = _time(row, "start_time"), _time(row, "end_time")
                 if (headway := row.whole("headway_secs")) < SHORTEST_HEADWAY or end < first:
                     raise InputError(
