@@ -30,6 +30,8 @@ ROUNDS = 6
 """Of climbing, between two appraisals."""
 SETTLED = 3e-4
 """The climb ends once it is cold, and an appraisal adds less than this share to the bound."""
+ASTRAY, MOST_CARE = 5, 4
+"""Appraisals without a gain, after which it goes back in shorter strides, and how often."""
 CORE_SHARE = 0.2
 """Of the time so far, or of a few seconds, that one core of the whole may take."""
 
@@ -124,7 +126,7 @@ class FastSearch:
         board, terrain, graph = self._board, self._terrain, self._terrain.graph(penalties)
         grain, share = terrain.grain(), terrain.shares(terrain.best())
         relaxation = Relaxation(graph, 1.5 * grain, self._latest.prices if self._latest else None)
-        best, cold = None, 0
+        best, cold, astray, care = None, 0, 0, 0
         while True:
             for _ in range(ROUNDS):
                 board.stop.heed()
@@ -144,3 +146,9 @@ class FastSearch:
             outdated = board.penalties is not penalties and len(terrain.time) <= LARGE
             if outdated or (cold > 1 and gain < SETTLED * grain * len(terrain.time)):
                 return best
+            # Prices that swing look like prices with far to go, and so never cool down.
+            if (astray := 0 if gain > 0 else astray + 1) == ASTRAY:
+                if (care := care + 1) > MOST_CARE:
+                    return best
+                astray, share, grain = 0, best.share, terrain.grain(best.share)
+                relaxation = Relaxation(graph, 1.5 * grain, best.prices, care)

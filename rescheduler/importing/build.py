@@ -89,6 +89,7 @@ def build_scenario(
         network=with_layouts(replace(network, stations=stations), trips.values()),
         fleet=fleet_of(counts),
         timetable=timetable,
+        rules=defaults.rules_for({service.mode for service in wanted}),
         synthetic=(
             *("fleet", "demand", *["turnarounds"] * bool(made_up)),
             *("station rules", "station layouts"),
@@ -184,6 +185,7 @@ def _assumptions(
         f"reserve: {', '.join(f'{count} {name}' for name, count in counts.items())}."
     )
     yield "routes.csv: a synthetic layout, with one yard lead at each turning station."
+    yield f"scenario.toml: line_headway is {scenario.rules.line_headway / MINUTE:g} minutes."
 
 
 def _dropped(

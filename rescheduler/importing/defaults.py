@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
 import networkx
 
 from rescheduler.railway.network import End, Network, Station
+from rescheduler.railway.scenario import Rules
 from rescheduler.railway.timetable import ConnectionKind, Timetable
 from rescheduler.synthetic.demand import peaked_demand
 from rescheduler.synthetic.stock import UNIT_TYPES
@@ -44,6 +45,7 @@ LONG_DISTANCE = (
     Stock("ICM", {"ICM-3": 0.6, "ICM-4": 0.4}, 300),
 )
 LOCAL = Stock("SLT", {"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+LINE_HEADWAYS = {"metro": 90, "tram": 60}
 BY_MODE = {
     "rail": Stock("RAIL", {"RAIL-4": 0.5, "RAIL-6": 0.5}, 260),
     "metro": Stock("METRO", {"METRO-4": 1}, 220),
@@ -71,6 +73,13 @@ def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -
         work[least] += total
         stock |= dict.fromkeys(group, LONG_DISTANCE[least])
     return stock
+
+
+def rules_for(modes: Iterable[str]) -> Rules:
+    """At the headway of a railway, a busy metro would never make up a delay."""
+    usual = Rules()
+    headway = min(LINE_HEADWAYS.get(mode, usual.line_headway) for mode in modes)
+    return replace(usual, line_headway=headway)
 
 
 def station_rules(code: str, name: str, turn: bool, terminus: bool) -> Station:

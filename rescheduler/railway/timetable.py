@@ -253,6 +253,10 @@ class Track(NamedTuple):
     """It has more trains than one track carries."""
 
 
+def _published_time(trip: Trip) -> int:
+    return trip.departure - trip.late[0]
+
+
 def _passages(trips: Iterable[Trip]) -> dict[str, list[Passage]]:
     found = defaultdict(list)
     for trip in trips:
@@ -354,7 +358,7 @@ class Timetable:
     @cached_property
     def as_published(self) -> tuple[Trip, ...]:
         """In the order that they have without delays."""
-        return tuple(sorted(self.in_order, key=lambda trip: trip.departure - trip.late[0]))
+        return tuple(sorted(self.in_order, key=_published_time))
 
     def track(self, here: str, there: str) -> Track:
         """The trains over a section in one direction."""
@@ -382,13 +386,17 @@ class Timetable:
 
     @cached_property
     def _by_train(self) -> Mapping[str, list[Trip]]:
-        trains = defaultdict(list)
-        for trip in self.as_published:
+        """In an amended timetable, only those with the number of an extra train."""
+        trains, trips = defaultdict(list), [self.trips[name] for name in sorted(self._added)]
+        if original := self.original:
+            for train in original.trains & {trip.train for trip in trips}:
+                trips += [self.trips[trip.id] for trip in original.of_train(train)]
+        for trip in sorted(trips, key=_published_time) if original else self.as_published:
             trains[trip.train].append(trip)
         return dict(trains)
 
     def of_train(self, train: str) -> list[Trip]:
-        if self.original and not self._added:
+        if self.original and train.strip() not in self._by_train:
             return [self.trips[trip.id] for trip in self.original.of_train(train)]
         if train.strip() not in self._by_train:
             raise InputError(f'unknown train "{train}"')

@@ -57,6 +57,13 @@ def test_a_reference_to_nothing_is_told(tmp_path, table, old, new, told):
     assert f"1 {told}." in day.source.left_out
 
 
+@pytest.mark.parametrize(("kind", "seconds"), [(2, 180), (1, 90), (900, 60)])
+def test_the_headway_goes_by_the_kind_of_route_and_is_stored(tmp_path, kind, seconds):
+    tables = {**TABLES, "routes.txt": TABLES["routes.txt"].replace("Red,2", f"Red,{kind}")}
+    scenario, _ = imported(write_feed(tmp_path / "feed.zip", tables))
+    assert parse_scenario(dump_scenario(scenario)).rules.line_headway == seconds
+
+
 def test_a_block_turns_even_where_that_is_quicker_than_usual(feed):
     scenario, _ = imported(feed)
     assert scenario.timetable.after["1-B1"].trips == ("1-B1", "2-C")

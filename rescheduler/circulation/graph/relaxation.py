@@ -45,8 +45,11 @@ class Appraisal:
 
 
 class Relaxation:
-    def __init__(self, graph: Graph, heat: float, prices: Prices | None = None) -> None:
-        self._graph = graph
+    def __init__(
+        self, graph: Graph, heat: float, prices: Prices | None = None, care: int = 0
+    ) -> None:
+        """Each degree of `care` halves its longest stride."""
+        self._graph, self._longest = graph, STRIDE / 2**care
         self.heat = heat
         self.share: Floats = np.zeros(len(graph.cost))
         self._forest = span(graph)
@@ -54,7 +57,7 @@ class Relaxation:
         self._prices = Prices(slots.copy(), cells.copy())
         size = len(slots) + len(self._forest.loose)
         self._pace = Pace(np.zeros(size), np.ones(size))
-        self._age, self._stride = 0, STRIDE
+        self._age, self._stride = 0, self._longest
         self._trail = [self._position()]
 
     def climb(self, coldest: float, leaning: Floats | None = None) -> None:
@@ -72,7 +75,7 @@ class Relaxation:
         speed = self._pace.speed
         if gain < 0:
             speed /= 2
-        self._stride = self._stride * 0.85 if gain < 0 else min(STRIDE, self._stride * 1.03)
+        self._stride = self._stride * 0.85 if gain < 0 else min(self._longest, self._stride * 1.03)
         self._leap()
         haste = np.sqrt(np.abs(speed).max(initial=0) / self.heat / CRUISING)
         self.heat = max(coldest, self.heat * float(np.clip(haste, 0.6, 2.0)))
