@@ -13,7 +13,7 @@ from rescheduler.railway.incident import Incident
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.violation import Violation, identity
+from rescheduler.railway.violation import Rule, Violation, identity
 from rescheduler.shunting.shift import needed_holds, shift_moves
 from rescheduler.shunting.yards import Yards
 from rescheduler.traffic.delays import holds_from, spread, turnarounds
@@ -44,8 +44,13 @@ def wait_out(scenario: Scenario, in_force: Plan, incident: Incident) -> tuple[Pl
     return _checked(scenario, in_force, plan)
 
 
-def with_holds(scenario: Scenario, in_force: Plan, plan: Plan) -> tuple[Plan, Verdict] | None:
+def with_holds(
+    scenario: Scenario, in_force: Plan, plan: Plan, verdict: Verdict
+) -> tuple[Plan, Verdict] | None:
     """A solver's plan with trains waiting for the moves that did not fit, if that mends it."""
+    faults, yards = verdict.violations, scenario.network.yards
+    if not any(v.rule is Rule.MOVE_WINDOW and v.station not in yards for v in faults):
+        return None
     held = _retimed(scenario, plan, Incident(plan.now or 0, plan.disruptions, plan.pins), inf)
     return _checked(scenario, in_force, held) if held else None
 

@@ -118,7 +118,7 @@ def _propose(
     end = Stop(started + options.time_limit - min(MARGIN, options.time_limit / 10), interrupted)
     for_yards = 0 if before else seconds_for(scenario, options.time_limit)
     stop = replace(end, deadline=end.deadline - for_yards)
-    bound, allowance = None, 0.0
+    best_rank, bound, allowance = best.verdict if best else None, None, 0.0
     alone = len(problems) == 1 and not best
     for k, problem in enumerate(problems):
         if best and stop.due:
@@ -133,13 +133,11 @@ def _propose(
                 bound, allowance = board.bound, board.allowance
             if plan is None or verdict is None:
                 continue
-            if (
-                before
-                and options.hold
-                and {v.rule for v in verdict.violations} == {Rule.MOVE_WINDOW}
-            ):
-                plan, verdict = with_holds(scenario, before, plan) or (plan, verdict)
-            if not best or _score(verdict, board) < _score(best.verdict, board):
+            held = with_holds(scenario, before, plan, verdict) if before else None
+            # Without leave to hold trains, doing so is the last resort: it ranks as the conflict.
+            rank = held[1] if held and options.hold else verdict
+            if not best_rank or _score(rank, board) < _score(best_rank, board):
+                best_rank, (plan, verdict) = rank, held or (plan, verdict)
                 earlier = best.progress if best else ()
                 best = propose(scenario, before, plan, verdict, started, earlier)
                 yield _with_bound(best, bound)

@@ -1,7 +1,7 @@
 """The trains themselves. They leave with the units that they are given, if those are there.
 
 Nothing here is taken from a server but its orders. A train's times follow from the delays that
-happen to it and from waiting for its units; it is never in the way of another.
+happen to it and from waiting for its units or being held; it is never in the way of another.
 """
 
 from collections import defaultdict
@@ -130,6 +130,7 @@ class Railway:
             return
         first, *later = self.least_times(trip)
         time = max(first, *(self.ready(unit, trip, unit in order.fetched) for unit in units))
+        time = max(time, order.held_until or time)
         for least, soonest in zip(least_times(trip, self.day.rules), later, strict=True):
             time = max(time + least, soonest)
         self.runs[trip.id] = Run(units, tuple(u for u in units if u in order.fetched), time)

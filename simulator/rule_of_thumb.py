@@ -39,7 +39,7 @@ class RuleOfThumb:
         time = railway.least_times(trip)[0]
         staying, fetched = ((), ()) if due.blocked else self._choose(trip, time)
         ready = max([time, *(railway.ready(unit, trip, fetched=False) for unit in staying)])
-        return replace(due, time=ready, units=staying + fetched, fetched=fetched)
+        return replace(due, time=ready, units=staying + fetched, fetched=fetched, held_until=None)
 
     def _choose(self, trip: Trip, time: int) -> tuple[Units, Units]:
         """The units that stay at the platform, and those that come from the yard."""

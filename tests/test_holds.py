@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from rescheduler.absorption import absorb, wait_out
-from rescheduler.api import Delay, SolveOptions
+from rescheduler.api import Delay, ShuntingBan, SolveOptions
 from rescheduler.check.verdict import check
 from rescheduler.formats.plan_file import dump_plan, parse_plan
 from rescheduler.railway.timetable import Call, Timetable, route_trip
@@ -67,6 +67,17 @@ def test_a_late_train_waits_for_its_coupling(coupling):
         == wire.plan_in(wire.plan_out(plan)).holds
         == plan.holds
     )
+
+
+def test_without_a_hold_a_train_waits_for_a_move_that_no_plan_can_do_without(line):
+    # Train 1 needs its unit from the yard at A, and its passengers count for more than that.
+    scenario = replace(line, costs=replace(line.costs, seat_shortage_km=1e4))
+    move = next(move for move in scenario.reference.moves if move.trip == "1-A")
+    ban = ShuntingBan("A", move.earliest - 60, move.latest + 120, yard_closed=True)
+    news = incident(scenario, ban, now=move.earliest - 60)
+    *_, best = recover(scenario, scenario.reference, news, SolveOptions())
+    assert (best.verdict.violations, best.plan.cancelled) == ((), [])
+    assert best.plan.delays["1-A"][0] == 120
 
 
 def test_a_violation_that_is_past_is_no_reason_to_solve():

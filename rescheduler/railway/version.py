@@ -51,6 +51,8 @@ class Departure:
     fetched: tuple[str, ...]
     """Those of its units that come from the yard."""
     blocked: bool
+    held_until: int | None = None
+    """If it has to wait for its shunting."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ def departures_out(
             units=plan.units(trip.id),
             fetched=plan.shunted(plan.before[trip.id], trip.id) if plan.units(trip.id) else (),
             blocked=trip.id in plan.blocked,
+            held_until=wire.stamp(plan.holds.get(trip.id)),
         )
         for trip in sorted(trips, key=attrgetter("departure", "id"))
         if trip.departure in period
@@ -50,6 +51,7 @@ def departures_in(wire: Fields, message: pb.GetDeparturesResponse) -> Departures
             units=tuple(d.units),
             fetched=tuple(d.fetched),
             blocked=d.blocked,
+            held_until=wire.optional_time(d, "held_until"),
         )
         for d in message.departures
     )

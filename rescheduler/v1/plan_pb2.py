@@ -27,7 +27,7 @@ from rescheduler.v1 import disruption_pb2 as rescheduler_dot_v1_dot_disruption__
 from rescheduler.v1 import yard_pb2 as rescheduler_dot_v1_dot_yard__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rescheduler/v1/plan.proto\x12\x0erescheduler.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/yard.proto\"\xa2\x06\n\x04Plan\x12$\n\x06\x64uties\x18\x01 \x03(\x0b\x32\x14.rescheduler.v1.Duty\x12-\n\nformations\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.Formation\x12/\n\x0b\x63onnections\x18\x03 \x03(\x0b\x32\x1a.rescheduler.v1.Connection\x12#\n\x05moves\x18\x04 \x03(\x0b\x32\x14.rescheduler.v1.Move\x12\x15\n\rblocked_trips\x18\x05 \x03(\t\x12/\n\x0b\x64isruptions\x18\x06 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x44\n\x16\x61nnounced_compositions\x18\x08 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x12\x39\n\x15\x61nnounced_turnarounds\x18\t \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12$\n\x05terms\x18\n \x01(\x0b\x32\x15.rescheduler.v1.Terms\x12!\n\x04pins\x18\x0b \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12)\n\x06\x64\x65lays\x18\x0c \x03(\x0b\x32\x19.rescheduler.v1.TripDelay\x12)\n\x05waits\x18\r \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12\x16\n\x0ereleased_trips\x18\x0e \x03(\t\x12)\n\x05since\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\x05yards\x18\x10 \x03(\x0b\x32\x1f.rescheduler.v1.Plan.YardsEntry\x12#\n\x05holds\x18\x11 \x03(\x0b\x32\x14.rescheduler.v1.Hold\x1a\x46\n\nYardsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.rescheduler.v1.YardPlan:\x02\x38\x01\"?\n\x04Hold\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x94\x01\n\tDeparture\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12\x0f\n\x07station\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05units\x18\x05 \x03(\t\x12\x0f\n\x07\x66\x65tched\x18\x06 \x03(\t\x12\x0f\n\x07\x62locked\x18\x07 \x01(\x08\"\x89\x01\n\x05Terms\x12/\n\x05\x63osts\x18\x01 \x03(\x0b\x32 .rescheduler.v1.Terms.CostsEntry\x12\x0e\n\x06\x63yclic\x18\x02 \x01(\x08\x12\x11\n\tseat_norm\x18\x03 \x01(\x08\x1a,\n\nCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tTripDelay\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x03(\x05\":\n\x04\x44uty\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12\x15\n\rstart_station\x18\x02 \x01(\t\x12\r\n\x05trips\x18\x03 \x03(\t\"(\n\tFormation\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05units\x18\x02 \x03(\t\"\x95\x01\n\nConnection\x12,\n\x04kind\x18\x01 \x01(\x0e\x32\x1e.rescheduler.v1.ConnectionKind\x12\x10\n\x08\x61rrivals\x18\x02 \x03(\t\x12\x12\n\ndepartures\x18\x03 \x03(\t\x12\x0e\n\x06pooled\x18\x04 \x01(\x08\x12\x11\n\treversing\x18\x05 \x03(\t\x12\x10\n\x08via_yard\x18\x06 \x03(\t\"\xe0\x01\n\x04Move\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.rescheduler.v1.MoveKind\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04trip\x18\x03 \x01(\t\x12\r\n\x05units\x18\x04 \x03(\t\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65\x61rliest\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06latest\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"8\n\x14\x41nnouncedComposition\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x12\n\nunit_types\x18\x02 \x03(\t\"0\n\nTurnaround\x12\x0f\n\x07\x61rrival\x18\x01 \x01(\t\x12\x11\n\tdeparture\x18\x02 \x01(\t*\xe1\x01\n\x0e\x43onnectionKind\x12\x1f\n\x1b\x43ONNECTION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17\x43ONNECTION_KIND_THROUGH\x10\x01\x12\x1e\n\x1a\x43ONNECTION_KIND_TURNAROUND\x10\x02\x12\x19\n\x15\x43ONNECTION_KIND_SPLIT\x10\x03\x12\x1b\n\x17\x43ONNECTION_KIND_COMBINE\x10\x04\x12\x1b\n\x17\x43ONNECTION_KIND_STARTER\x10\x05\x12\x1c\n\x18\x43ONNECTION_KIND_FINISHER\x10\x06*\x98\x01\n\x08MoveKind\x12\x19\n\x15MOVE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10MOVE_KIND_COUPLE\x10\x01\x12\x16\n\x12MOVE_KIND_UNCOUPLE\x10\x02\x12\x15\n\x11MOVE_KIND_STARTER\x10\x03\x12\x16\n\x12MOVE_KIND_FINISHER\x10\x04\x12\x14\n\x10MOVE_KIND_RETURN\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rescheduler/v1/plan.proto\x12\x0erescheduler.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/yard.proto\"\xa2\x06\n\x04Plan\x12$\n\x06\x64uties\x18\x01 \x03(\x0b\x32\x14.rescheduler.v1.Duty\x12-\n\nformations\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.Formation\x12/\n\x0b\x63onnections\x18\x03 \x03(\x0b\x32\x1a.rescheduler.v1.Connection\x12#\n\x05moves\x18\x04 \x03(\x0b\x32\x14.rescheduler.v1.Move\x12\x15\n\rblocked_trips\x18\x05 \x03(\t\x12/\n\x0b\x64isruptions\x18\x06 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x44\n\x16\x61nnounced_compositions\x18\x08 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x12\x39\n\x15\x61nnounced_turnarounds\x18\t \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12$\n\x05terms\x18\n \x01(\x0b\x32\x15.rescheduler.v1.Terms\x12!\n\x04pins\x18\x0b \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12)\n\x06\x64\x65lays\x18\x0c \x03(\x0b\x32\x19.rescheduler.v1.TripDelay\x12)\n\x05waits\x18\r \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12\x16\n\x0ereleased_trips\x18\x0e \x03(\t\x12)\n\x05since\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\x05yards\x18\x10 \x03(\x0b\x32\x1f.rescheduler.v1.Plan.YardsEntry\x12#\n\x05holds\x18\x11 \x03(\x0b\x32\x14.rescheduler.v1.Hold\x1a\x46\n\nYardsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.rescheduler.v1.YardPlan:\x02\x38\x01\"?\n\x04Hold\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xc4\x01\n\tDeparture\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12\x0f\n\x07station\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05units\x18\x05 \x03(\t\x12\x0f\n\x07\x66\x65tched\x18\x06 \x03(\t\x12\x0f\n\x07\x62locked\x18\x07 \x01(\x08\x12.\n\nheld_until\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x89\x01\n\x05Terms\x12/\n\x05\x63osts\x18\x01 \x03(\x0b\x32 .rescheduler.v1.Terms.CostsEntry\x12\x0e\n\x06\x63yclic\x18\x02 \x01(\x08\x12\x11\n\tseat_norm\x18\x03 \x01(\x08\x1a,\n\nCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tTripDelay\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x03(\x05\":\n\x04\x44uty\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12\x15\n\rstart_station\x18\x02 \x01(\t\x12\r\n\x05trips\x18\x03 \x03(\t\"(\n\tFormation\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05units\x18\x02 \x03(\t\"\x95\x01\n\nConnection\x12,\n\x04kind\x18\x01 \x01(\x0e\x32\x1e.rescheduler.v1.ConnectionKind\x12\x10\n\x08\x61rrivals\x18\x02 \x03(\t\x12\x12\n\ndepartures\x18\x03 \x03(\t\x12\x0e\n\x06pooled\x18\x04 \x01(\x08\x12\x11\n\treversing\x18\x05 \x03(\t\x12\x10\n\x08via_yard\x18\x06 \x03(\t\"\xe0\x01\n\x04Move\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.rescheduler.v1.MoveKind\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04trip\x18\x03 \x01(\t\x12\r\n\x05units\x18\x04 \x03(\t\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65\x61rliest\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06latest\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"8\n\x14\x41nnouncedComposition\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x12\n\nunit_types\x18\x02 \x03(\t\"0\n\nTurnaround\x12\x0f\n\x07\x61rrival\x18\x01 \x01(\t\x12\x11\n\tdeparture\x18\x02 \x01(\t*\xe1\x01\n\x0e\x43onnectionKind\x12\x1f\n\x1b\x43ONNECTION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17\x43ONNECTION_KIND_THROUGH\x10\x01\x12\x1e\n\x1a\x43ONNECTION_KIND_TURNAROUND\x10\x02\x12\x19\n\x15\x43ONNECTION_KIND_SPLIT\x10\x03\x12\x1b\n\x17\x43ONNECTION_KIND_COMBINE\x10\x04\x12\x1b\n\x17\x43ONNECTION_KIND_STARTER\x10\x05\x12\x1c\n\x18\x43ONNECTION_KIND_FINISHER\x10\x06*\x98\x01\n\x08MoveKind\x12\x19\n\x15MOVE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10MOVE_KIND_COUPLE\x10\x01\x12\x16\n\x12MOVE_KIND_UNCOUPLE\x10\x02\x12\x15\n\x11MOVE_KIND_STARTER\x10\x03\x12\x16\n\x12MOVE_KIND_FINISHER\x10\x04\x12\x14\n\x10MOVE_KIND_RETURN\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,10 +38,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PLAN_YARDSENTRY']._serialized_options = b'8\001'
   _globals['_TERMS_COSTSENTRY']._loaded_options = None
   _globals['_TERMS_COSTSENTRY']._serialized_options = b'8\001'
-  _globals['_CONNECTIONKIND']._serialized_start=1933
-  _globals['_CONNECTIONKIND']._serialized_end=2158
-  _globals['_MOVEKIND']._serialized_start=2161
-  _globals['_MOVEKIND']._serialized_end=2313
+  _globals['_CONNECTIONKIND']._serialized_start=1981
+  _globals['_CONNECTIONKIND']._serialized_end=2206
+  _globals['_MOVEKIND']._serialized_start=2209
+  _globals['_MOVEKIND']._serialized_end=2361
   _globals['_PLAN']._serialized_start=139
   _globals['_PLAN']._serialized_end=941
   _globals['_PLAN_YARDSENTRY']._serialized_start=871
@@ -49,23 +49,23 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_HOLD']._serialized_start=943
   _globals['_HOLD']._serialized_end=1006
   _globals['_DEPARTURE']._serialized_start=1009
-  _globals['_DEPARTURE']._serialized_end=1157
-  _globals['_TERMS']._serialized_start=1160
-  _globals['_TERMS']._serialized_end=1297
-  _globals['_TERMS_COSTSENTRY']._serialized_start=1253
-  _globals['_TERMS_COSTSENTRY']._serialized_end=1297
-  _globals['_TRIPDELAY']._serialized_start=1299
-  _globals['_TRIPDELAY']._serialized_end=1341
-  _globals['_DUTY']._serialized_start=1343
-  _globals['_DUTY']._serialized_end=1401
-  _globals['_FORMATION']._serialized_start=1403
-  _globals['_FORMATION']._serialized_end=1443
-  _globals['_CONNECTION']._serialized_start=1446
-  _globals['_CONNECTION']._serialized_end=1595
-  _globals['_MOVE']._serialized_start=1598
-  _globals['_MOVE']._serialized_end=1822
-  _globals['_ANNOUNCEDCOMPOSITION']._serialized_start=1824
-  _globals['_ANNOUNCEDCOMPOSITION']._serialized_end=1880
-  _globals['_TURNAROUND']._serialized_start=1882
-  _globals['_TURNAROUND']._serialized_end=1930
+  _globals['_DEPARTURE']._serialized_end=1205
+  _globals['_TERMS']._serialized_start=1208
+  _globals['_TERMS']._serialized_end=1345
+  _globals['_TERMS_COSTSENTRY']._serialized_start=1301
+  _globals['_TERMS_COSTSENTRY']._serialized_end=1345
+  _globals['_TRIPDELAY']._serialized_start=1347
+  _globals['_TRIPDELAY']._serialized_end=1389
+  _globals['_DUTY']._serialized_start=1391
+  _globals['_DUTY']._serialized_end=1449
+  _globals['_FORMATION']._serialized_start=1451
+  _globals['_FORMATION']._serialized_end=1491
+  _globals['_CONNECTION']._serialized_start=1494
+  _globals['_CONNECTION']._serialized_end=1643
+  _globals['_MOVE']._serialized_start=1646
+  _globals['_MOVE']._serialized_end=1870
+  _globals['_ANNOUNCEDCOMPOSITION']._serialized_start=1872
+  _globals['_ANNOUNCEDCOMPOSITION']._serialized_end=1928
+  _globals['_TURNAROUND']._serialized_start=1930
+  _globals['_TURNAROUND']._serialized_end=1978
 # @@protoc_insertion_point(module_scope)

@@ -241,6 +241,7 @@ class Departure(_message.Message):
     UNITS_FIELD_NUMBER: _builtins.int
     FETCHED_FIELD_NUMBER: _builtins.int
     BLOCKED_FIELD_NUMBER: _builtins.int
+    HELD_UNTIL_FIELD_NUMBER: _builtins.int
     trip: _builtins.str
     train: _builtins.str
     station: _builtins.str
@@ -257,6 +258,10 @@ class Departure(_message.Message):
     def fetched(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Those of its units that come from the yard."""
 
+    @_builtins.property
+    def held_until(self) -> _timestamp_pb2.Timestamp:
+        """If it has to wait for its shunting."""
+
     def __init__(
         self,
         *,
@@ -267,10 +272,11 @@ class Departure(_message.Message):
         units: _abc.Iterable[_builtins.str] | None = ...,
         fetched: _abc.Iterable[_builtins.str] | None = ...,
         blocked: _builtins.bool = ...,
+        held_until: _timestamp_pb2.Timestamp | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["held_until", b"held_until", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked", b"blocked", "fetched", b"fetched", "station", b"station", "time", b"time", "train", b"train", "trip", b"trip", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked", b"blocked", "fetched", b"fetched", "held_until", b"held_until", "station", b"station", "time", b"time", "train", b"train", "trip", b"trip", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

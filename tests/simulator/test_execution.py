@@ -84,3 +84,10 @@ def test_the_rule_turns_cut_trains_back_and_takes_the_reserve_when_it_must(line)
     assert (runs["3-B"].units, runs["3-B"].fetched) == (("S1",), ())
     runs = run(line, line.reference, FailedUnit("S1", 8 * 3600 + 60), by_rule=True).runs
     assert (runs["1-B"].units, runs["1-B"].fetched) == (("L1",), ("L1",))
+
+
+def test_a_train_that_is_held_for_its_shunting_is_late(line):
+    leaves = line.timetable.trips["2-C"].departure
+    plan = replace(line.reference, holds={"2-C": leaves + 600})
+    assert score(run(line, plan)).delay_minutes > 8
+    assert score(run(line, plan, by_rule=True)).delay_minutes == 0
