@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from rescheduler.api import Client, local_server
 from rescheduler.circulation.rehearsal import rehearse
 from rescheduler.formats.folder import dump_scenario
 from rescheduler.formats.storage import write_files
@@ -31,3 +32,17 @@ def real_data():
     if not os.environ.get("RESCHEDULER_TEST_DATA"):
         pytest.skip("RESCHEDULER_TEST_DATA does not name the folder with the real data")
     return Path(os.environ["RESCHEDULER_TEST_DATA"])
+
+
+@pytest.fixture(scope="module")
+def address():
+    with local_server() as address:
+        yield address
+
+
+@pytest.fixture
+def client(address, folder):
+    """A client of a real server, which has just been given the three-station line."""
+    with Client(address) as client:
+        client.load_scenario(folder)
+        yield client

@@ -6,12 +6,13 @@ from dataclasses import replace
 import pytest
 
 from rescheduler.absorption import absorb, wait_out
-from rescheduler.api import Delay, ShuntingBan, SolveOptions
+from rescheduler.api import CancelledTrain, Delay, SolveOptions
 from rescheduler.check.verdict import check
 from rescheduler.formats.plan_file import dump_plan, parse_plan
 from rescheduler.railway.timetable import Call, Timetable, route_trip
 from rescheduler.recovery import recover
 from rescheduler.service.wire import Wire
+from rescheduler.synthetic.layout import with_layouts
 from rescheduler.traffic.delays import spread
 from tests.railways import fleet, incident, planned, random_railway
 
@@ -70,14 +71,28 @@ def test_a_late_train_waits_for_its_coupling(coupling):
 
 
 def test_without_a_hold_a_train_waits_for_a_move_that_no_plan_can_do_without(line):
-    # Train 1 needs its unit from the yard at A, and its passengers count for more than that.
-    scenario = replace(line, costs=replace(line.costs, seat_shortage_km=1e4))
-    move = next(move for move in scenario.reference.moves if move.trip == "1-A")
-    ban = ShuntingBan("A", move.earliest - 60, move.latest + 120, yard_closed=True)
-    news = incident(scenario, ban, now=move.earliest - 60)
-    *_, best = recover(scenario, scenario.reference, news, SolveOptions())
-    assert (best.verdict.violations, best.plan.cancelled) == ((), [])
-    assert best.plan.delays["1-A"][0] == 120
+    # Train 1 is restored five minutes ahead, just as another leaves over the yard's lead.
+    calls = [Call(code, time, time) for code, time in (("A", 475 * 60), ("B", 495 * 60))]
+    trips = {**line.timetable.trips, "9": route_trip(line.network, "9", "9", "900", calls)}
+    scenario = planned(
+        replace(
+            line,
+            network=with_layouts(line.network, trips.values()),
+            timetable=Timetable(trips, line.timetable.connections),
+            fleet=fleet("S1@A", "S2@C", "S3@A"),
+        )
+    )
+    scenario = replace(scenario, costs=replace(line.costs, seat_shortage_km=1e4))
+    plan = scenario.reference
+    for now, news, more in (
+        ("7:00", [CancelledTrain("1", id="x")], {}),
+        ("7:55", [], {"withdraw": ("x",)}),
+    ):
+        state = incident(scenario, *news, now=now, plan=plan, **more)
+        *_, best = recover(scenario, plan, state, SolveOptions())
+        plan = best.plan
+    assert (best.verdict.violations, plan.cancelled) == ((), [])
+    assert plan.delays["1-A"][0] == scenario.network.stations["A"].headway
 
 
 def test_a_violation_that_is_past_is_no_reason_to_solve():

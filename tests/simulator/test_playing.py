@@ -4,7 +4,6 @@ import time
 import pytest
 from click.testing import CliRunner
 
-from rescheduler.api import Client, local_server
 from rescheduler.cli.main import main as rescheduler
 from simulator.cli import main
 
@@ -22,19 +21,6 @@ DELAYS = "train,station,time,delay\n1,A,7:59,3\n1,C,8:40,20\n4,A,11:00,5\n77,A,9
 
 def run(*arguments, command=main):
     return CliRunner().invoke(command, list(map(str, arguments)), catch_exceptions=False)
-
-
-@pytest.fixture(scope="module")
-def address():
-    with local_server() as address:
-        yield address
-
-
-@pytest.fixture
-def client(address, folder):
-    with Client(address) as client:
-        client.load_scenario(folder)
-        yield client
 
 
 def test_the_bundled_drill(address):
