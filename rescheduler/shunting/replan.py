@@ -5,12 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from operator import attrgetter
 
 from rescheduler.highs import Stop
 from rescheduler.railway.clock import DAWN
 from rescheduler.railway.difference import either, other_trips, with_partners
-from rescheduler.railway.plan import Move, MoveKind, Plan
+from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Connection
@@ -101,8 +100,7 @@ class Shunter:
                 m if m.time == time else replace(m, time=time)
                 for m, time in zip(group, times, strict=True)
             ]
-        moves.sort(key=attrgetter("time", "station", "trip", "kind"))
-        plan = replace(plan, moves=tuple(moves))
+        plan = replace(plan, moves=in_order(moves))
         if not scenario.network.yards:
             return plan
         return self._yards.carry_out(
