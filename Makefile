@@ -19,7 +19,7 @@ dev: .venv/.dev
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed")'
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(PIP) -e .
-	$(BIN)/python -m rescheduler.circulation.rehearsal
+	$(BIN)/python -m rescheduler.recovery.warmup
 	@touch $@
 
 .venv/.dev: .venv/.installed

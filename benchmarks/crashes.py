@@ -26,8 +26,8 @@ from rescheduler.api import (
     RunError,
     SolveOptions,
 )
-from rescheduler.formats.folder import read_scenario
 from rescheduler.formats.plan_file import digest
+from rescheduler.formats.scenario.folder import read_scenario
 
 DISPATCHERS = 4
 ROUNDS_A_DAY = 5

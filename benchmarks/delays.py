@@ -11,7 +11,7 @@ from statistics import median, quantiles
 import click
 
 from rescheduler.api import Client, Delay, Outcome, SolveOptions, local_server
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 
 
 @click.command(help=__doc__)

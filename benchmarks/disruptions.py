@@ -13,7 +13,7 @@ from benchmarks import real
 from benchmarks.cases import QUICK, REPORTING, TUNING, case
 from benchmarks.comparison import HEADING, Outcome, row, run_fast, run_textbook, summary
 from benchmarks.plot import plot
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 
 SEEDS = {"reporting": REPORTING, "tuning": TUNING, "quick": QUICK}
 _FOLDER = click.Path(path_type=Path, file_okay=False)

@@ -9,7 +9,7 @@ from benchmarks import real
 from benchmarks.cases import REPORTING, case
 from benchmarks.measure import Run, bench
 from rescheduler.api import Blockage, SolveOptions, parse_clock
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 
 BLOCKAGE = Blockage("AMF", "ZL", parse_clock("16:00"), parse_clock("19:00"))
 LIMIT = 10.0

@@ -22,7 +22,7 @@ import click
 import psutil
 
 from benchmarks.real import prepare
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.clock import MINUTE, zone_named
 from rescheduler.railway.scenario import Scenario
 from simulator.score import Score, score_table, table_text

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.process import Server
 from rescheduler.api import Client, Credentials, parse_clock
-from simulator.load import Load, run_load
+from simulator.load.run import Load, run_load
 
 
 @click.command(help=__doc__)

@@ -13,25 +13,25 @@ from statistics import median
 
 import click
 
-from rescheduler.check.yard.verdict import check_yard
-from rescheduler.formats.yard_trains import Passage, usual_window
+from rescheduler.check.yard.checker import check_yard
+from rescheduler.formats.yard.trains import Passage, usual_window
 from rescheduler.importing.robust_rail import read_robust_rail
-from rescheduler.local_planning import plan_one_yard, prepare
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Service
-from rescheduler.railway.yard_day import Train, YardDay
-from rescheduler.railway.yard_plan import YardPlan, YardProposal
-from rescheduler.railway.yard_request import YardRequest
+from rescheduler.railway.yard.day import Train, YardDay
+from rescheduler.railway.yard.layout import Service
+from rescheduler.railway.yard.plan import YardPlan, YardProposal
+from rescheduler.railway.yard.request import YardRequest
+from rescheduler.recovery.yards import plan_one_yard, prepare
 from rescheduler.shunting.yard.blocks import Block, blocks_of
-from rescheduler.shunting.yard.book import Book
-from rescheduler.shunting.yard.gates import Gates
-from rescheduler.shunting.yard.matching import as_wished
-from rescheduler.shunting.yard.outset import outset_of
-from rescheduler.shunting.yard.parking import Ends, Parking
-from rescheduler.shunting.yard.routing import Routed, Routing
-from rescheduler.shunting.yard.wishes import Wish
+from rescheduler.shunting.yard.coupling import Gates
+from rescheduler.shunting.yard.hints import Wish
+from rescheduler.shunting.yard.insertion.reservations import Book
+from rescheduler.shunting.yard.state import outset_of
+from rescheduler.shunting.yard.steps.matching import as_wished
+from rescheduler.shunting.yard.steps.parking import Ends, Parking
+from rescheduler.shunting.yard.steps.routing import Routed, Routing
 from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, Made, NightSize, night
 from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, StationSize, station_traffic
 

@@ -42,8 +42,8 @@ from rescheduler.railway.version import (
     ServerStatus,
 )
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard_day import Outage
-from rescheduler.railway.yard_plan import (
+from rescheduler.railway.yard.day import Outage
+from rescheduler.railway.yard.plan import (
     Leg,
     Placement,
     Shunt,
@@ -54,9 +54,9 @@ from rescheduler.railway.yard_plan import (
     YardPlan,
     YardProposal,
 )
-from rescheduler.railway.yard_request import YardRequest
-from rescheduler.service.client import Client
-from rescheduler.service.credentials import Credentials
+from rescheduler.railway.yard.request import YardRequest
+from rescheduler.service.client.client import Client
+from rescheduler.service.client.credentials import Credentials
 from rescheduler.service.local import local_server
 
 __all__ = [

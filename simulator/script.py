@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rescheduler.api import InputError, parse_clock
 from rescheduler.formats.notation import NOTATIONS, parse_notation
-from rescheduler.formats.settings import read_toml, require_format, require_keys
+from rescheduler.formats.scenario.settings import read_toml, require_format, require_keys
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.scenario import Scenario

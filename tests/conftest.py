@@ -4,15 +4,15 @@ from pathlib import Path
 import pytest
 
 from rescheduler.api import Client, local_server
-from rescheduler.circulation.rehearsal import rehearse
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
+from rescheduler.recovery.warmup import warm_up
 from tests import railways
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled():
-    rehearse()
+    warm_up()
 
 
 @pytest.fixture(scope="session")

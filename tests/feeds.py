@@ -6,8 +6,8 @@ from datetime import date
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from rescheduler.formats.feed_table import parse_feed
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.feed_table import parse_feed
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.importing.build import build_scenario
 from rescheduler.importing.gtfs.trips import read_gtfs
 

@@ -11,17 +11,17 @@ from rescheduler.railway.clock import MINUTE, ServiceDay, Window, parse_clock
 from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
 from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.fleet import Fleet, Unit, UnitType
-from rescheduler.railway.incident import Report, take_in
 from rescheduler.railway.network import End, Network, Section, Station
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Rules, Scenario
 from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Timetable, route_trip
-from rescheduler.recovery import plan_day, recover
+from rescheduler.recovery.pipeline import plan_day, recover
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.synthetic.turnarounds import plan_turnarounds
 from rescheduler.synthetic.yards import YardSize, with_yards
+from rescheduler.traffic.intake import Report, apply_report
 
 DAY = ServiceDay(date(2026, 1, 13), "Europe/Amsterdam")
 TYPES = {
@@ -93,7 +93,7 @@ def planned(scenario, **options):
     return replace(scenario, reference=best.plan)
 
 
-def incident(scenario, *blocks, now=None, plan=None, **report):
+def state_after(scenario, *blocks, now=None, plan=None, **report):
     """Each of `blocks` is an object, a blockage in its notation, or a kind and a notation."""
     items = [
         parse_notation(*b.split(" ", 1) if " " in b else ("block", b), scenario.network)
@@ -102,7 +102,7 @@ def incident(scenario, *blocks, now=None, plan=None, **report):
         for b in blocks
     ]
     now = parse_clock(now) if isinstance(now, str) else now
-    return take_in(
+    return apply_report(
         scenario,
         plan or scenario.reference,
         Report(
@@ -115,7 +115,9 @@ def incident(scenario, *blocks, now=None, plan=None, **report):
 
 
 def solve(scenario, *blocks, now=None, plan=None, end=(), withdraw=(), unpin=(), **options):
-    state = incident(scenario, *blocks, now=now, plan=plan, end=end, withdraw=withdraw, unpin=unpin)
+    state = state_after(
+        scenario, *blocks, now=now, plan=plan, end=end, withdraw=withdraw, unpin=unpin
+    )
     options = SolveOptions(**{"gap": 0} | options)
     *_, best = recover(scenario, plan or scenario.reference, state, options)
     return best

@@ -7,19 +7,19 @@ from itertools import pairwise
 
 import pytest
 
-from rescheduler.absorption import absorb
-from rescheduler.check.verdict import check
-from rescheduler.circulation import scope
+from rescheduler.check.checker import check
+from rescheduler.circulation.search import scope
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan
 from rescheduler.railway import disruption as d
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.incident import Report, take_in
 from rescheduler.railway.pin import CompositionPin, DutyLock, TurnPin
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.violation import Rule
-from rescheduler.recovery import recover
+from rescheduler.recovery.absorption import absorb
+from rescheduler.recovery.pipeline import recover
+from rescheduler.traffic.intake import Report, apply_report
 from tests.railways import assert_same_verdict, planned, random_railway, with_tracks
 
 # What the world can force on a plan. Any other violation is a fault of the solver.
@@ -126,15 +126,13 @@ def play(seed, trains=10, units=7, yards=False):
         now += rng.choice([0, 3, 10, 25]) * MINUTE
         report = random_report(rng, scenario, plan, now)
         try:
-            incident = take_in(scenario, plan, report)
-            if absorbed := incident.news(plan) and absorb(scenario, plan, verdict, incident):
+            state = apply_report(scenario, plan, report)
+            if absorbed := state.changes_since(plan) and absorb(scenario, plan, verdict, state):
                 new, verdict = absorbed
                 assert new.formations == plan.formations
                 assert_same_verdict(verdict, check(scenario, new, plan))
             else:
-                for best in recover(
-                    scenario, plan, incident, SolveOptions(gap=0.3, time_limit=1.5)
-                ):
+                for best in recover(scenario, plan, state, SolveOptions(gap=0.3, time_limit=1.5)):
                     new, verdict = best.plan, best.verdict
                     assert_same_verdict(verdict, check(scenario, new, plan))
                     assert faults(new, verdict) == []

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.absorption import absorb
-from rescheduler.check.verdict import check
+from rescheduler.check.checker import check
 from rescheduler.railway.clock import clock, parse_clock
 from rescheduler.railway.disruption import Blockage, Delay
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.terms import Terms
-from tests.railways import incident, solve, with_station
+from rescheduler.recovery.absorption import absorb
+from tests.railways import solve, state_after, with_station
 
 
 def clean(*arguments, **options):
@@ -109,7 +109,7 @@ def test_more_demand_brings_out_the_spare_unless_shunting_is_banned(line):
 
 
 def absorbed(line, *news, now=None):
-    state = incident(line, *news, now=now)
+    state = state_after(line, *news, now=now)
     return absorb(line, line.reference, check(line, line.reference), state)
 
 
@@ -156,12 +156,14 @@ def test_messages_that_are_repeated_late_or_about_an_unknown_train(line):
         (block("9:00-10:00", id="x", sent_at=30900), "a newer message"),
         (Delay("4", "B", 300), "has finished its run"),
     ]:
-        state = incident(line, news, plan=plan, now="8:55")
-        assert (state.news(plan), note in state.notes[0]) == (set(), True)
+        state = state_after(line, news, plan=plan, now="8:55")
+        assert (state.changes_since(plan), note in state.notes[0]) == (set(), True)
     gone = clean(line, plan=plan, withdraw=("x",)).plan
-    assert "has been withdrawn" in incident(line, block("9:00-10:00", id="x"), plan=gone).notes[0]
+    assert (
+        "has been withdrawn" in state_after(line, block("9:00-10:00", id="x"), plan=gone).notes[0]
+    )
     with pytest.raises(InputError, match='unknown train "99"'):
-        incident(line, "delay 99@B+5")
+        state_after(line, "delay 99@B+5")
 
 
 def test_a_pinned_composition_and_a_forbidden_one(line):

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.absorption import absorb, wait_out
 from rescheduler.api import CancelledTrain, Delay, SolveOptions
-from rescheduler.check.verdict import check
+from rescheduler.check.checker import check
 from rescheduler.formats.plan_file import dump_plan, parse_plan
 from rescheduler.railway.timetable import Call, Timetable, route_trip
-from rescheduler.recovery import recover
-from rescheduler.service.wire import Wire
+from rescheduler.recovery.absorption import absorb, wait_out
+from rescheduler.recovery.pipeline import recover
+from rescheduler.service.wire.plan import Wire
 from rescheduler.synthetic.layout import with_layouts
 from rescheduler.traffic.delays import spread
-from tests.railways import fleet, incident, planned, random_railway
+from tests.railways import fleet, planned, random_railway, state_after
 
 
 def absorbed(scenario, *news, hold, now=None):
-    state, reference = incident(scenario, *news, now=now), scenario.reference
+    state, reference = state_after(scenario, *news, now=now), scenario.reference
     return absorb(scenario, reference, check(scenario, reference), state, hold)
 
 
@@ -33,7 +33,7 @@ def test_a_turnaround_waits_as_long_as_the_hold_and_no_longer(line):
 
 def test_a_longer_wait_is_the_first_plan_and_gives_way_to_a_cheaper_one(line):
     scenario = planned(replace(line, fleet=fleet("S1@A", "S2@C", "S3@C")))
-    news = incident(scenario, "delay 1@C+55", now="8:10")
+    news = state_after(scenario, "delay 1@C+55", now="8:10")
     first, *_, best = recover(scenario, scenario.reference, news, SolveOptions(hold=300))
     assert first.plan.units("2-C") == ("S1",) != best.plan.units("2-C")
     assert (best.cost < first.cost, best.bound, best.verdict.violations) == (True, None, ())
@@ -88,7 +88,7 @@ def test_without_a_hold_a_train_waits_for_a_move_that_no_plan_can_do_without(lin
         ("7:00", [CancelledTrain("1", id="x")], {}),
         ("7:55", [], {"withdraw": ("x",)}),
     ):
-        state = incident(scenario, *news, now=now, plan=plan, **more)
+        state = state_after(scenario, *news, now=now, plan=plan, **more)
         *_, best = recover(scenario, plan, state, SolveOptions())
         plan = best.plan
     assert (best.verdict.violations, plan.cancelled) == ((), [])
@@ -102,7 +102,7 @@ def test_a_violation_that_is_past_is_no_reason_to_solve():
     moves = (replace(m, time=m.earliest - 1) if m is early else m for m in plan.moves)
     plan = replace(plan, moves=tuple(moves))
     verdict = check(scenario, plan)
-    news = incident(scenario, Delay(last.train, last.origin, 60), now=last.departure, plan=plan)
+    news = state_after(scenario, Delay(last.train, last.origin, 60), now=last.departure, plan=plan)
     for _, after in absorb(scenario, plan, verdict, news, 300), wait_out(scenario, plan, news):
         # The window of a move to the yard grows with the day, and the message names it.
         assert [(v.rule, v.time) for v in after.violations] == [("move_window", early.earliest - 1)]
@@ -119,7 +119,7 @@ def test_a_day_of_delays_with_holds_is_judged_the_same_from_scratch(seed):
     plan, verdict = scenario.reference, check(scenario, scenario.reference)
     for trip in scenario.timetable.in_order[::2]:
         delay = Delay(trip.train, trip.origin, rng.choice([60, 200, 500, 1500]))
-        news = incident(scenario, delay, now=trip.departure, plan=plan)
+        news = state_after(scenario, delay, now=trip.departure, plan=plan)
         if not (found := absorb(scenario, plan, verdict, news, 300)):
             *_, best = recover(scenario, plan, news, SolveOptions(hold=300))
             found = best.plan, best.verdict

@@ -5,16 +5,16 @@ from itertools import pairwise
 
 import pytest
 
-from rescheduler.check.verdict import check
-from rescheduler.formats.folder import dump_scenario, read_files, read_scenario
+from rescheduler.check.checker import check
+from rescheduler.formats.scenario.folder import dump_scenario, read_files, read_scenario
 from rescheduler.railway.costs import Costs
 from rescheduler.railway.errors import RunError
 from rescheduler.railway.network import Movement
 from rescheduler.railway.request import SolveOptions
-from rescheduler.recovery import recover
+from rescheduler.recovery.pipeline import recover
 from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.noordoost import NOORDOOST
-from tests.railways import incident, solve, with_station
+from tests.railways import solve, state_after, with_station
 
 # One unit S costs 0.3 for its carriages and 0.03 for its 30 empty seats, for each kilometre.
 PER_KM = 0.33
@@ -153,7 +153,7 @@ def test_noordoost_has_the_size_of_the_paper(bundled):
 
 
 def test_every_proposal_on_noordoost_is_clean_and_better_than_the_last(bundled):
-    state = incident(bundled, "AMF-ZL@16:00-19:00")
+    state = state_after(bundled, "AMF-ZL@16:00-19:00")
     *steps, last = recover(bundled, bundled.reference, state, SolveOptions(time_limit=4))
     assert all(check(bundled, p.plan, bundled.reference).violations == () for p in steps)
     assert all(a.cost > b.cost for a, b in pairwise(steps))

@@ -3,12 +3,12 @@
 import random
 from dataclasses import replace
 
-from rescheduler.local_planning import plan_one_yard
 from rescheduler.railway.clock import HOUR, MINUTE, Window, parse_clock
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import COUPLE, DRIVE, Part, Worker, Yard
-from rescheduler.railway.yard_day import Train, YardDay, YardType
-from rescheduler.railway.yard_request import YardRequest
+from rescheduler.railway.yard.day import Train, YardDay, YardType
+from rescheduler.railway.yard.layout import COUPLE, DRIVE, Part, Worker, Yard
+from rescheduler.railway.yard.request import YardRequest
+from rescheduler.recovery.yards import plan_one_yard
 from rescheduler.synthetic.sketch import Sketch
 
 TYPES = {"S": YardType("S", 80), "L": YardType("L", 110), "D": YardType("D", 50, electric=False)}

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from rescheduler.check.items import deviation_items, running_items, shunting_items
+from rescheduler.check.trip_cost import deviation_items, running_items, shunting_items
 from rescheduler.railway.amended import amended
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Indicators

@@ -7,7 +7,7 @@ from collections.abc import Set as AbstractSet
 from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival
-from rescheduler.check.focus import Focus
+from rescheduler.check.incremental import Focus
 from rescheduler.railway.clock import clock
 from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan

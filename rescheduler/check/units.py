@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from rescheduler.check.focus import Focus
+from rescheduler.check.incremental import Focus
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario

@@ -12,13 +12,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from rescheduler import highs
-from rescheduler.circulation.ledger import incidence
+from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.problem import Circulation, Problem, Stabled
-from rescheduler.highs import Program, Stop
 from rescheduler.railway.clock import DAWN
 from rescheduler.railway.pin import DutyLock
 from rescheduler.railway.timetable import Connection, Trip, reverses
+from rescheduler.solver import highs
+from rescheduler.solver.deadline import Deadline
+from rescheduler.solver.highs import Program
 
 
 @dataclass(eq=False)
@@ -279,7 +280,7 @@ def _most_that_fit(entries: list[tuple[int, int, int, int]], worth: list[int]) -
         upper=np.ones(candidates),
         integer=np.ones(candidates, dtype=bool),
     )
-    values = highs.solve(program, Stop(), lean=True).values
+    values = highs.solve(program, Deadline(), lean=True).values
     assert values is not None, "keeping no duty at all is always possible"
     return [k for k in range(candidates) if values[k] > 0.5]
 

@@ -19,9 +19,9 @@ from rescheduler.railway.pin import DutyLock, Pin, TurnPin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import shut_in
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Trip
+from rescheduler.railway.yard.station_day import shut_in
 from rescheduler.traffic.past import Past
 from rescheduler.traffic.turning import Links, Wishes, relink
 

@@ -1,7 +1,7 @@
 """TAM with flexible turnarounds, whole, as in Leijte (2012): the oracle and the baseline.
 
 The equation numbers are the paper's. Starters and finishers are connections there, and so are
-among the Z here. `Ledger.step` turns a level into its change since the event before, which keeps
+among the Z here. `Balance.step` turns a level into its change since the event before, which keeps
 (3.7), (3.28) and (3.30) linear in size.
 """
 
@@ -12,31 +12,32 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import multiply
 from scipy import sparse
 
-from rescheduler import highs
-from rescheduler.circulation.board import Board
-from rescheduler.circulation.ledger import incidence
-from rescheduler.circulation.model import Model
-from rescheduler.circulation.options import Way
-from rescheduler.highs import Floats, Program
+from rescheduler.circulation.model.arcs import ArcKind
+from rescheduler.circulation.model.balance import incidence
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.search.incumbent import Incumbent
+from rescheduler.solver import highs
+from rescheduler.solver.arrays import Floats
+from rescheduler.solver.highs import Program
 
 
-def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variable]:
+def formulate(model: Model, arc_cost: Floats) -> tuple[cp.Problem, cp.Variable]:
     """The model, and the variable that holds Z, Y and W."""
     costs = model.problem.scenario.costs
     inventory, pool, platforms = model.inventory, model.pool, model.platforms
-    way = model.options.way
+    way = model.arcs.kind
 
     X = cp.Variable(len(model.node_trip), boolean=True)  # (3.11)
-    options = cp.Variable(len(way), boolean=True)  # (3.14), (3.32), (3.33)
-    is_Y, is_W = way == Way.TO_POOL, way == Way.FROM_POOL
-    Z, Y, W = (multiply(kind, options) for kind in (~(is_Y | is_W), is_Y, is_W))
+    arcs = cp.Variable(len(way), boolean=True)  # (3.14), (3.32), (3.33)
+    is_Y, is_W = way == ArcKind.TO_POOL, way == ArcKind.FROM_POOL
+    Z, Y, W = (multiply(kind, arcs) for kind in (~(is_Y | is_W), is_Y, is_W))
     I_c = cp.Variable(len(inventory), nonneg=True)  # (3.12)
     I_end = I_c[np.flatnonzero(inventory.closes)]  # (3.8), (3.29)
     missing = cp.Variable(len(model.yards), nonneg=True)
 
     C = (-inventory.change).maximum(0) @ (Z + W)  # (3.5), (3.26)
     U = inventory.change.maximum(0) @ (Z + Y)  # (3.6), (3.27)
-    cost = model.node_cost @ X + option_cost @ options + costs.end_deviation * missing.sum()
+    cost = model.node_cost @ X + arc_cost @ arcs + costs.end_deviation * missing.sum()
     opened = np.flatnonzero(model.is_open)
     constraints = [
         model.of_trip @ X == 1,  # (3.2)
@@ -79,33 +80,33 @@ def formulate(model: Model, option_cost: Floats) -> tuple[cp.Problem, cp.Variabl
         used = cp.Variable(len(model.patterns), nonneg=True)
         cost += costs.turn_pattern * used.sum()  # (3.34)
         constraints.append(model.patterns.covers @ used >= model.patterns.turns @ (Z + Y))
-    return cp.Problem(cp.Minimize(cost), constraints), options  # (3.1)
+    return cp.Problem(cp.Minimize(cost), constraints), arcs  # (3.1)
 
 
-def solve_whole(board: Board) -> None:
+def solve_whole(incumbent: Incumbent) -> None:
     """Hand cvxpy's matrices to HiGHS directly, so that each incumbent is seen as it is found."""
-    model = board.model
-    while not board.stop.due:
-        penalties = board.penalties
-        problem, options = formulate(model, model.option_cost + penalties)
-        program, columns = _compile(problem, options, model.settled_cost)
+    model = incumbent.model
+    while not incumbent.deadline.expired:
+        penalties = incumbent.penalties
+        problem, arcs = formulate(model, model.arc_cost + penalties)
+        program, columns = _compile(problem, arcs, model.settled_cost)
         highs.solve(
             program,
-            board.stop,
-            gap=board.gap,
-            on_solution=lambda values: board.offer(np.flatnonzero(values[columns] > 0.5)),  # noqa: B023
-            on_bound=lambda bound: board.prove(bound, penalties),  # noqa: B023
+            incumbent.deadline,
+            gap=incumbent.gap,
+            on_solution=lambda values: incumbent.submit(np.flatnonzero(values[columns] > 0.5)),  # noqa: B023
+            on_bound=lambda bound: incumbent.update_bound(bound, penalties),  # noqa: B023
         )
-        board.rest(penalties)
+        incumbent.rest(penalties)
 
 
-def _compile(problem: cp.Problem, options: cp.Variable, offset: float) -> tuple[Program, slice]:
+def _compile(problem: cp.Problem, arcs: cp.Variable, offset: float) -> tuple[Program, slice]:
     data: dict[str, Any] = problem.get_problem_data(cp.HIGHS)[0]
     size, limits = len(data["c"]), data["b"]
     integer = np.zeros(size, dtype=bool)
     integer[data["bool_vars_idx"]] = True
     lower, upper = data["lower_bounds"], data["upper_bounds"]
-    first = data[cp.settings.PARAM_PROB].var_id_to_col[options.id]
+    first = data[cp.settings.PARAM_PROB].var_id_to_col[arcs.id]
     program = Program(
         cost=data["c"],
         matrix=sparse.csc_array(data["A"]),
@@ -116,4 +117,4 @@ def _compile(problem: cp.Problem, options: cp.Variable, offset: float) -> tuple[
         integer=integer,
         offset=offset,
     )
-    return program, slice(first, first + options.size)
+    return program, slice(first, first + arcs.size)

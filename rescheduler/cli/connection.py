@@ -11,11 +11,11 @@ from rescheduler.cli.conventions import Command, together
 from rescheduler.formats.text import decode
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.errors import InputError
-from rescheduler.service.address import DEFAULT_ADDRESS
-from rescheduler.service.credentials import Credentials
+from rescheduler.service.client.address import DEFAULT_ADDRESS
+from rescheduler.service.client.credentials import Credentials
 
 if TYPE_CHECKING:
-    from rescheduler.service.client import Client
+    from rescheduler.service.client.client import Client
 
 _KEY = "rescheduler.credentials"
 TOKEN_VARIABLE, SERVER_VARIABLE = "RESCHEDULER_TOKEN", "RESCHEDULER_SERVER"
@@ -81,6 +81,6 @@ def server_instead(scenario: str | None, server: str | None) -> str | None:
 
 
 def connect(address: str) -> "Client":
-    from rescheduler.service.client import Client
+    from rescheduler.service.client.client import Client
 
     return click.get_current_context().with_resource(Client(address, credentials=credentials()))

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rescheduler.check.reference import sound_reference, stored_reference
-from rescheduler.check.verdict import check
+from rescheduler.check.checker import check
+from rescheduler.check.reference_plan import sound_reference, stored_reference
 from rescheduler.cli.connection import connect, optional_server, server_instead
 from rescheduler.cli.conventions import finish, json_option
 from rescheduler.exporting.tables import duties_table, orders_table
-from rescheduler.formats.feed_table import parse_feed
-from rescheduler.formats.folder import parse_scenario, read_files
 from rescheduler.formats.plan_file import digest, read_plan
+from rescheduler.formats.scenario.feed_table import parse_feed
+from rescheduler.formats.scenario.folder import parse_scenario, read_files
 from rescheduler.formats.storage import require_file_writable, write_file
 from rescheduler.railway.errors import InputError, StaleError
 from rescheduler.railway.plan import Plan
@@ -25,7 +25,7 @@ from rescheduler.report.page.story import Solve, Story
 from rescheduler.report.text import synthetic_note
 
 if TYPE_CHECKING:
-    from rescheduler.service.client import Client
+    from rescheduler.service.client.client import Client
 
 _PATH = click.Path(path_type=Path)
 

@@ -8,11 +8,11 @@ import click
 
 from rescheduler.cli.conventions import finish, json_option, together
 from rescheduler.formats.dates import parse_date
-from rescheduler.formats.feed_table import FEED_FILE, dump_feed
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.feed_table import FEED_FILE, dump_feed
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import require_writable, write_files
 from rescheduler.formats.table import words
-from rescheduler.formats.yard_folder import dump_yard, parse_yard
+from rescheduler.formats.yard.folder import dump_yard, parse_yard
 from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.errors import InputError
 

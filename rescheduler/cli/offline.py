@@ -7,9 +7,9 @@ from typing import Any
 
 import click
 
+from rescheduler.check.checker import check as check_plan
 from rescheduler.check.indicators import indicators
-from rescheduler.check.reference import sound_reference, stored_reference
-from rescheduler.check.verdict import check as check_plan
+from rescheduler.check.reference_plan import sound_reference, stored_reference
 from rescheduler.cli.conventions import (
     all_option,
     finish,
@@ -23,7 +23,9 @@ from rescheduler.cli.conventions import (
 )
 from rescheduler.cli.pages import html_option, solve_story, write_page
 from rescheduler.cli.yard import check_yard_plan
-from rescheduler.formats.folder import (
+from rescheduler.formats.notation import parse_notation
+from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
+from rescheduler.formats.scenario.folder import (
     BUNDLED,
     dump_scenario,
     locate,
@@ -31,16 +33,13 @@ from rescheduler.formats.folder import (
     read_files,
     read_scenario,
 )
-from rescheduler.formats.notation import parse_notation
-from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
-from rescheduler.formats.settings import SETTINGS_FILE
+from rescheduler.formats.scenario.settings import SETTINGS_FILE
 from rescheduler.formats.storage import require_writable, write_files
 from rescheduler.formats.unpacking import Folder
-from rescheduler.formats.yard_folder import dump_yard, is_yard
+from rescheduler.formats.yard.folder import dump_yard, is_yard
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.incident import Report, take_in
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Status, Verdict
@@ -51,6 +50,7 @@ from rescheduler.report.records import indicators_record, proposal_record, verdi
 from rescheduler.report.text import indicators_text, proposal_text, verdict_text
 from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.paper import EXAMPLES
+from rescheduler.traffic.intake import Report, apply_report
 
 PLAN_TIME_LIMIT = 120
 YARDS = "enschede", "zwolle", "groningen", "utrecht"
@@ -85,16 +85,16 @@ def solve(
         pins=tuple(item for item in news if isinstance(item, Pin)),
         now=parse_clock(now) if now else None,
     )
-    incident = take_in(scenario, reference, report)
+    state = apply_report(scenario, reference, report)
     if out:
         require_writable(out)
         if (out / SETTINGS_FILE).exists():
             raise InputError(f"{out} is a scenario, whose reference plan would be overwritten")
 
-    from rescheduler.recovery import prepare, recover
+    from rescheduler.recovery.pipeline import prepare, recover
 
     prepare(scenario)
-    best = follow(recover(scenario, reference, incident, options))
+    best = follow(recover(scenario, reference, state, options))
     story = solve_story(scenario, reference, best)
     if out:
         changes = proposal_text(best, scenario.synthetic, whole=True) + "\n"
@@ -144,15 +144,15 @@ def plan(
     if study or (reference and reference.terms != Terms()):
         stored = None
 
-    from rescheduler.highs import Stop
-    from rescheduler.recovery import plan_day, prepare
-    from rescheduler.reshunting import reshunt, seconds_for
+    from rescheduler.recovery.pipeline import plan_day, prepare
+    from rescheduler.recovery.yards import reshunt, seconds_for
+    from rescheduler.solver.deadline import Deadline
 
     prepare(replace(scenario, reference=None))
     if stored and stored[1].violations and scenario.network.yards:
         # Its circulation may well be the best there is, and only its yards are new or changed.
         seconds = seconds_for(scenario, options.time_limit)
-        stored = reshunt(scenario, stored[0], Stop().within(seconds))
+        stored = reshunt(scenario, stored[0], Deadline().within(seconds))
         options = replace(options, time_limit=options.time_limit - seconds)
     best = follow(plan_day(scenario, options))
     if stored and (len(stored[1].violations), stored[1].cost) < (

@@ -20,7 +20,7 @@ from rescheduler.cli.conventions import (
     typed_news,
 )
 from rescheduler.cli.pages import html_option, solve_story, write_page
-from rescheduler.formats.folder import parse_scenario
+from rescheduler.formats.scenario.folder import parse_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import AccessError, InputError, RunError

@@ -12,8 +12,8 @@ from typing import Any
 import click
 
 from rescheduler.cli.conventions import Command, together
-from rescheduler.formats.folder import BUNDLED, read_files
-from rescheduler.formats.settings import read_toml, require_format, require_keys
+from rescheduler.formats.scenario.folder import BUNDLED, read_files
+from rescheduler.formats.scenario.settings import read_toml, require_format, require_keys
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.clock import clock, parse_clock
@@ -21,7 +21,7 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.request import LONGEST_TIME_LIMIT
 from rescheduler.railway.version import Clock
 from rescheduler.service.local import LISTENING
-from rescheduler.service.settings import ENVIRONMENT_PREFIX, Limits, Settings
+from rescheduler.service.server.settings import ENVIRONMENT_PREFIX, Limits, Settings
 
 FORMAT = 1
 _PATH = click.Path(path_type=Path)
@@ -130,8 +130,8 @@ def serve(
     """Run the gRPC server. It prints its address once it answers."""
     import asyncio
 
-    from rescheduler.service import server
-    from rescheduler.service.logs import set_up_logs
+    from rescheduler.service.server import server
+    from rescheduler.service.server.logs import set_up_logs
 
     limits = Limits(**{own.name: given.pop(own.name) for own in fields(Limits)})
     turns = parse_clock(day_turns_at)

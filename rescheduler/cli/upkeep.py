@@ -21,7 +21,7 @@ _PATH = click.Path(path_type=Path)
 @json_option
 def history(state: Path | None, count: int, before: int | None, server: str, as_json: bool) -> None:
     """Show who changed what and when, from a state folder, a backup, or else a server."""
-    from rescheduler.service.state_folder import reading
+    from rescheduler.service.state.folder import reading
 
     entries: Sequence[HistoryEntry]
     if state:
@@ -37,7 +37,7 @@ def history(state: Path | None, count: int, before: int | None, server: str, as_
 @click.argument("file", type=_PATH)
 def backup(state: Path, file: Path) -> None:
     """Copy a server's state to one new file, also while it runs."""
-    from rescheduler.service.state_folder import back_up, reading
+    from rescheduler.service.state.folder import back_up, reading
 
     back_up(state, file)
     with reading(file) as journal:
@@ -49,7 +49,7 @@ def backup(state: Path, file: Path) -> None:
 @click.argument("state", type=_PATH)
 def restore(file: Path, state: Path) -> None:
     """Make a new state folder from a backup."""
-    from rescheduler.service import state_folder
+    from rescheduler.service.state import folder as state_folder
 
     state_folder.restore(file, state)
     click.echo(f"Next: rescheduler serve --state {state}")
@@ -61,6 +61,6 @@ def restore(file: Path, state: Path) -> None:
 @click.option("--users", required=True, type=_PATH, metavar="FILE", help="It is made if need be.")
 def token(name: str, role: str, users: Path) -> None:
     """Print a new token for a user, in place of any earlier one. It is not stored."""
-    from rescheduler.service.users import Role, issue_token
+    from rescheduler.service.server.users import Role, issue_token
 
     click.echo(issue_token(users, name, Role(role)))

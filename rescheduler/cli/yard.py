@@ -4,20 +4,20 @@ from pathlib import Path
 
 import click
 
-from rescheduler.check.reference import stored_reference
-from rescheduler.check.verdict import check as check_plan
-from rescheduler.check.yard.verdict import check_yard
+from rescheduler.check.checker import check as check_plan
+from rescheduler.check.reference_plan import stored_reference
+from rescheduler.check.yard.checker import check_yard
 from rescheduler.cli.connection import connect, credential_options, optional_server, server_instead
 from rescheduler.cli.conventions import finish, json_option
-from rescheduler.formats.folder import read_scenario
 from rescheduler.formats.plan_file import read_plan
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.formats.storage import require_writable, write_files
-from rescheduler.formats.yard_folder import parse_yard, read_yard_files
-from rescheduler.formats.yard_plan_file import YARD_PLAN_FILE, dump_yard_plan, read_yard_plan
+from rescheduler.formats.yard.folder import parse_yard, read_yard_files
+from rescheduler.formats.yard.plan_file import YARD_PLAN_FILE, dump_yard_plan, read_yard_plan
 from rescheduler.railway.clock import Window, parse_clock
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.yard_day import Outage
-from rescheduler.railway.yard_request import YardRequest
+from rescheduler.railway.yard.day import Outage
+from rescheduler.railway.yard.request import YardRequest
 from rescheduler.report.text import synthetic_note
 from rescheduler.report.yard import orders_record, orders_text, yard_record, yard_text
 
@@ -75,7 +75,7 @@ def yard(
     if server:
         proposal = connect(server).plan_yard(source, request)
     else:
-        from rescheduler.local_planning import plan_one_yard, prepare
+        from rescheduler.recovery.yards import plan_one_yard, prepare
 
         prepare()
         proposal = plan_one_yard(day, request)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as rt
 
-from rescheduler.formats.feed_table import FeedStop, FeedTrip, own_stops
+from rescheduler.formats.scenario.feed_table import FeedStop, FeedTrip, own_stops
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, ServiceDay, clock
 from rescheduler.railway.plan import Plan

@@ -7,7 +7,7 @@ from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, clock
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import as_trains, undone_moves
+from rescheduler.railway.yard.station_day import as_trains, undone_moves
 
 FORMAT = 1
 _DUTIES = (

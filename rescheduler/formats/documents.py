@@ -5,10 +5,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from rescheduler.formats.settings import require_format
+from rescheduler.formats.scenario.settings import require_format
 from rescheduler.formats.text import decode
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.yard_plan import YardPlan
+from rescheduler.railway.yard.plan import YardPlan
 
 Shape = TypeVar("Shape")
 

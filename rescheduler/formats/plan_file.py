@@ -19,7 +19,7 @@ from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan, in_order
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
-from rescheduler.railway.yard_plan import YardPlan
+from rescheduler.railway.yard.plan import YardPlan
 
 PLAN_FILE = "plan.json"
 FORMAT = 1

@@ -8,13 +8,14 @@ from pathlib import Path
 from rescheduler.formats.documents import read_document
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
-from rescheduler.formats.yard_tables import require_breaks_fit
-from rescheduler.formats.yard_trains import Passage, usual_window
+from rescheduler.formats.yard.tables import require_breaks_fit
+from rescheduler.formats.yard.trains import Passage, usual_window
 from rescheduler.importing import robust_rail_json as source
 from rescheduler.railway.clock import DAY, DAY_END, Window
 from rescheduler.railway.errors import InputError, named
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import (
+from rescheduler.railway.yard.day import Outage, Traffic, Train, YardDay, YardType
+from rescheduler.railway.yard.layout import (
     COUPLE,
     DRIVE,
     Facility,
@@ -26,7 +27,6 @@ from rescheduler.railway.yard import (
     Yard,
     faults_of,
 )
-from rescheduler.railway.yard_day import Outage, Traffic, Train, YardDay, YardType
 
 _KINDS = {
     "railroad": (PartKind.TRACK, 0),

@@ -19,13 +19,13 @@ def unshared(one: Sequence[Item], other: Sequence[Item]) -> tuple[list[Item], li
     return ours, theirs
 
 
-def either(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
+def symmetric_difference(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
     """What is in only one of the two."""
     ours, theirs = unshared(one, other)
     return set(ours) ^ set(theirs)
 
 
-def other_units(one: Plan, other: Plan) -> set[str]:
+def changed_formations(one: Plan, other: Plan) -> set[str]:
     """The trips that have other units, or are blocked in one only."""
     return set(other_formations(one.formations, other.formations))
 
@@ -34,13 +34,13 @@ def other_units(one: Plan, other: Plan) -> set[str]:
 def other_connections(
     one: tuple[Connection, ...], other: tuple[Connection, ...]
 ) -> frozenset[Connection]:
-    return frozenset(either(one, other))
+    return frozenset(symmetric_difference(one, other))
 
 
 def other_trips(one: Plan, other: Plan) -> set[str]:
     """The trips that differ in their units, or in what happens at either end."""
     connections = other_connections(one.connections, other.connections)
-    return other_units(one, other).union(*(connection.trips for connection in connections))
+    return changed_formations(one, other).union(*(connection.trips for connection in connections))
 
 
 def with_partners(trips: Iterable[str], *joined_by: Plan | Timetable) -> set[str]:

@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from rescheduler.railway.clock import MINUTE, Window
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Yard
+from rescheduler.railway.yard.layout import Yard
 
 
 class End(StrEnum):

@@ -13,7 +13,7 @@ from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Timetable, Trip, by_trip_end
-from rescheduler.railway.yard_plan import YardPlan
+from rescheduler.railway.yard.plan import YardPlan
 
 Formations = Mapping[str, tuple[str, ...]]
 Duties = Mapping[str, Sequence[str]]
@@ -183,7 +183,7 @@ def _duties(starts: Mapping[str, str], formations: Formations, timetable: Timeta
         if (its_timetable.original or its_timetable) is (
             timetable.original or timetable
         ) and known.keys() == starts.keys():
-            changed = other_formations(formations, before) | timetable.other_than(its_timetable)
+            changed = other_formations(formations, before) | timetable.changed_trips(its_timetable)
             units = set().union(*(f.get(t, ()) for f in (formations, before) for t in changed))
             names = changed.union(*(known.get(unit, ()) for unit in units)) & timetable.trips.keys()
             trips = sorted(

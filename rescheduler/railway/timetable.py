@@ -291,7 +291,7 @@ class Timetable:
             trips += [self.trips[name] for name in self.changed]
         return tuple(sorted(trips, key=attrgetter("departure", "id")))
 
-    def other_than(self, other: "Timetable") -> set[str]:
+    def changed_trips(self, other: "Timetable") -> set[str]:
         """The trips that two versions of one original do not have alike."""
         names = list(self.changed | other.changed)
         ours, theirs = (map(own.trips.get, names) for own in (self, other))

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, clock
-from rescheduler.railway.difference import other_connections, other_units, unshared
+from rescheduler.railway.difference import changed_formations, other_connections, unshared
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import as_trains
 from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.railway.yard.station_day import as_trains
 from rescheduler.report.causes import Causes
 
 _MOVES = {
@@ -69,7 +69,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
     # The same news about successive trips of one train is told once.
     stretches: list[tuple[ChangeKind, str, list[Trip]]] = []
     growing: dict[tuple[ChangeKind, str, str], list[Trip]] = {}
-    names = other_units(after, before) | running_on | before.blocked ^ after.blocked
+    names = changed_formations(after, before) | running_on | before.blocked ^ after.blocked
     names.update(name for name, _ in before.delays.items() ^ after.delays.items())
     trips = [day.timetable.trips[name] for name in names if name in day.timetable.trips]
     for trip in sorted(trips, key=lambda trip: (trip.departure, trip.id)):

@@ -7,8 +7,8 @@ from rescheduler.railway.difference import unshared
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Outcome, Proposal, ShuntingCounts, Status, Verdict
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import undone_moves
 from rescheduler.railway.timetable import natural
+from rescheduler.railway.yard.station_day import undone_moves
 from rescheduler.report.changes import describe_changes
 
 

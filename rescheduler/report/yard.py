@@ -6,7 +6,7 @@ from typing import Any
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.violation import Violation
-from rescheduler.railway.yard_plan import Shunt, Task, TaskKind, YardPlan, YardProposal
+from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan, YardProposal
 from rescheduler.report.records import Record, violation_record
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.version import Clock
-from rescheduler.service.settings import ENVIRONMENT_PREFIX
+from rescheduler.service.server.settings import ENVIRONMENT_PREFIX
 
 LISTENING = "listening on "
 

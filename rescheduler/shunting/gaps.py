@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from rescheduler.shunting.periods import FOREVER, Period, outside
+from rescheduler.shunting.intervals import FOREVER, Period, outside
 
 Uses = Mapping[str, Sequence[int]]
 """The sorted times at which each element of a station is used."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from rescheduler.shunting import timing
 from rescheduler.shunting.gaps import Uses, gaps
-from rescheduler.shunting.periods import FOREVER
+from rescheduler.shunting.intervals import FOREVER
 
 SOLVER_SECONDS = 0.5
 PER_SECOND = 0.001

@@ -6,18 +6,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from rescheduler.highs import Stop
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.difference import either, other_trips, with_partners
+from rescheduler.railway.difference import other_trips, symmetric_difference, with_partners
 from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import outages
 from rescheduler.railway.timetable import Connection
-from rescheduler.railway.yard_plan import TaskKind
+from rescheduler.railway.yard.plan import TaskKind
+from rescheduler.railway.yard.station_day import outages
 from rescheduler.shunting.gaps import move_elements, train_uses
 from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
 from rescheduler.shunting.moves import needed_moves
-from rescheduler.shunting.yards import Yards
+from rescheduler.shunting.yard_replan import Yards
+from rescheduler.solver.deadline import Deadline
 
 
 class Shunter:
@@ -46,7 +46,7 @@ class Shunter:
         """Trips whose moves cannot be taken over, even if their units and connections stay."""
         if in_force:
             stations, were = scenario.network.stations, before.network.stations
-            self._retimed = scenario.timetable.other_than(before.timetable)
+            self._retimed = scenario.timetable.changed_trips(before.timetable)
             self._doubtful |= self._retimed
             self._doubtful.update(
                 m.trip
@@ -54,7 +54,7 @@ class Shunter:
                 if stations[m.station].bans or were[m.station].bans
             )
 
-    def replan(self, plan: Plan, stop: Stop | None = None, patience: float = 0) -> Plan:
+    def replan(self, plan: Plan, deadline: Deadline | None = None, patience: float = 0) -> Plan:
         """`patience` is what a yard gets for all four steps, if its standing plan will not do."""
         scenario = self._scenario
         moves, waiting = list(self._begun), defaultdict(list)
@@ -104,14 +104,14 @@ class Shunter:
         if not scenario.network.yards:
             return plan
         return self._yards.carry_out(
-            plan, self._changed_yards(plan, {*waiting, *busy}), stop or Stop(), patience
+            plan, self._changed_yards(plan, {*waiting, *busy}), deadline or Deadline(), patience
         )
 
     def _changed_yards(self, plan: Plan, touched: set[str]) -> list[str]:
         in_force, codes = self._in_force, list(self._scenario.network.yards)
         if in_force is None:
             return codes
-        touched.update(move.station for move in either(plan.moves, in_force.moves))
+        touched.update(move.station for move in symmetric_difference(plan.moves, in_force.moves))
         return [
             code
             for code in codes

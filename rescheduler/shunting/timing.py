@@ -16,9 +16,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rescheduler import highs
-from rescheduler.highs import Ints, Program, Stop
-from rescheduler.shunting.periods import FOREVER, Period, Span, nearest, outside
+from rescheduler.shunting.intervals import FOREVER, Period, Span, nearest, outside
+from rescheduler.solver import highs
+from rescheduler.solver.arrays import Ints
+from rescheduler.solver.deadline import Deadline
+from rescheduler.solver.highs import Program
 
 MOST_STARTS = 60
 """For a route, on average. If more could be best, they are thinned out and nothing is proved."""
@@ -230,7 +232,9 @@ def _optimum(
         np.ones(len(columns), dtype=bool),
     )
     values = start = np.array([float(choice == known[k]) for k, choice in columns])
-    solved = highs.solve(program, Stop().within(seconds), absolute_gap=1e-4, start=start, lean=True)
+    solved = highs.solve(
+        program, Deadline().within(seconds), absolute_gap=1e-4, start=start, lean=True
+    )
     if solved.values is not None and cost @ solved.values < cost @ start:
         values = solved.values.round()
     chosen = dict(columns[column] for column in np.flatnonzero(values))

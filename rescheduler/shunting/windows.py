@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from rescheduler.railway.network import Station
 from rescheduler.railway.timetable import Trip, reverses
-from rescheduler.shunting.periods import Period
+from rescheduler.shunting.intervals import Period
 
 
 def to_yard_window(

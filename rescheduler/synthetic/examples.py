@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from rescheduler.railway.clock import HOUR, Window
-from rescheduler.railway.yard import COUPLE, DRIVE, Worker
-from rescheduler.railway.yard_day import YardDay
+from rescheduler.railway.yard.day import YardDay
+from rescheduler.railway.yard.layout import COUPLE, DRIVE, Worker
 from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, night
 from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, station_traffic
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Part, Yard
-from rescheduler.railway.yard_day import Train, YardDay, YardType
-from rescheduler.railway.yard_plan import Shunt, Task, TaskKind, YardPlan
+from rescheduler.railway.yard.day import Train, YardDay, YardType
+from rescheduler.railway.yard.layout import Part, Yard
+from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan
 from rescheduler.shunting.yard.routes import Route, router
 from rescheduler.synthetic.sketch import Sketch
 from rescheduler.synthetic.stock import UNIT_TYPES

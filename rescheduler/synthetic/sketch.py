@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 
-from rescheduler.railway.yard import Part, PartKind
+from rescheduler.railway.yard.layout import Part, PartKind
 
 LONGEST_TRAIN = 420
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Part, TrafficKind, Yard
-from rescheduler.railway.yard_day import Traffic, Train, YardDay
-from rescheduler.railway.yard_plan import Shunt, YardPlan
+from rescheduler.railway.yard.day import Traffic, Train, YardDay
+from rescheduler.railway.yard.layout import Part, TrafficKind, Yard
+from rescheduler.railway.yard.plan import Shunt, YardPlan
 from rescheduler.shunting.yard.routes import Route, router
 from rescheduler.synthetic.nights import FAMILIES, TYPES, Made
 from rescheduler.synthetic.sketch import LONGEST_TRAIN, Sketch

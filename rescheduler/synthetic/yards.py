@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from rescheduler.railway.clock import HOUR, MINUTE, Window
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import COUPLE, DRIVE, Facility, Part, PartKind, Service, Worker
+from rescheduler.railway.yard.layout import COUPLE, DRIVE, Facility, Part, PartKind, Service, Worker
 from rescheduler.synthetic.sketch import Sketch
 
 LENGTHS = (430, 330, 380)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
-from rescheduler.railway.difference import other_units
+from rescheduler.railway.difference import changed_formations
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Announced, Formations, Move, Plan
 from rescheduler.railway.scenario import Scenario
@@ -147,7 +147,7 @@ def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
     return Announced(
         compositions={
             trip: composition
-            for trip in sorted(other_units(plan, reference) & plan.formations.keys())
+            for trip in sorted(changed_formations(plan, reference) & plan.formations.keys())
             if trips[trip].departure >= now
             if (composition := fleet.composition(plan.units(trip)))
             != fleet.composition(reference.units(trip))

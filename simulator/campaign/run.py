@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rescheduler.api import InputError, RunError
-from rescheduler.formats.settings import require_format
+from rescheduler.formats.scenario.settings import require_format
 from rescheduler.formats.storage import write_file
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes

@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import Any
 
 from rescheduler.api import Client, RunError, local_server
-from rescheduler.formats.folder import parse_scenario
+from rescheduler.formats.scenario.folder import parse_scenario
 from rescheduler.railway.scenario import Scenario
 from simulator.campaign.drills import Drill
 from simulator.player import Manner, Player
 from simulator.score import FIXED, RULE, SERVER
-from simulator.venue import LOADING
+from simulator.target_server import LOADING
 
 IDLE = 30
 """Seconds after which a server that has no drill is stopped."""

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rescheduler.api import InputError, RunError
-from rescheduler.check.reference import sound_reference
+from rescheduler.check.reference_plan import sound_reference
 from rescheduler.cli.conventions import (
     finish,
     json_option,
@@ -15,7 +15,7 @@ from rescheduler.cli.conventions import (
     solve_options,
     turning_option,
 )
-from rescheduler.formats.folder import parse_scenario, read_files
+from rescheduler.formats.scenario.folder import parse_scenario, read_files
 from rescheduler.formats.storage import require_file_writable, write_file
 from rescheduler.formats.table import words
 from rescheduler.report.text import synthetic_note
@@ -27,7 +27,7 @@ from simulator.commands.options import baseline_option, progress, recorded_optio
 from simulator.player import Manner
 from simulator.score import SERVER, score_table, table_text
 from simulator.sources.disruptions import Selection
-from simulator.venue import DEFAULT_SCENARIO
+from simulator.target_server import DEFAULT_SCENARIO
 
 _PATH = click.Path(path_type=Path)
 

@@ -21,8 +21,8 @@ from rescheduler.cli.conventions import (
     json_option,
 )
 from simulator.commands.options import venue_options
-from simulator.load import Load, run_load
-from simulator.venue import DEFAULT_SCENARIO
+from simulator.load.run import Load, run_load
+from simulator.target_server import DEFAULT_SCENARIO
 
 
 def _amount(name: str, text: str, most: float) -> Callable[[Command], Command]:

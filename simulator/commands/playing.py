@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rescheduler.api import ChangeKind, Outcome, Proposal, clock
-from rescheduler.check.reference import stored_reference
+from rescheduler.check.reference_plan import stored_reference
 from rescheduler.cli.connection import credentials
 from rescheduler.cli.conventions import (
     finish,
@@ -41,7 +41,7 @@ from simulator.script import BUNDLED_SCRIPT, read_script
 from simulator.sources.any_file import Reading
 from simulator.sources.disruptions import Selection
 from simulator.sources.synthetic import synthetic_day
-from simulator.venue import Venue
+from simulator.target_server import Venue
 
 MISSING_SHOWN = 10
 _PATH = click.Path(path_type=Path)

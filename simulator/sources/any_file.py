@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from rescheduler.formats.feed_table import parse_feed
+from rescheduler.formats.scenario.feed_table import parse_feed
 from rescheduler.formats.table import HEADER_WITHIN, heading
 from rescheduler.formats.text import pieces
 from rescheduler.formats.unpacking import chunks_of

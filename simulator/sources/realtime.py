@@ -12,7 +12,7 @@ from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as rt
 
 from rescheduler.api import CancelledTrain, Delay, InputError
-from rescheduler.formats.feed_table import FeedTrip
+from rescheduler.formats.scenario.feed_table import FeedTrip
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import chunks_of, read_bytes
 from rescheduler.railway.clock import DAY_END, HOUR, ServiceDay

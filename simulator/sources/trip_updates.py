@@ -9,7 +9,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as rt
 
 from rescheduler.api import ExtraTrain, InputError, Stop, parse_clock
-from rescheduler.formats.feed_table import FeedStop, FeedTrip
+from rescheduler.formats.scenario.feed_table import FeedStop, FeedTrip
 from rescheduler.railway.clock import DAY, HOUR, ServiceDay
 from rescheduler.railway.scenario import Scenario
 from simulator.sources.runs import Unmatched

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.check.verdict import Checker, check
-from rescheduler.formats.folder import read_scenario
+from rescheduler.check.checker import Checker, check
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.disruption import AbsentWorker, ClosedTrack, ShuntingBan
 from rescheduler.railway.request import SolveOptions
-from rescheduler.recovery import recover
-from tests.railways import assert_same_verdict, incident
+from rescheduler.recovery.pipeline import recover
+from tests.railways import assert_same_verdict, state_after
 
 
 def damaged(rng, scenario, plan):
@@ -88,7 +88,7 @@ def test_a_delay_is_judged_the_same_where_the_yards_keep_their_plans():
 
 def test_damage_anywhere_is_found_beside_a_clean_plan():
     scenario = read_scenario("noordoost")
-    state = incident(scenario, "AMF-ZL@16:00-19:00")
+    state = state_after(scenario, "AMF-ZL@16:00-19:00")
     plan = next(recover(scenario, scenario.reference, state, SolveOptions())).plan
     checker, rng, rules = Checker(scenario), random.Random(1), Counter()
     assert not checker.reference_verdict.violations
@@ -105,7 +105,7 @@ def test_damage_anywhere_is_found_beside_a_clean_plan():
 @pytest.mark.parametrize("tracks", [True, False])
 def test_damage_is_found_again_beside_the_plan_that_has_it(tracks):
     scenario = read_scenario("noordoost")
-    state = incident(scenario, "AMF-ZL@16:00-19:00")
+    state = state_after(scenario, "AMF-ZL@16:00-19:00")
     plan = next(recover(scenario, scenario.reference, state, SolveOptions())).plan
     day = scenario if tracks else replace(scenario, network=replace(scenario.network, yards={}))
     checker, rng, rules = Checker(day), random.Random(3), Counter()

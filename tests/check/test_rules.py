@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.check.verdict import check
+from rescheduler.check.checker import check
 from rescheduler.railway.clock import Window, parse_clock
 from rescheduler.railway.disruption import (
     Blockage,

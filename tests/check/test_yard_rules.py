@@ -4,12 +4,20 @@ from dataclasses import replace
 
 import pytest
 
-from rescheduler.check.yard.verdict import check_yard
+from rescheduler.check.yard.checker import check_yard
 from rescheduler.railway.clock import MINUTE, Window, parse_clock
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import DRIVE, Facility, Part, PartKind, Service, TrafficKind, Yard
-from rescheduler.railway.yard_day import Outage, Traffic
-from rescheduler.railway.yard_plan import Leg, Shunt, Task, TaskKind, YardPlan
+from rescheduler.railway.yard.day import Outage, Traffic
+from rescheduler.railway.yard.layout import (
+    DRIVE,
+    Facility,
+    Part,
+    PartKind,
+    Service,
+    TrafficKind,
+    Yard,
+)
+from rescheduler.railway.yard.plan import Leg, Shunt, Task, TaskKind, YardPlan
 from rescheduler.shunting.yard.routes import router
 from rescheduler.synthetic.sketch import Sketch
 from tests.yards import comes, goes, layout, staffed, worker, yard_day

@@ -7,8 +7,8 @@ nothing with the composition model.
 from dataclasses import replace
 from itertools import combinations, permutations, product
 
+from rescheduler.check.checker import check
 from rescheduler.check.connections import check_connections
-from rescheduler.check.verdict import check
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
@@ -16,16 +16,16 @@ from rescheduler.shunting.replan import Shunter
 
 
 def cheapest(
-    scenario, at_most, incident=None, blocked=frozenset(), may_pool=lambda a, d: False, terms=None
+    scenario, at_most, state=None, blocked=frozenset(), may_pool=lambda a, d: False, terms=None
 ):
     """Infinite if every plan costs more than `at_most`, which only serves to save time."""
-    reference = scenario.reference if incident else None
-    now = incident.now if incident else None
+    reference = scenario.reference if state else None
+    now = state.now if state else None
     shunter = Shunter(
         scenario,
         scenario,
         reference,
-        [m for m in reference.moves if m.time < now] if incident else [],
+        [m for m in reference.moves if m.time < now] if state else [],
     )
     trips = [trip for trip in scenario.timetable.in_order if trip.id not in blocked]
     best = float("inf")
@@ -44,7 +44,7 @@ def cheapest(
 
     for formations, starts in _formations(scenario, trips, reference, now, hopeless):
         for connections in _connections(scenario, formations, may_pool):
-            disruptions = incident.disruptions if incident else ()
+            disruptions = state.disruptions if state else ()
             plan = Plan(
                 starts,
                 formations,

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rescheduler import highs
-from rescheduler.circulation.graph.program import program_of
+from rescheduler.circulation.graph.mip import program_of
+from rescheduler.solver import highs
+from rescheduler.solver.deadline import Deadline
 
 
 def cheapest_rows(graph, noise=0.0, allowed=True):
@@ -13,7 +14,7 @@ def cheapest_rows(graph, noise=0.0, allowed=True):
     cost, upper = program.cost.copy(), program.upper.copy()
     cost[:rows] += noise
     upper[:rows] *= allowed
-    values = highs.solve(replace(program, cost=cost, upper=upper), highs.Stop()).values
+    values = highs.solve(replace(program, cost=cost, upper=upper), Deadline()).values
     return None if values is None else np.flatnonzero(values[:rows] > 0.5)
 
 

@@ -2,13 +2,13 @@ import random
 
 import pytest
 
-from rescheduler.circulation.decode import decode
 from rescheduler.circulation.duties import _trace, assign_units
-from rescheduler.circulation.model import Model
-from rescheduler.circulation.repair import repair
+from rescheduler.circulation.model.decode import decode
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.search.repair import repair
 from rescheduler.railway.request import Turning
-from rescheduler.situation import state_problem
-from tests.railways import incident, planned, random_blockage, random_railway
+from rescheduler.recovery.formulation import build_problem
+from tests.railways import planned, random_blockage, random_railway, state_after
 
 
 def changed(scenario, formations):
@@ -24,8 +24,8 @@ def changed(scenario, formations):
 def test_no_assignment_changes_fewer_duties(seed):
     scenario = planned(random_railway(seed, trains=8, units=6), gap=0.3)
     blockage, now = random_blockage(random.Random(seed), scenario)
-    state = incident(scenario, blockage, now=now)
-    problem = state_problem(scenario, scenario.reference, state, Turning.FIXED)
+    state = state_after(scenario, blockage, now=now)
+    problem = build_problem(scenario, scenario.reference, state, Turning.FIXED)
     model = Model(problem)
     circulation = decode(model, repair(model))
     places, pieces = _trace(problem, circulation)

@@ -7,22 +7,23 @@ from functools import cache
 import numpy as np
 import pytest
 
-from rescheduler import highs
 from rescheduler.circulation.graph.build import ModelGraph
 from rescheduler.circulation.graph.core import cost, only
-from rescheduler.circulation.graph.nearness import contacts_of, nearest
-from rescheduler.circulation.graph.part import cut
-from rescheduler.circulation.graph.program import program_of
-from rescheduler.circulation.graph.relaxation import Relaxation
+from rescheduler.circulation.graph.lagrangian import Relaxation
+from rescheduler.circulation.graph.mip import program_of
+from rescheduler.circulation.graph.presolve import hopeless
+from rescheduler.circulation.graph.relatedness import contacts_of, nearest
 from rescheduler.circulation.graph.structure import NEVER, levels_of
-from rescheduler.circulation.graph.supply import hopeless
-from rescheduler.circulation.model import Model
+from rescheduler.circulation.graph.subproblem import cut
+from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
-from rescheduler.circulation.repair import repair
+from rescheduler.circulation.search.repair import repair
 from rescheduler.railway.request import Turning
-from rescheduler.situation import state_problem
+from rescheduler.recovery.formulation import build_problem
+from rescheduler.solver import highs
+from rescheduler.solver.deadline import Deadline
 from tests.circulation.graphs import any_solution, cheapest_rows
-from tests.railways import incident, planned, random_blockage, random_railway
+from tests.railways import planned, random_blockage, random_railway, state_after
 
 SEEDS = range(12)
 
@@ -35,8 +36,8 @@ def case(seed):
     if seed % 3:
         scenario = planned(scenario, gap=0.3)
         blockage, now = random_blockage(random.Random(seed), scenario)
-        state = incident(scenario, blockage, now=now)
-        problem = state_problem(scenario, scenario.reference, state, Turning.FLEXIBLE)
+        state = state_after(scenario, blockage, now=now)
+        problem = build_problem(scenario, scenario.reference, state, Turning.FLEXIBLE)
     model = Model(problem)
     whole = ModelGraph(model)
     first = whole.rows(repair(model))
@@ -65,7 +66,7 @@ def test_the_bound_reaches_the_linear_relaxation_and_never_passes_it(seed):
     graph, _, _ = case(seed)
     program = program_of(graph)
     fractional = replace(program, integer=np.zeros_like(program.integer))
-    linear = program.cost @ highs.solve(fractional, highs.Stop()).values
+    linear = program.cost @ highs.solve(fractional, Deadline()).values
     relaxation, bounds = Relaxation(graph, heat=100.0), []
     for _ in range(600):
         relaxation.climb(coldest=0.2)

@@ -4,23 +4,23 @@ import random
 
 import pytest
 
-from rescheduler.check.verdict import check
-from rescheduler.circulation import fast
-from rescheduler.circulation.decode import decode
+from rescheduler.check.checker import check
 from rescheduler.circulation.graph.build import ModelGraph
 from rescheduler.circulation.graph.core import cost
-from rescheduler.circulation.model import Model
-from rescheduler.circulation.reach import usable_options
-from rescheduler.circulation.repair import repair
-from rescheduler.formats.folder import read_scenario
+from rescheduler.circulation.model.decode import decode
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.model.presolve import usable_options
+from rescheduler.circulation.search import fast
+from rescheduler.circulation.search.repair import repair
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
-from rescheduler.recovery import plan_day, recover, with_units
+from rescheduler.recovery.formulation import build_problem
+from rescheduler.recovery.pipeline import plan_day, recover, with_units
 from rescheduler.shunting.replan import Shunter
-from rescheduler.situation import state_problem
 from rescheduler.traffic.cuts import cut_trains
 from tests.circulation.enumeration import cheapest
 from tests.circulation.graphs import any_solution
-from tests.railways import incident, planned, random_blockage, random_railway, solve
+from tests.railways import planned, random_blockage, random_railway, solve, state_after
 
 
 def same(value):
@@ -51,9 +51,9 @@ def test_day_plan_equals_enumeration(seed):
 def test_revision_equals_enumeration(seed):
     scenario = planned(random_railway(seed, trains=5, units=3))
     blockage, now = random_blockage(random.Random(seed), scenario)
-    state = incident(scenario, blockage, now=now)
+    state = state_after(scenario, blockage, now=now)
     blocked = cut_trains(scenario, state.disruptions).blocked
-    offered = state_problem(scenario, scenario.reference, state, Turning.FIXED).links.connections
+    offered = build_problem(scenario, scenario.reference, state, Turning.FIXED).links.connections
     standard = {c.trips for c in offered if c.pooled}
     pools = {c for c in cut_stations(scenario, blocked) if scenario.network.stations[c].pool_tracks}
 
@@ -83,14 +83,14 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
     plan = scenario.reference
     for _ in range(3):
         blockage, now = random_blockage(rng, scenario, after=plan.now or 0)
-        state = incident(scenario, blockage, now=now, plan=plan)
-        problem = state_problem(scenario, plan, state, rng.choice(list(Turning)))
+        state = state_after(scenario, blockage, now=now, plan=plan)
+        problem = build_problem(scenario, plan, state, rng.choice(list(Turning)))
         model = Model(problem)
-        if not len(model.options):
+        if not len(model.arcs):
             return
         whole = ModelGraph(model)
         previous = plan
-        for chosen in (repair(model), whole.options(any_solution(whole.graph, seed))):
+        for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
             assert usable_options(model)[chosen].all()
             circulation = decode(model, chosen)
             plan = Shunter(scenario, scenario, previous, problem.past.moves).replan(
@@ -105,9 +105,9 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
 
 def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():
     scenario = read_scenario("noordoost")
-    state = incident(scenario, now="7:00")
-    model = Model(state_problem(scenario, scenario.reference, state, Turning.FLEXIBLE))
-    assert model.options_in_force[repair(model)].all()
+    state = state_after(scenario, now="7:00")
+    model = Model(build_problem(scenario, scenario.reference, state, Turning.FLEXIBLE))
+    assert model.arcs_in_force[repair(model)].all()
 
 
 @pytest.mark.parametrize("afresh", [False, True])
@@ -121,7 +121,7 @@ def test_the_search_for_large_models_finds_the_optimum_and_never_passes_it(
     def proposals(**options):
         if afresh:
             return plan_day(scenario, SolveOptions(gap=0, **options))
-        state = incident(scenario, blockage, now=now)
+        state = state_after(scenario, blockage, now=now)
         return recover(scenario, scenario.reference, state, SolveOptions(gap=0, **options))
 
     *_, optimum = proposals(method="textbook")

@@ -2,17 +2,17 @@
 
 import pytest
 
-from rescheduler.check.verdict import check
-from rescheduler.circulation import scope
-from rescheduler.circulation.decode import decode
-from rescheduler.circulation.stages import stages
-from rescheduler.formats.folder import read_scenario
-from rescheduler.highs import Stop
+from rescheduler.check.checker import check
+from rescheduler.circulation.model.decode import decode
+from rescheduler.circulation.search import scope
+from rescheduler.circulation.search.stages import stages
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
-from rescheduler.recovery import with_units
+from rescheduler.recovery.formulation import build_problem
+from rescheduler.recovery.pipeline import with_units
 from rescheduler.shunting.replan import Shunter
-from rescheduler.situation import state_problem
-from tests.railways import incident
+from rescheduler.solver.deadline import Deadline
+from tests.railways import state_after
 
 
 @pytest.fixture(scope="module")
@@ -27,12 +27,12 @@ def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, blo
     monkeypatch.setattr(scope, "MOST", 0.95)
     monkeypatch.setattr(scope, "SURROUNDINGS", 60)
     reference = noordoost.reference
-    problem = state_problem(noordoost, reference, incident(noordoost, block), Turning.FLEXIBLE)
+    problem = build_problem(noordoost, reference, state_after(noordoost, block), Turning.FLEXIBLE)
     shunter = Shunter(noordoost, noordoost, reference, problem.past.moves)
     sizes, costs = [], []
-    for stage in stages(problem, set(), SolveOptions(), Stop()):
-        model = stage.board.model
-        plan = shunter.replan(with_units(model.problem, decode(model, stage.board.best)))
+    for stage in stages(problem, set(), SolveOptions(), Deadline()):
+        model = stage.incumbent.model
+        plan = shunter.replan(with_units(model.problem, decode(model, stage.incumbent.best)))
         verdict = check(noordoost, plan, reference)
         assert verdict.violations == ()
         for trip in problem.open_trips:
@@ -41,4 +41,4 @@ def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, blo
         sizes.append(len(model.trips))
         costs.append(verdict.cost)
     assert len(sizes) > 1 and sizes == sorted(set(sizes))
-    assert costs == pytest.approx([stage.board.score] * len(costs))
+    assert costs == pytest.approx([stage.incumbent.score] * len(costs))

@@ -15,7 +15,7 @@ from rescheduler.railway.scenario import Rules, Scenario
 from rescheduler.railway.side import Side
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Timetable
-from rescheduler.recovery import plan_day
+from rescheduler.recovery.pipeline import plan_day
 from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.paper import EXAMPLES
 from tests.circulation.enumeration import cheapest

@@ -8,9 +8,9 @@ from click.testing import CliRunner
 
 from benchmarks.yards import generated_night
 from rescheduler.cli.main import main
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
-from rescheduler.formats.yard_folder import dump_yard, parse_yard, read_yard_files
+from rescheduler.formats.yard.folder import dump_yard, parse_yard, read_yard_files
 from rescheduler.importing.robust_rail import read_robust_rail
 from tests import railways
 from tests.yards import planned_yard

@@ -7,7 +7,7 @@ from google.transit import gtfs_realtime_pb2 as rt
 from rescheduler.api import parse_clock
 from rescheduler.exporting.realtime import trip_updates
 from rescheduler.exporting.tables import duties_table, orders_table
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 from simulator.events import merged
 from simulator.sources.realtime import read_realtime
 from tests.feeds import imported, own_names, write_feed

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from rescheduler.check.verdict import check
-from rescheduler.formats.folder import dump_scenario, parse_scenario, read_scenario
+from rescheduler.check.checker import check
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan, read_plan
+from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_scenario
 from rescheduler.railway.costs import Costs
 from rescheduler.railway.errors import InputError
 from tests.railways import random_railway, solve, with_station

@@ -9,7 +9,7 @@ import pytest
 
 from rescheduler.formats import unpacking
 from rescheduler.formats.dates import parse_date, parse_moment
-from rescheduler.formats.folder import dump_scenario, parse_scenario, read_scenario
+from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_scenario
 from rescheduler.formats.table import Faults
 from rescheduler.railway.errors import InputError
 

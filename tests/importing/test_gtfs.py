@@ -5,18 +5,18 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 from click.testing import CliRunner
 
-from rescheduler.absorption import wait_out
 from rescheduler.api import Blockage, InputError, SolveOptions, clock
 from rescheduler.cli.main import main
-from rescheduler.formats.feed_table import parse_feed
-from rescheduler.formats.folder import dump_scenario, parse_scenario, read_files
+from rescheduler.formats.scenario.feed_table import parse_feed
+from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_files
 from rescheduler.importing.gtfs.trips import read_gtfs
 from rescheduler.railway.amended import amended
-from rescheduler.recovery import plan_day, recover
+from rescheduler.recovery.absorption import wait_out
+from rescheduler.recovery.pipeline import plan_day, recover
 from simulator.events import merged
 from simulator.sources.realtime import read_realtime
 from tests.feeds import TABLES, TUESDAY, imported, write_feed
-from tests.railways import incident
+from tests.railways import state_after
 
 
 @pytest.fixture
@@ -141,7 +141,7 @@ def real(request, real_data):
 
 def test_a_real_feed_gets_a_plan_and_survives_a_blockage(real):
     _, scenario, _, one, other, trains = real
-    news = incident(scenario, Blockage(one, other, 20 * 3600, 21 * 3600))
+    news = state_after(scenario, Blockage(one, other, 20 * 3600, 21 * 3600))
     *_, best = recover(scenario, scenario.reference, news, SolveOptions(time_limit=1))
     assert (len(scenario.timetable.trains), best.verdict.violations) == (trains, ())
     assert best.blocked_trains
@@ -158,7 +158,7 @@ def test_real_trip_updates(real):
         return
     assert (recording.rows, recording.applied) == (19, 19)
     first = merged(recording.events)[0]
-    news = incident(scenario, *first.news, now=first.at)
+    news = state_after(scenario, *first.news, now=first.at)
     plan, _ = wait_out(scenario, scenario.reference, news)
     late = amended(scenario, plan.disruptions, plan.delays).timetable
     assert first.news and not news.notes

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from rescheduler.formats.folder import dump_scenario, parse_scenario
+from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario
 from rescheduler.importing.build import build_scenario
 from rescheduler.importing.geography import Geography, read_geography
 from rescheduler.importing.services import read_services

@@ -9,13 +9,13 @@ from playwright.sync_api import expect, sync_playwright
 
 from rescheduler.api import Blockage, SolveOptions
 from rescheduler.cli.pages import solve_story
-from rescheduler.formats.folder import read_scenario
+from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.clock import parse_clock
-from rescheduler.recovery import recover
+from rescheduler.recovery.pipeline import recover
 from rescheduler.report.changes import describe_changes
 from rescheduler.report.page.html import page
 from rescheduler.report.page.stays import yard_data
-from tests.railways import incident, solve, with_station
+from tests.railways import solve, state_after, with_station
 
 QUIET = "background-networking", "component-update", "sync", "quic", "gpu"
 
@@ -23,7 +23,7 @@ QUIET = "background-networking", "component-update", "sync", "quic", "gpu"
 @pytest.fixture(scope="module")
 def story():
     scenario = read_scenario("noordoost")
-    news = incident(scenario, "AMF-ZL@16:00-19:00")
+    news = state_after(scenario, "AMF-ZL@16:00-19:00")
     first = next(recover(scenario, scenario.reference, news, SolveOptions()))
     return solve_story(scenario, scenario.reference, first)
 
@@ -130,7 +130,9 @@ def test_a_train_that_an_earlier_estimate_cut_is_put_down_to_the_blockage(line):
     plan = line.reference
     for now, end in (("7:00", "12:00"), ("11:30", "11:40")):
         blockage = Blockage("B", "C", parse_clock("7:00"), parse_clock(end), id="tree")
-        *_, best = recover(line, plan, incident(line, blockage, now=now, plan=plan), SolveOptions())
+        *_, best = recover(
+            line, plan, state_after(line, blockage, now=now, plan=plan), SolveOptions()
+        )
         plan = best.plan
     changes = describe_changes(line, line.reference, plan)
     assert {c.cause for c in changes if c.kind == "cut"} == {"B-C blocked 07:00-11:40"}

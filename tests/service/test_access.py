@@ -18,12 +18,12 @@ from prometheus_client.parser import text_string_to_metric_families
 from benchmarks.process import Server
 from rescheduler.api import AccessError, BusyError, Client, Credentials, InputError, RunError
 from rescheduler.cli.main import main
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
-from rescheduler.service.channel import open_channel
-from rescheduler.service.limits import Pace
-from rescheduler.service.settings import Settings
-from rescheduler.service.users import Role, issue_token, parse_users
+from rescheduler.service.client.channel import open_channel
+from rescheduler.service.server.limits import Pace
+from rescheduler.service.server.settings import Settings
+from rescheduler.service.server.users import Role, issue_token, parse_users
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 from tests.service.test_server import blockage

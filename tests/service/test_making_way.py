@@ -5,7 +5,7 @@ import pickle
 import pytest
 
 from rescheduler.api import Acceptance, Client, Outcome, SolveOptions, local_server
-from rescheduler.service.patch import Patch
+from rescheduler.service.server.patch import Patch
 from tests.railways import solve
 
 HARD = "AMF-UT@08:00-12:00"

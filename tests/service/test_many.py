@@ -31,15 +31,15 @@ from rescheduler.api import (
     StaleError,
     Verdict,
 )
-from rescheduler.railway.incident import Report, take_in, take_in_burst
-from rescheduler.service.channel import open_channel
-from rescheduler.service.journal import UPDATES_KEPT
-from rescheduler.service.store import InForce, PlanStore
-from rescheduler.service.wire import Wire, options_out
+from rescheduler.service.client.channel import open_channel
+from rescheduler.service.state.journal import UPDATES_KEPT
+from rescheduler.service.state.store import InForce, PlanStore
+from rescheduler.service.wire.plan import Wire, options_out
+from rescheduler.traffic.intake import Report, apply_batch, apply_report
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 from simulator.cli import main as simulator
-from simulator.load import Load, arrivals, run_load
+from simulator.load.run import Load, arrivals, run_load
 
 HOUR = 3600
 HARD = Blockage("AMF", "UT", 14 * HOUR, 18 * HOUR)
@@ -118,9 +118,9 @@ def test_a_burst_is_read_like_its_reports_one_by_one(line):
         ((), now + 600),
     ]
     reports = [Report(disruptions=news, now=time) for news, time in told]
-    incident, answers = take_in_burst(line, line.reference, reports)
-    whole = take_in(line, line.reference, Report(disruptions=(block, delay), now=now + 60))
-    assert incident == whole
+    state, answers = apply_batch(line, line.reference, reports)
+    whole = apply_report(line, line.reference, Report(disruptions=(block, delay), now=now + 60))
+    assert state == whole
     assert [answers[0], answers[1].field, len(answers[2]), *answers[3:]] == [
         (),
         "disruptions[1]",

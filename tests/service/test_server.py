@@ -22,7 +22,7 @@ from rescheduler.api import (
 )
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.clock import zone_named
-from rescheduler.service.wire import Wire
+from rescheduler.service.wire.plan import Wire
 from rescheduler.v1 import disruption_pb2, plan_pb2, proposal_pb2, service_pb2_grpc
 from rescheduler.v1 import service_pb2 as pb
 from tests.railways import DAY, solve

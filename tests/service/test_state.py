@@ -27,11 +27,11 @@ from rescheduler.api import (
     clock,
 )
 from rescheduler.cli.main import main
-from rescheduler.formats.folder import dump_scenario
 from rescheduler.formats.plan_file import digest
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
-from rescheduler.service.ledger import Ledger
-from rescheduler.service.settings import Settings
+from rescheduler.service.server.settings import Settings
+from rescheduler.service.state.server_state import Ledger
 
 BLOCK = "B-C@9:00-11:00"
 

@@ -16,9 +16,9 @@ from rescheduler.api import (
     YardRequest,
     parse_clock,
 )
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
-from rescheduler.formats.yard_folder import dump_yard
+from rescheduler.formats.yard.folder import dump_yard
 from rescheduler.synthetic.yards import YardSize
 from tests import railways
 from tests.yards import comes, goes, layout, staffed, worker, yard_day

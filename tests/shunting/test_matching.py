@@ -4,10 +4,10 @@ from math import sqrt
 
 import pytest
 
-from rescheduler.highs import Stop
 from rescheduler.shunting.yard.blocks import blocks_of
-from rescheduler.shunting.yard.matching import match
-from rescheduler.shunting.yard.outset import outset_of
+from rescheduler.shunting.yard.state import outset_of
+from rescheduler.shunting.yard.steps.matching import match
+from rescheduler.solver.deadline import Deadline
 from tests.yards import comes, goes, layout, planned_yard, random_trains, yard_day
 
 
@@ -58,7 +58,7 @@ def test_matching_equals_enumeration(seed):
         )
     )
     outset = outset_of(day, None, None)
-    found = match(outset, Stop())
+    found = match(outset, Deadline())
     assert len(found) == len(places)
     assert cost(day, found) == pytest.approx(optimum)
     assert sum(len(block.visits) for block in blocks_of(outset, found)) == len(units)

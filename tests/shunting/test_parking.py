@@ -5,17 +5,17 @@ from itertools import combinations, pairwise, product
 import pytest
 
 from benchmarks.yards import peak_use
-from rescheduler.check.yard.verdict import check_yard
-from rescheduler.highs import Stop
+from rescheduler.check.yard.checker import check_yard
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Part
+from rescheduler.railway.yard.layout import Part
 from rescheduler.shunting.yard.blocks import blocks_of
-from rescheduler.shunting.yard.book import Book
-from rescheduler.shunting.yard.gates import Gates
-from rescheduler.shunting.yard.matching import as_wished
-from rescheduler.shunting.yard.outset import outset_of
-from rescheduler.shunting.yard.parking import Parking
-from rescheduler.shunting.yard.wishes import Wish
+from rescheduler.shunting.yard.coupling import Gates
+from rescheduler.shunting.yard.hints import Wish
+from rescheduler.shunting.yard.insertion.reservations import Book
+from rescheduler.shunting.yard.state import outset_of
+from rescheduler.shunting.yard.steps.matching import as_wished
+from rescheduler.shunting.yard.steps.parking import Parking
+from rescheduler.solver.deadline import Deadline
 from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, night
 from tests.yards import comes, goes, layout, planned_yard, random_trains, yard_day
 
@@ -128,7 +128,7 @@ def test_parking_equals_enumeration(seed):
         )
 
     optimum = min(map(total, product(*(list(choices(block)) for block in blocks))))
-    found = parking.solve(Stop().within(5), gap=0)
+    found = parking.solve(Deadline().within(5), gap=0)
     assert found.cost == pytest.approx(optimum)
     assert found.bound == pytest.approx(optimum, abs=0.01)
 

@@ -4,7 +4,7 @@ from itertools import combinations, product
 import pytest
 
 from benchmarks.yards import timed_on_given_tracks
-from rescheduler.check.yard.verdict import check_yard
+from rescheduler.check.yard.checker import check_yard
 from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
 from rescheduler.shunting.timing import Move, Way, time_moves
 from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, station_traffic

@@ -9,9 +9,9 @@ from rescheduler.railway.clock import HOUR, MINUTE, clock, parse_clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.side import Side
 from rescheduler.railway.violation import Rule
-from rescheduler.railway.yard import COUPLE, DRIVE, Facility, Part, Service, TrafficKind
-from rescheduler.railway.yard_day import Outage, Traffic, Train
-from rescheduler.railway.yard_plan import TaskKind
+from rescheduler.railway.yard.day import Outage, Traffic, Train
+from rescheduler.railway.yard.layout import COUPLE, DRIVE, Facility, Part, Service, TrafficKind
+from rescheduler.railway.yard.plan import TaskKind
 from tests.yards import comes, goes, layout, planned_yard, random_trains, staffed, worker, yard_day
 
 

@@ -6,7 +6,7 @@ import polars
 import pytest
 from click.testing import CliRunner
 
-from rescheduler.formats.folder import dump_scenario
+from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
 from simulator.campaign.worker import SERVERS
 from simulator.cli import main

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 
 from rescheduler.api import Blockage, Delay, FailedUnit
-from rescheduler.check.verdict import check
-from rescheduler.formats.folder import read_scenario
-from rescheduler.service.departures import departures_in, departures_out
-from rescheduler.service.fields import Fields
+from rescheduler.check.checker import check
+from rescheduler.formats.scenario.folder import read_scenario
+from rescheduler.service.wire.departures import departures_in, departures_out
+from rescheduler.service.wire.fields import Fields
 from rescheduler.v1 import service_pb2 as pb
 from simulator.events import Event
 from simulator.execution import Mishaps, Railway

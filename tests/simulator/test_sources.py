@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from rescheduler.api import Blockage, InputError, clock, parse_clock
-from rescheduler.formats.folder import dump_scenario, read_scenario
+from rescheduler.formats.scenario.folder import dump_scenario, read_scenario
 from simulator.events import merged
 from simulator.sources.any_file import Reading
 from simulator.sources.closures import Extent

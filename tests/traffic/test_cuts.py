@@ -1,11 +1,11 @@
 import pytest
 
 from rescheduler.traffic.cuts import cut_trains
-from tests.railways import incident, with_station
+from tests.railways import state_after, with_station
 
 
 def cuts(scenario, *blocks, now=None):
-    return cut_trains(scenario, incident(scenario, *blocks, now=now).disruptions)
+    return cut_trains(scenario, state_after(scenario, *blocks, now=now).disruptions)
 
 
 @pytest.mark.parametrize("section", ["B-C", "B-M", "M-C"])

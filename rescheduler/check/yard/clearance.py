@@ -8,9 +8,9 @@ from typing import NamedTuple
 from rescheduler.check.yard.findings import described, finding
 from rescheduler.railway.clock import clock
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard import PartKind, TrafficKind
-from rescheduler.railway.yard_day import YardDay
-from rescheduler.railway.yard_plan import Shunt, YardPlan
+from rescheduler.railway.yard.day import YardDay
+from rescheduler.railway.yard.layout import PartKind, TrafficKind
+from rescheduler.railway.yard.plan import Shunt, YardPlan
 
 
 class _Hold(NamedTuple):

@@ -2,7 +2,7 @@
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard_plan import Shunt, Task, TaskKind
+from rescheduler.railway.yard.plan import Shunt, Task, TaskKind
 
 
 def described(work: Shunt | Task) -> str:

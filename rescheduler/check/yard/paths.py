@@ -7,9 +7,9 @@ from rescheduler.check.yard.findings import finding
 from rescheduler.railway.clock import clock
 from rescheduler.railway.side import Side
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard import Part, PartKind, Yard
-from rescheduler.railway.yard_day import Train, YardDay
-from rescheduler.railway.yard_plan import Leg, Shunt
+from rescheduler.railway.yard.day import Train, YardDay
+from rescheduler.railway.yard.layout import Part, PartKind, Yard
+from rescheduler.railway.yard.plan import Leg, Shunt
 
 
 def heading(yard: Yard, leg: Leg) -> Side:

@@ -12,9 +12,9 @@ from rescheduler.check.yard.work import check_qualified
 from rescheduler.railway.clock import DAWN, clock
 from rescheduler.railway.side import Side
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard import PartKind, Service
-from rescheduler.railway.yard_day import Traffic, Train, YardDay
-from rescheduler.railway.yard_plan import Leg, Shunt, Task, TaskKind, YardPlan
+from rescheduler.railway.yard.day import Traffic, Train, YardDay
+from rescheduler.railway.yard.layout import PartKind, Service
+from rescheduler.railway.yard.plan import Leg, Shunt, Task, TaskKind, YardPlan
 
 Line = tuple[str, str]
 """A track, and at a platform the train that has it."""

@@ -6,9 +6,9 @@ from itertools import permutations
 
 from rescheduler.check.yard.findings import described, finding
 from rescheduler.railway.violation import Rule, Violation
-from rescheduler.railway.yard import COUPLE, DRIVE, Worker
-from rescheduler.railway.yard_day import YardDay
-from rescheduler.railway.yard_plan import Shunt, Task, TaskKind, YardPlan
+from rescheduler.railway.yard.day import YardDay
+from rescheduler.railway.yard.layout import COUPLE, DRIVE, Worker
+from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan
 
 
 def check_facilities(day: YardDay, plan: YardPlan) -> Iterator[Violation]:

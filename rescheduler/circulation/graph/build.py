@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from rescheduler.circulation.compositions import EMPTY
-from rescheduler.circulation.graph.settings import Settings
+from rescheduler.circulation.graph.global_variables import Settings
 from rescheduler.circulation.graph.structure import NO_CELL, NO_WIRE, PORTS, Graph, firsts
-from rescheduler.circulation.ledger import incidence
-from rescheduler.circulation.model import Model
-from rescheduler.circulation.options import Way
-from rescheduler.circulation.transitions import ABSENT, Field
-from rescheduler.highs import Floats, Ints
+from rescheduler.circulation.model.arcs import ArcKind
+from rescheduler.circulation.model.balance import incidence
+from rescheduler.circulation.model.compositions import EMPTY
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.model.transitions import ABSENT, Field
+from rescheduler.solver.arrays import Floats, Ints
 
 _RUNS, _CANCELLED = 0, 1
 """The two cells of a trip end that leaves its connection aside."""
@@ -29,7 +29,7 @@ _RUNS, _CANCELLED = 0, 1
 class _Rows:
     choice: Ints
     cells: Ints
-    option: Ints
+    arc: Ints
 
 
 class ModelGraph:
@@ -54,16 +54,16 @@ class ModelGraph:
         set_rows = _Rows(
             2 * count + len(joined) + settings.choice, none, np.full(len(none), ABSENT)
         )
-        parts = [self._option_rows(), set_rows, *self._passing_rows(), self._apart_rows()]
+        parts = [self._arc_rows(), set_rows, *self._passing_rows(), self._apart_rows()]
         rank, self.time = self._in_order()
         choice = rank[np.concatenate([part.choice for part in parts])]
         order = np.argsort(choice, kind="stable")
         self.choice: Ints = choice[order]
         """Of each row."""
-        self.option: Ints = np.concatenate([part.option for part in parts])[order]
+        self.arc: Ints = np.concatenate([part.arc for part in parts])[order]
         """Of each row, or ABSENT."""
-        self.row_of_option = np.empty(len(order), dtype=np.int64)
-        self.row_of_option[order] = np.arange(len(order))
+        self.row_of_arc = np.empty(len(order), dtype=np.int64)
+        self.row_of_arc[order] = np.arange(len(order))
         cells = np.concatenate([part.cells for part in parts])[order]
         wires, ends = self._wires(rank)
         self.graph = self._with_ledger(wires, ends, cells, order)
@@ -81,24 +81,24 @@ class ModelGraph:
         cell = self._first_cell[side * len(self._nodes) + trips] + self._nodes[trips] + state
         return np.where((trips == ABSENT) | (self._link_at[side - 1, trips] == ABSENT), 0, cell)
 
-    def _option_rows(self) -> _Rows:
-        model, options = self._model, self._model.options
-        nodes, count = model.option_nodes, len(model.trips)
-        cells = np.zeros((len(options), PORTS), dtype=np.int64)
-        choice = 2 * count + options.link
-        linked = np.flatnonzero(options.way == Way.LINK)
+    def _arc_rows(self) -> _Rows:
+        model, arcs = self._model, self._model.arcs
+        nodes, count = model.arc_nodes, len(model.trips)
+        cells = np.zeros((len(arcs), PORTS), dtype=np.int64)
+        choice = 2 * count + arcs.link
+        linked = np.flatnonzero(arcs.kind == ArcKind.LINK)
         for port in range(PORTS):
             cells[linked, port] = self._cell(1 + port // 2, nodes[linked, port])
         for side, slot, ways, on_trip, aside in (
-            (1, Field.ARRIVES, (Way.FINISH, Way.TO_POOL), 0, 2),
-            (2, Field.DEPARTS, (Way.START, Way.FROM_POOL), 2, 0),
+            (1, Field.ARRIVES, (ArcKind.FINISH, ArcKind.TO_POOL), 0, 2),
+            (2, Field.DEPARTS, (ArcKind.START, ArcKind.FROM_POOL), 2, 0),
         ):
-            own = np.flatnonzero((options.way == ways[0]) | (options.way == ways[1]))
-            trips = options.trips[own, slot]
+            own = np.flatnonzero((arcs.kind == ways[0]) | (arcs.kind == ways[1]))
+            trips = arcs.trips[own, slot]
             choice[own] = (side - 1) * count + trips
             cells[own, on_trip] = self._cell(0, nodes[own, slot])
-            cells[own, aside] = self._aside(side, trips, (options[slot][own] == EMPTY) * _CANCELLED)
-        return _Rows(choice, cells, np.arange(len(options)))
+            cells[own, aside] = self._aside(side, trips, (arcs[slot][own] == EMPTY) * _CANCELLED)
+        return _Rows(choice, cells, np.arange(len(arcs)))
 
     def _passing_rows(self) -> list[_Rows]:
         """A trip end hands its composition to its connection, or has it from there."""
@@ -174,17 +174,17 @@ class ModelGraph:
         return wires, ends
 
     def _with_ledger(self, wires: Ints, ends: Ints, cells: Ints, order: Ints) -> Graph:
-        """`order` has the place that each row had among options, settings and the rest."""
+        """`order` has the place that each row had among arcs, settings and the rest."""
         model, accounts = self._model, self.settings.accounts()
-        changes = sparse.block_array([[a.by_option, a.by_setting] for a in accounts], format="csc")
+        changes = sparse.block_array([[a.by_arc, a.by_setting] for a in accounts], format="csc")
         rows = np.flatnonzero(order < changes.shape[1])
         by_row = changes[:, order[rows]]
         by_row.eliminate_zeros()
         by_row.sort_indices()
         entries, cost = np.zeros(len(order), dtype=np.int64), np.zeros(len(order))
         entries[rows] = np.diff(by_row.indptr)
-        of_options = model.option_cost + model.leaves.T @ model.node_cost
-        cost[rows] = np.concatenate([of_options, self.settings.cost])[order[rows]]
+        of_arcs = model.arc_cost + model.leaves.T @ model.node_cost
+        cost[rows] = np.concatenate([of_arcs, self.settings.cost])[order[rows]]
         slots, counts = np.concatenate([a.size for a in accounts]), [len(a.size) for a in accounts]
         return Graph(
             first_row=firsts(np.bincount(self.choice)).astype(np.uint32),
@@ -203,26 +203,26 @@ class ModelGraph:
             surplus=np.repeat([float(a.surplus) for a in accounts], counts),
         )
 
-    def row_values(self, of_options: Floats) -> Floats:
-        values: Floats = np.append(of_options, 0.0)[self.option]
+    def row_values(self, of_arcs: Floats) -> Floats:
+        values: Floats = np.append(of_arcs, 0.0)[self.arc]
         return values
 
-    def options(self, rows: Ints) -> Ints:
-        options = self.option[rows]
-        return np.sort(options[options != ABSENT])
+    def arcs(self, rows: Ints) -> Ints:
+        arcs = self.arc[rows]
+        return np.sort(arcs[arcs != ABSENT])
 
-    def rows(self, options: Ints) -> Ints:
+    def rows(self, arcs: Ints) -> Ints:
         """The row of each choice in a solution of the model."""
         graph = self.graph
-        own = self.row_of_option[options]
+        own = self.row_of_arc[arcs]
         chosen = np.full(len(graph.wires), ABSENT)
         chosen[self.choice[own]] = own
-        chosen[: self.settings.count] = self.settings.rows(options)
-        # A choice that no option makes has one row that agrees with the options around it.
+        chosen[: self.settings.count] = self.settings.rows(arcs)
+        # A choice that no arc makes has one row that agrees with the arcs around it.
         sent = np.zeros(graph.first_cell[-1], dtype=bool)
         sent[graph.cells[own]] = True
-        sent[self._cell(0, self._model.nodes(options))] = sent[NO_CELL] = True
-        others = np.flatnonzero(self.option == ABSENT)
+        sent[self._cell(0, self._model.nodes(arcs))] = sent[NO_CELL] = True
+        others = np.flatnonzero(self.arc == ABSENT)
         others = others[
             (chosen[self.choice[others]] == ABSENT) & sent[graph.cells[others]].all(axis=1)
         ]

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rescheduler import highs
-from rescheduler.circulation.graph.part import Part, cut
-from rescheduler.circulation.graph.program import columns_of, program_of
+from rescheduler.circulation.graph.mip import columns_of, program_of
+from rescheduler.circulation.graph.presolve import hopeless
 from rescheduler.circulation.graph.structure import Graph, cost_of, levels_of
-from rescheduler.circulation.graph.supply import hopeless
-from rescheduler.highs import Floats, Ints, Mask, Stop
+from rescheduler.circulation.graph.subproblem import Part, cut
+from rescheduler.solver import highs
+from rescheduler.solver.arrays import Floats, Ints, Mask
+from rescheduler.solver.deadline import Deadline
 
 
 def only(graph: Graph, chosen: Ints, rows: Mask) -> Part:
@@ -40,7 +41,7 @@ def solve_core(
     graph: Graph,
     chosen: Ints,
     rows: Mask,
-    stop: Stop,
+    deadline: Deadline,
     tolerance: float,
     found: Callable[[Ints], None],
     *,
@@ -61,7 +62,7 @@ def solve_core(
 
     solved = highs.solve(
         program_of(core.graph),
-        stop,
+        deadline,
         absolute_gap=tolerance,
         start=columns_of(core.graph, core.chosen),
         lean=lean,

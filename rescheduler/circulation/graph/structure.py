@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rescheduler.compiled import compiled
-from rescheduler.highs import Floats, Ints
+from rescheduler.solver.arrays import Floats, Ints
+from rescheduler.solver.jit import compiled
 
 Positions = NDArray[np.uint32]
 """Unsigned, so that compiled code need not look out for negative indices."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from rescheduler.formats.feed_table import FeedStop, FeedTrip
+from rescheduler.formats.scenario.feed_table import FeedStop, FeedTrip
 from rescheduler.formats.table import Row
 from rescheduler.importing.geography import Geography
 from rescheduler.importing.gtfs.feed import Feed, Run

@@ -8,8 +8,8 @@ from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.disruption import ClosedTrack
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.station_day import as_trains
-from rescheduler.railway.yard_plan import TaskKind, YardPlan
+from rescheduler.railway.yard.plan import TaskKind, YardPlan
+from rescheduler.railway.yard.station_day import as_trains
 
 WHOLE_YARD = "yard"
 """The one track of a station whose tracks are not known."""

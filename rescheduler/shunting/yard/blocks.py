@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import Service
-from rescheduler.railway.yard_day import Train, YardDay
-from rescheduler.shunting.yard.outset import WITHIN, Outset, Slot, Source, Visit
+from rescheduler.railway.yard.day import Train, YardDay
+from rescheduler.railway.yard.layout import Service
+from rescheduler.shunting.yard.state import WITHIN, Outset, Slot, Source, Visit
 
 Matching = Mapping[Slot, tuple[Train, int]]
 """For each unit that leaves: its departure, and its position in that."""

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from rescheduler.railway.clock import Window
-from rescheduler.railway.yard import Worker
-from rescheduler.railway.yard_plan import Task, TaskKind
-from rescheduler.shunting.periods import FOREVER, Period, Span, complement, nearest, outside
-from rescheduler.shunting.yard.outset import Outset
+from rescheduler.railway.yard.layout import Worker
+from rescheduler.railway.yard.plan import Task, TaskKind
+from rescheduler.shunting.intervals import FOREVER, Period, Span, complement, nearest, outside
+from rescheduler.shunting.yard.state import Outset
 
 
 class Job(NamedTuple):

@@ -8,18 +8,18 @@ from functools import cache
 from itertools import count
 from typing import NamedTuple
 
-from rescheduler.highs import Stop
-from rescheduler.railway.yard_plan import YardFigures
+from rescheduler.railway.yard.plan import YardFigures
 from rescheduler.shunting.yard.blocks import Block, Matching, blocks_of, matching_of
-from rescheduler.shunting.yard.book import Book
-from rescheduler.shunting.yard.fitting import PLAIN, Fitting
-from rescheduler.shunting.yard.gates import Gates
-from rescheduler.shunting.yard.matching import as_wished, match, tidied
-from rescheduler.shunting.yard.outset import Outset
-from rescheduler.shunting.yard.parking import Ends, Parked, Parking
-from rescheduler.shunting.yard.routing import Routing
+from rescheduler.shunting.yard.coupling import Gates
+from rescheduler.shunting.yard.hints import Wish, Wishes
+from rescheduler.shunting.yard.insertion.reservations import Book
+from rescheduler.shunting.yard.insertion.ruin_recreate import PLAIN, Fitting
 from rescheduler.shunting.yard.solution import Solution
-from rescheduler.shunting.yard.wishes import Wish, Wishes
+from rescheduler.shunting.yard.state import Outset
+from rescheduler.shunting.yard.steps.matching import as_wished, match, tidied
+from rescheduler.shunting.yard.steps.parking import Ends, Parked, Parking
+from rescheduler.shunting.yard.steps.routing import Routing
+from rescheduler.solver.deadline import Deadline
 
 ROUNDS = 400
 """Of mending without a gain, after which a fresh start is better."""
@@ -32,66 +32,76 @@ class Planned(NamedTuple):
     figures: YardFigures
 
 
-def keep_and_fit(outset: Outset, stop: Stop) -> Fitting:
+def keep_and_fit(outset: Outset, deadline: Deadline) -> Fitting:
     """As little as possible is changed."""
     wish_of = cache(Wishes(outset, outset.standing).of)
     matching = as_wished(outset)
     blocks = blocks_of(
-        outset, match(outset, stop) if matching is None else tidied(outset, matching, stop)
+        outset, match(outset, deadline) if matching is None else tidied(outset, matching, deadline)
     )
-    fitting = Fitting(outset, blocks, wish_of, stop)
-    fitting.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
-    if fitting.waiting and not stop.due:
+    fitting = Fitting(outset, blocks, wish_of, deadline)
+    fitting.mend(FIRST_ROUNDS, deadline, PLAIN, 0.7)
+    if fitting.waiting and not deadline.expired:
         # A unit in the middle of a block may be the one that can get out.
         types = {name for block in fitting.waiting for name in block.types}
         every = fitting.blocks
         loose = [b for b in every if b in fitting.waiting or (not b.target and not b.source.train)]
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
-            again = Fitting(outset, blocks_of(outset, matching_of(every), single), wish_of, stop)
-            again.mend(FIRST_ROUNDS, stop, PLAIN, 0.7)
+            again = Fitting(
+                outset, blocks_of(outset, matching_of(every), single), wish_of, deadline
+            )
+            again.mend(FIRST_ROUNDS, deadline, PLAIN, 0.7)
             return min(fitting, again, key=_shortfall)
     return fitting
 
 
 def _park_and_route(
-    outset: Outset, matching: Matching, stop: Stop
+    outset: Outset, matching: Matching, deadline: Deadline
 ) -> tuple[Fitting, Parking, Parked]:
     standing = cache(Wishes(outset, outset.standing).of)
     blocks, book = blocks_of(outset, matching), Book(outset)
     gates = Gates(outset, blocks, book.crew)
     parking = Parking(outset, blocks, gates, standing)
-    parked = parking.solve(stop.within(min(0.8 * stop.left, max(PARKING_SECONDS, stop.left / 8))))
-    wishes = Routing(book, gates, parking, parked.spots, standing).solve(stop.left / 4).wishes
-    return Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b), stop), parking, parked
+    parked = parking.solve(
+        deadline.within(min(0.8 * deadline.remaining, max(PARKING_SECONDS, deadline.remaining / 8)))
+    )
+    wishes = (
+        Routing(book, gates, parking, parked.spots, standing).solve(deadline.remaining / 4).wishes
+    )
+    return (
+        Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b), deadline),
+        parking,
+        parked,
+    )
 
 
-def plan_yard(outset: Outset, stop: Stop) -> Planned:
+def plan_yard(outset: Outset, deadline: Deadline) -> Planned:
     """Goes on until every block has its place, or the time is up."""
     if not (outset.standing.matching or outset.standing.shunts):
-        return plan_in_steps(outset, stop)
-    kept = keep_and_fit(outset, stop)
-    kept.mend(ROUNDS, stop.within(stop.left / 4))
+        return plan_in_steps(outset, deadline)
+    kept = keep_and_fit(outset, deadline)
+    kept.mend(ROUNDS, deadline.within(deadline.remaining / 4))
     if not kept.waiting:
         return _planned(kept)
-    planned = _planned(kept), plan_in_steps(outset, stop)
+    planned = _planned(kept), plan_in_steps(outset, deadline)
     return min(planned, key=lambda own: own.solution.shortfall)
 
 
-def plan_in_steps(outset: Outset, stop: Stop) -> Planned:
+def plan_in_steps(outset: Outset, deadline: Deadline) -> Planned:
     tried: list[Fitting] = []
-    matching = match(outset, stop.within(stop.left / 4))
+    matching = match(outset, deadline.within(deadline.remaining / 4))
     # Parking knows of one stay for each block, so it has no say over those that need more.
-    steps = None if _needs_stops(outset) else _park_and_route(outset, matching, stop)
+    steps = None if _needs_stops(outset) else _park_and_route(outset, matching, deadline)
     if steps:
         tried.append(steps[0])
-        steps[0].mend(ROUNDS, stop)
+        steps[0].mend(ROUNDS, deadline)
     wish_of: Callable[[Block], Wish] = cache(Wishes(outset, outset.standing).of)
     for seed in count():
-        if tried and (stop.due or not all(fitting.waiting for fitting in tried)):
+        if tried and (deadline.expired or not all(fitting.waiting for fitting in tried)):
             break
-        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, stop, seed)
-        fitting.mend(ROUNDS, stop)
+        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, deadline, seed)
+        fitting.mend(ROUNDS, deadline)
         tried = [min([*tried, fitting], key=_shortfall)]
     best = min(tried, key=_shortfall)
     return _planned(best, *steps[1:]) if steps else _planned(best)

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from rescheduler.railway.side import Side
-from rescheduler.railway.yard import PartKind, Yard
-from rescheduler.railway.yard_day import YardCosts, YardDay
-from rescheduler.railway.yard_plan import Leg
-from rescheduler.shunting.yard.courses import Courses, Path
+from rescheduler.railway.yard.day import YardCosts, YardDay
+from rescheduler.railway.yard.layout import PartKind, Yard
+from rescheduler.railway.yard.plan import Leg
+from rescheduler.shunting.yard.paths import Courses, Path
 
 
 class Stretch(NamedTuple):

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from rescheduler.railway.clock import clock
-from rescheduler.railway.yard_day import Train
-from rescheduler.railway.yard_plan import Placement, Shunt, Task, TaskKind, Undone, YardPlan
+from rescheduler.railway.yard.day import Train
+from rescheduler.railway.yard.plan import Placement, Shunt, Task, TaskKind, Undone, YardPlan
 from rescheduler.shunting.yard.blocks import Block, Matching, matching_of
-from rescheduler.shunting.yard.fitting import Fitting
-from rescheduler.shunting.yard.gates import Coupling
-from rescheduler.shunting.yard.itinerary import Itinerary, Run
-from rescheduler.shunting.yard.outset import Outset, Slot, Source, place_of
+from rescheduler.shunting.yard.coupling import Coupling
+from rescheduler.shunting.yard.insertion.itinerary import Itinerary, Run
+from rescheduler.shunting.yard.insertion.ruin_recreate import Fitting
+from rescheduler.shunting.yard.state import Outset, Slot, Source, place_of
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,111 @@
+"""The checker's entries."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from rescheduler.check.blockages import check_blockages
+from rescheduler.check.completeness import check_references, check_situation
+from rescheduler.check.connections import check_connections, check_platforms
+from rescheduler.check.cost import Bill, price
+from rescheduler.check.frozen import check_history
+from rescheduler.check.incremental import Focus, focus_on_all, focus_on_changes
+from rescheduler.check.requirements import check_failed_units, check_pins, check_times
+from rescheduler.check.shunting import check_moves, check_timing
+from rescheduler.check.units import check_formations, follow_units
+from rescheduler.check.yard.stations import check_yards
+from rescheduler.railway.amended import amended
+from rescheduler.railway.clock import DAWN
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Verdict
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import Rule, Violation
+
+PLANS_KEPT = 3
+
+
+@dataclass(frozen=True)
+class _Judged:
+    day: Scenario
+    plan: Plan
+    bill: Bill
+    violations: tuple[Violation, ...] = ()
+
+
+def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdict:
+    """Judge a plan. With the plan that it revises, also see that the past is left alone."""
+    return Checker(scenario).check(plan, previous)
+
+
+class Checker:
+    """Judges plan after plan as `check` does, but only where each differs from an earlier one."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._lasting: list[_Judged] = []
+        self._recent: deque[_Judged] = deque(maxlen=PLANS_KEPT)
+
+    @cached_property
+    def reference_verdict(self) -> Verdict:
+        """Asking for it ahead of need makes the day's first revision as quick to judge as any."""
+        reference = self._scenario.reference
+        assert reference
+        verdict = self.check(reference)
+        if not verdict.violations:
+            judged, revising = self._recent.pop(), replace(reference, now=DAWN)
+            bill = Bill(judged.day, revising, judged.day.timetable.trips, None)
+            self._lasting = [judged, _Judged(judged.day, revising, bill)]
+        return verdict
+
+    def check(self, plan: Plan, previous: Plan | None = None) -> Verdict:
+        scenario = self._scenario
+        if faults := tuple(check_situation(scenario, plan)):
+            return Verdict(faults)
+        day = amended(scenario, plan.disruptions, plan.delays)
+        known, focus = self._nearest(day, plan)
+        if faults := tuple(sorted(check_references(day, plan, focus), key=_in_order)):
+            return Verdict(faults)
+        findings = (
+            check_blockages(day, plan, previous),
+            check_times(amended(scenario, plan.disruptions, {}), plan, focus.trips),
+            check_formations(day, plan, focus.trips),
+            follow_units(day, plan, focus),
+            check_failed_units(day, plan),
+            check_connections(day, plan, focus.connections),
+            check_platforms(day, plan, focus.platforms),
+            mismatches := list(check_moves(day, plan, focus.trips)),
+            () if mismatches else check_timing(day, plan, focus),
+            () if mismatches else check_yards(day, plan, focus),
+            check_pins(day, plan),
+            check_history(day, plan, previous),
+        )
+        violations = tuple(
+            violation for found in findings for violation in sorted(found, key=_in_order)
+        )
+        bill = Bill(day, plan, focus.trips, known.bill if known else None)
+        parts, figures, patterns = price(day, plan, bill)
+        if plan.terms.cyclic and figures.end_deviation:
+            message = f"{figures.end_deviation} units end the day where the next does not begin"
+            violations += (Violation(Rule.NOT_CYCLIC, message),)
+        # With moves that are not those needed, their times have not been looked at.
+        if not mismatches:
+            self._recent.append(_Judged(day, plan, bill, violations))
+        return Verdict(violations, sum(parts.values()), parts, figures, patterns)
+
+    def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, Focus]:
+        """The latest plan that this one can be judged beside."""
+        for known in (*reversed(self._recent), *self._lasting):
+            if focus := focus_on_changes(day, plan, known.day, known.plan, known.violations):
+                return known, focus
+        return None, focus_on_all(day, plan)
+
+
+def _in_order(violation: Violation) -> tuple[int, str, tuple[str, ...], tuple[str, ...]]:
+    return violation.time or DAWN, violation.message, violation.trips, violation.units
+
+
+@by_identity
+def checker_of(scenario: Scenario) -> Checker:
+    """The one that all work on a scenario shares. It is for one thread at a time."""
+    return Checker(scenario)

@@ -1,0 +1,70 @@
+"""Whether a plan speaks of this scenario, and of all of it. The other checks rely on that."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from rescheduler.check.incremental import Focus
+from rescheduler.railway.amended import amended
+from rescheduler.railway.disruption import Disruption, ExtraTrain
+from rescheduler.railway.errors import InputError
+from rescheduler.railway.pin import Pin
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import Rule, Violation
+
+
+def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    """Whether its disruptions, delays and pins can be read against the scenario at all."""
+    day = scenario
+    items: list[Disruption | Pin] = [*plan.disruptions, *plan.pins]
+    for k, item in enumerate(items):
+        try:
+            if item.located(day.network, day.fleet, day.timetable) != item:
+                raise InputError("it does not use the scenario's own codes")
+            if isinstance(item, ExtraTrain):
+                day = amended(scenario, plan.disruptions[: k + 1], {})
+        except InputError as error:
+            yield Violation(Rule.UNKNOWN_REFERENCE, f"{item.kind} {item.id}: {error}")
+            return
+    for name in sorted(plan.holds.keys() - day.timetable.trips.keys()):
+        yield Violation(Rule.UNKNOWN_REFERENCE, f'the held trip "{name}" is unknown')
+    for name, late in plan.delays.items():
+        if name not in day.timetable.trips or len(late) != len(day.timetable.trips[name].events):
+            yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
+
+
+def check_references(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+    if not focus.partial:
+        if unknown := list(_unknown(scenario, plan)):
+            yield from unknown
+            return
+        for unit in scenario.fleet.units:
+            if unit not in plan.starts:
+                message = f"unit {unit} begins the day nowhere"
+                yield Violation(Rule.INCOMPLETE, message, units=(unit,))
+    arrivals = Counter(trip for connection in focus.connections for trip in connection.arrivals)
+    departures = Counter(trip for connection in focus.connections for trip in connection.departures)
+    for trip in focus.trips.values():
+        ends = 1 if plan.units(trip.id) else 0
+        if (trip.id in plan.formations) == (trip.id in plan.blocked):
+            fault = "must either have a formation or be blocked"
+        elif (departures[trip.id], arrivals[trip.id]) != (ends, ends):
+            fault = "needs one connection at each end" if ends else "has a connection but no units"
+        else:
+            continue
+        yield Violation(Rule.INCOMPLETE, f"{trip} {fault}", trip.origin, trip.departure, (trip.id,))
+
+
+def _unknown(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
+    trips.update(plan.after, plan.before, plan.announced.compositions, *plan.announced.turnarounds)
+    units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
+    stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
+    for noun, names in (
+        ("trip", trips - scenario.timetable.trips.keys()),
+        ("unit", units - scenario.fleet.units.keys()),
+        ("yard with tracks at", plan.yards.keys() - scenario.network.yards.keys()),
+        ("station", stations - scenario.network.stations.keys()),
+    ):
+        for name in sorted(names):
+            yield Violation(Rule.UNKNOWN_REFERENCE, f'the scenario has no {noun} "{name}"')

@@ -1,0 +1,131 @@
+"""The cost of a plan, item by item, and its key figures."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import count
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rescheduler.check.trip_cost import deviation_items, running_items, shunting_items
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Figures
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import ConnectionKind, Trip, Turn, turn_pattern
+
+_DEPARTS, _GOES_ON, _PATTERN = range(3)
+
+
+class Bill:
+    """The quantities of each trip, whatever the time of day. Other trips are as in `earlier`."""
+
+    def __init__(
+        self, scenario: Scenario, plan: Plan, trips: Mapping[str, Trip], earlier: "Bill | None"
+    ) -> None:
+        timetable = scenario.timetable
+        reference = scenario.reference if plan.now is not None else None
+        self._row: dict[str, int] = earlier._row if earlier else {}
+        if len(self._row) < len(timetable.trips):
+            new = (name for name in timetable.trips if name not in self._row)
+            self._row = self._row | dict(zip(new, count(len(self._row)), strict=False))
+        self._patterns: dict[Turn, int] = earlier._patterns if earlier else {}
+        """Numbered from 1. Later bills add to it."""
+        size = len(self._row)
+        self._times: NDArray[np.int64] = np.zeros((size, 3), dtype=np.int64)
+        # By name, and whether it is charged at the trip's arrival.
+        self._items: dict[tuple[str, bool], NDArray[np.float64]] = defaultdict(
+            lambda: np.zeros(size)
+        )
+        rows = [self._row[name] for name in trips]
+        if earlier:
+            self._times[: len(earlier._times)] = earlier._times
+            for key, quantities in earlier._items.items():
+                self._items[key][: len(quantities)] = quantities
+                self._items[key][rows] = 0
+        times = []
+        for row, trip in zip(rows, trips.values(), strict=True):
+            items, goes_on, pattern = list(running_items(scenario, plan, trip)), trip.arrival, 0
+            if reference and trip.id not in plan.blocked:
+                items += deviation_items(scenario, plan, reference, trip)
+            if plan.units(trip.id):
+                items += shunting_items(scenario, plan, reference, trip.id, arriving=False)
+                for name, quantity in shunting_items(
+                    scenario, plan, reference, trip.id, arriving=True
+                ):
+                    if quantity:
+                        self._items[name, True][row] = quantity
+                for name in plan.after[trip.id].departures:
+                    goes_on = max(goes_on, timetable.trips[name].departure)
+                if (feed := plan.before[trip.id]).kind is ConnectionKind.TURNAROUND:
+                    turn = turn_pattern(timetable.trips[feed.arrivals[0]], trip)
+                    pattern = self._patterns.setdefault(turn, len(self._patterns) + 1)
+            for name, quantity in items:
+                if quantity:
+                    self._items[name, False][row] += quantity
+            times.append((trip.departure, goes_on, pattern))
+        self._times[rows] = np.reshape(times, (-1, 3))
+
+    def whole_day(self, name: str) -> float:
+        return float(self._items[name, False].sum())
+
+    def charged(self, now: float, waiting: Iterable[str]) -> dict[str, float]:
+        """An arrival counts until its train goes on, and while its units are `waiting`."""
+        departing, arriving = self._times[:, _DEPARTS] >= now, self._times[:, _GOES_ON] >= now
+        arriving[[self._row[name] for name in waiting]] = True
+        totals: dict[str, float] = defaultdict(float)
+        for (name, at_arrival), quantities in self._items.items():
+            totals[name] += float(quantities[arriving if at_arrival else departing].sum())
+        return totals
+
+    def patterns(self, now: float) -> dict[Turn, int]:
+        coming = self._times[self._times[:, _DEPARTS] >= now, _PATTERN]
+        counts = np.bincount(coming, minlength=len(self._patterns) + 1).tolist()
+        used = [turn for turn, number in self._patterns.items() if counts[number]]
+        used.sort(key=attrgetter("station", "from_series", "to_series", "dwell"))
+        return {turn: counts[self._patterns[turn]] for turn in used}
+
+
+def price(
+    scenario: Scenario, plan: Plan, bill: Bill
+) -> tuple[dict[str, float], Figures, dict[Turn, int]]:
+    """A plan that revises the day is charged from its `now` on, and against the reference."""
+    reference = scenario.reference if plan.now is not None else None
+    now = -float("inf") if plan.now is None else plan.now
+    timetable, fleet, units = scenario.timetable, scenario.fleet, scenario.fleet.units
+    charged = bill.charged(
+        now, {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
+    )
+    charged["undone_change"] = sum(
+        fleet.composition(plan.units(name)) != composition
+        for name, composition in plan.announced.compositions.items()
+        if reference and timetable.trips[name].departure >= now and name not in plan.blocked
+    )
+    late = [timetable.trips[name] for name in plan.delays if name not in plan.blocked]
+    charged["delay_minute"] = sum(trip.late[1] for trip in late if trip.arrival >= now) / 60
+
+    used = [unit for unit, duty in plan.duties(timetable).items() if duty]
+    morning = Counter((station, units[unit].type) for unit, station in plan.starts.items())
+    wished = reference.evening(fleet, timetable.original or timetable) if reference else morning
+    charged["end_deviation"] = (wished - plan.evening(fleet, timetable)).total()
+    if plan.now is None:
+        stated = Counter((unit.station, unit.type) for unit in units.values() if unit.station)
+        charged["start_deviation"] = (stated - morning).total()
+        charged["unit_used"] = sum(fleet.type_of(unit).cost for unit in used)
+    patterns = bill.patterns(now)
+    charged["turn_pattern"] = len(patterns)
+
+    costs = plan.terms.applied_to(scenario.costs)
+    parts = {name: getattr(costs, name) * quantity for name, quantity in charged.items()}
+    figures = Figures(
+        trains=len(timetable.trains),
+        trips=len(timetable.trips),
+        units=len(used),
+        blocked_trips=len(plan.blocked),
+        cancelled_trips=round(bill.whole_day("cancelled_trip")),
+        carriage_km=bill.whole_day("carriage_km"),
+        seat_shortage_km=bill.whole_day("seat_shortage_km"),
+        shunting_moves=len(plan.moves),
+        end_deviation=int(charged["end_deviation"]),
+    )
+    return {name: cost for name, cost in sorted(parts.items()) if cost}, figures, patterns

@@ -1,0 +1,93 @@
+"""The past is frozen, and so is what leaves within the notice time or has had its units fetched."""
+
+from collections.abc import Iterator
+from itertools import repeat
+
+from rescheduler.check.yard.findings import described
+from rescheduler.railway.clock import DAWN, clock
+from rescheduler.railway.difference import changed_formations
+from rescheduler.railway.plan import Move, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.violation import Rule, Violation
+from rescheduler.railway.yard.plan import Shunt, Task
+from rescheduler.railway.yard.station_day import as_trains, settled_tasks
+
+
+def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
+    """Without the previous plan, the day is held to the reference until its first report."""
+    if (now := plan.reached) is None:
+        return
+    if previous is None:
+        previous = scenario.reference
+        now = plan.since_or(now)
+    if previous is None:
+        return
+
+    for unit, station in previous.starts.items():
+        if plan.starts[unit] != station:
+            message = f"unit {unit} began the day at {station}, not {plan.starts[unit]}"
+            yield Violation(Rule.PAST_CHANGED, message, station, units=(unit,))
+
+    # Notice does not bind a train whose units a blockage has kept away.
+    fetched = {move.trip for move in previous.moves if move.kind.from_yard and move.time < now}
+    stranded: set[str] = set()
+    trips = scenario.timetable.trips
+    changed = [trips[name] for name in changed_formations(plan, previous) if name in trips]
+    binding = [
+        trip.departure
+        for trip in changed
+        if trip.departure < now + scenario.rules.notice or trip.id in fetched
+    ]
+    last = max(binding, default=DAWN)
+    for trip in scenario.timetable.leaving_from(min(now, *binding)) if binding else ():
+        if trip.departure > last:
+            break
+        was = previous.units(trip.id)
+        due = trip.id in fetched or (
+            trip.departure < now + scenario.rules.notice and trip.id not in plan.released
+        )
+        if trip.departure >= now and (not due or trip.id in plan.blocked or stranded & set(was)):
+            stranded.update(was)
+        elif plan.units(trip.id) != was:
+            state = "had left" if trip.departure < now else "was about to leave"
+            message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
+            yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
+
+    retimed = {name for name, _ in plan.delays.items() ^ previous.delays.items()}
+    for name in sorted(retimed & trips.keys()):
+        trip, none = trips[name], repeat(0)
+        late = zip(
+            trip.events, plan.delays.get(name, none), previous.delays.get(name, none), strict=False
+        )
+        if any(new != old and min(time, time - new + old) < now for time, new, old in late):
+            message = f"the times of {trip} before {clock(now)} are past, and cannot change"
+            yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (name,))
+
+    def begun(moves: tuple[Move, ...]) -> set[tuple[int, str, str, str, tuple[str, ...]]]:
+        return {(m.time, m.station, m.kind, m.trip, m.units) for m in moves if m.time < now}
+
+    for time, station, kind, name, units in sorted(begun(previous.moves) ^ begun(plan.moves)):
+        message = f"the {kind} move at {station} {clock(time)} is in the past, and cannot change"
+        yield Violation(Rule.PAST_CHANGED, message, station, time, (name,), units)
+
+    yield from _yards(plan, previous, now)
+
+
+def _yards(plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:
+    for code, was in previous.yards.items():
+        if (own := plan.yards.get(code)) and own is not was:
+            moves = as_trains(move for move in plan.moves if move.station == code)
+            before: set[Shunt | Task] = {
+                *(s for s in was.shunts if s.start < now),
+                *settled_tasks(previous, code, now, moves),
+            }
+            after: set[Shunt | Task] = {
+                *(s for s in own.shunts if s.start < now),
+                *(t for t in own.tasks if t.start < now),
+            }
+            changes = {described(work): work.start for work in before ^ after}
+            if own.placements[: len(was.placements)] != was.placements:
+                changes["where the units began the day"] = now
+            for what, time in changes.items():
+                message = f"at {code}, {what} is in the past, and cannot change"
+                yield Violation(Rule.PAST_CHANGED, message, code, time)

@@ -1,0 +1,165 @@
+"""What has to be looked at in a plan: all of it, or what can differ from an earlier one."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from collections.abc import Set as AbstractSet
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+from rescheduler.railway.clock import DAWN, DAY_END
+from rescheduler.railway.difference import (
+    other_connections,
+    other_trips,
+    symmetric_difference,
+    with_partners,
+)
+from rescheduler.railway.disruption import Delay
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.plan import Move, MoveKind, Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, by_trip_end
+from rescheduler.railway.violation import Violation
+from rescheduler.railway.yard.station_day import outages
+
+
+@dataclass(frozen=True)
+class Focus:
+    trips: Mapping[str, Trip]
+    connections: Sequence[Connection]
+    moves: Sequence[Move]
+    units: AbstractSet[str]
+    rerouted: AbstractSet[str]
+    """The units that are to be followed all day. For the others, these trips are enough."""
+    platforms: AbstractSet[str]
+    """The stations at which the turning trains are to be counted."""
+    yards: AbstractSet[str]
+    """Those that are to be replayed."""
+    retimed: Mapping[str, range] = field(default_factory=dict)
+    """More yards, in which only trains may come at new times, and when those are."""
+    partial: bool = False
+    """Then the plan is known to name nothing unknown, and no trip end twice."""
+
+
+def focus_on_all(day: Scenario, plan: Plan) -> Focus:
+    trips, stations = day.timetable.trips, day.network.stations.keys()
+    return Focus(
+        trips,
+        plan.connections,
+        plan.moves,
+        plan.starts.keys(),
+        frozenset(),
+        stations,
+        day.network.yards.keys(),
+    )
+
+
+def focus_on_changes(
+    day: Scenario, plan: Plan, base_day: Scenario, base: Plan, faults: Sequence[Violation]
+) -> Focus | None:
+    """None unless the base is of the same kind, and knew nothing that this one does not.
+
+    Wherever the base has `faults`, the plan is looked at again as if its trains had new times.
+    """
+    if not (
+        _follows(plan, base)
+        and _is_orderly(plan)
+        and plan.starts.keys() == base.starts.keys()
+        and plan.yards.keys() == base.yards.keys()
+    ):
+        return None
+    timetable, stations, trips = day.timetable, day.network.stations, day.timetable.trips
+    moves, retimed = (
+        symmetric_difference(plan.moves, base.moves),
+        timetable.changed_trips(base_day.timetable),
+    )
+    retimed.update(*(fault.trips for fault in faults))
+    changed = other_trips(plan, base) | retimed | plan.blocked ^ base.blocked
+    changed.update(*plan.announced.turnarounds ^ base.announced.turnarounds)
+    changed = with_partners(changed, plan, timetable).union(move.trip for move in moves)
+    placed = plan.starts.items() - base.starts.items()
+    units = {unit for unit, _ in placed}.union(*map(plan.units, changed), *map(base.units, changed))
+    if not (
+        changed.union(plan.announced.compositions) <= trips.keys()
+        and units.union(*(move.units for move in moves)) <= plan.starts.keys()
+        and {code for _, code in placed}.union(move.station for move in moves) <= stations.keys()
+    ):
+        return None
+    near = {name: trips[name] for name in sorted(changed)}
+
+    # When the movements at each station are not as they were.
+    banned = {code for code, own in stations.items() if own is not base_day.network.stations[code]}
+    busy = dict.fromkeys(banned, range(DAWN, 2 * DAY_END))
+    events = [(move.station, move.time) for move in moves]
+    events += [(f.station, f.time) for f in faults if f.station in stations and f.time is not None]
+    for trip in (t for t in near.values() if t.id in retimed or not base.units(t.id)):
+        events += [(c.station, time) for c in trip.calls for time in (c.arrival, c.departure)]
+    for code, time in events:
+        known, headway = busy.get(code, range(time, time)), stations[code].headway
+        busy[code] = range(min(known.start, time - headway), max(known.stop, time + headway + 1))
+
+    in_doubt = banned.union(fault.station for fault in faults)
+    connections = plan.connections_at(near)
+    new = other_connections(plan.connections, base.connections)
+    turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
+    return Focus(
+        trips=near,
+        connections=connections,
+        moves=[m for m in plan.moves if m.trip in near or m.time in busy.get(m.station, ())],
+        units=units,
+        rerouted={unit for unit, _ in placed}.union(
+            *(base.units(trip) for trip in near if trip in retimed),
+            *(set(base.units(trip)).difference(plan.units(trip)) for trip in near),
+        ),
+        platforms={
+            timetable.station_of(c) for c in turning if c in new or retimed.intersection(c.trips)
+        },
+        yards=_yards(day, plan, base, changed) | (in_doubt & day.network.yards.keys()),
+        retimed={code: busy[code] for code in busy.keys() & day.network.yards.keys()},
+        partial=True,
+    )
+
+
+def _yards(day: Scenario, plan: Plan, base: Plan, hit: AbstractSet[str]) -> set[str]:
+    """Those with another plan or, unless only times differ, with moves near the trips `hit`."""
+    yards = day.network.yards
+    if not yards or (plan.starts is not base.starts and plan.starts != base.starts):
+        return set(yards)
+    found = {
+        code
+        for code in yards
+        if (own := plan.yards.get(code)) is None
+        or (own is not base.yards[code] and own != base.yards[code])
+        or outages(plan.disruptions, code) != outages(base.disruptions, code)
+    }
+    if plan.formations is base.formations and plan.connections is base.connections:
+        moves = symmetric_difference(plan.moves, base.moves)
+        plain = Counter((m.station, m.trip, m.kind, m.units, m.time) for m in moves)
+        found.update(
+            key[0] for key, count in plain.items() if count != 2 or key[2] is MoveKind.RETURN
+        )
+    else:
+        found.update(m.station for own in (plan, base) for m in own.moves if m.trip in hit)
+    return found & yards.keys()
+
+
+def _follows(plan: Plan, base: Plan) -> bool:
+    facts, known = (
+        {(d.id, d.known_at, str(d)) for d in p.disruptions if not isinstance(d, Delay)}
+        for p in (plan, base)
+    )
+    alike = plan.terms == base.terms and (plan.now is None) == (base.now is None)
+    return alike and known <= facts and (plan.reached or DAWN) >= (base.reached or DAWN)
+
+
+def _is_orderly(plan: Plan) -> bool:
+    """Sets of differences cannot show what a plan has twice."""
+    moves = set(map(attrgetter("trip", "kind", "time"), plan.moves))
+    return len(moves) == len(plan.moves) and _no_end_twice(plan.connections)
+
+
+@by_identity
+def _no_end_twice(connections: tuple[Connection, ...]) -> bool:
+    return all(
+        sum(map(len, map(attrgetter(side), connections))) == len(ends)
+        for side, ends in zip(("arrivals", "departures"), by_trip_end(connections), strict=True)
+    )

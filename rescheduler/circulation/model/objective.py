@@ -1,0 +1,170 @@
+"""The objective (3.1): the cost of each composition on a trip, and of shunting at its ends."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from rescheduler.circulation.model.arcs import ArcKind, Arcs
+from rescheduler.circulation.model.compositions import EMPTY, Catalogue
+from rescheduler.circulation.model.transitions import Field
+from rescheduler.circulation.problem import Problem
+from rescheduler.railway.clock import MINUTE
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
+from rescheduler.solver.arrays import Floats, Ints, Mask
+
+Activity = tuple[int, bool]
+"""Shunting at a trip end: the composition that uses the yard, and whether it is the whole train."""
+
+
+class Objective:
+    def __init__(self, problem: Problem, catalogue: Catalogue) -> None:
+        self._problem = problem
+        self._catalogue = catalogue
+        self._costs = problem.scenario.costs
+        self._reference = problem.scenario.reference if problem.in_force else None
+        self._end_table = cache(self._price_end)
+
+    def number(self, plan: Plan, trip: str) -> int:
+        return self._number(plan.units(trip))
+
+    def _number(self, units: Sequence[str]) -> int:
+        return self._catalogue.number[self._problem.scenario.fleet.composition(units)]
+
+    def running(self, trips: Sequence[Trip]) -> Floats:
+        """The cost of each composition (columns) on each trip (rows)."""
+        costs, catalogue = self._costs, self._catalogue
+        km = np.array([trip.km for trip in trips]).reshape(-1, 1)
+        first = np.array([t.demand_first for t in trips]).reshape(-1, 1) - catalogue.seats_first
+        second = np.array([t.demand_second for t in trips]).reshape(-1, 1) - catalogue.seats_second
+        price: Floats = km * (
+            costs.carriage_km * catalogue.carriages
+            + costs.seat_shortage_km * (first.clip(min=0) + second.clip(min=0))
+            - costs.empty_seat_km * (first.clip(max=0) + second.clip(max=0))
+        )
+        price[:, EMPTY] += costs.cancelled_trip
+        if self._reference is None:
+            return price
+        every = np.arange(len(catalogue))
+        was = np.array([self.number(self._reference, t.id) for t in trips], dtype=np.int64)[:, None]
+        conductors = -(-catalogue.carriages // self._problem.scenario.rules.carriages_per_conductor)
+        price += ((every != EMPTY) & (was != EMPTY)) * (
+            costs.changed_composition * (every != was)
+            + costs.shorter_composition * (catalogue.carriages < catalogue.carriages[was])
+            + costs.longer_composition * (catalogue.carriages > catalogue.carriages[was])
+            + costs.extra_conductor * (conductors > conductors[was])
+            + costs.other_family * (catalogue.family != catalogue.family[was])
+        )
+        announced = self._problem.announced.compositions
+        for row, trip in zip(price, trips, strict=True):
+            if trip.id in announced:
+                row += costs.undone_change * (every != catalogue.number[announced[trip.id]])
+        return price
+
+    def arcs(self, arcs: Arcs, trips: Sequence[Trip]) -> Floats:
+        """The cost of the shunting and pool use of each arc."""
+        price = np.zeros(len(arcs))
+        links = self._problem.links.connections
+        # The extra entry is the one that ABSENT picks.
+        pooled = np.array([*(link.pooled for link in links), False])[arcs.link]
+        for arriving, first, yard, whole_way, pool_way in (
+            (True, Field.ARRIVES, Field.TO_YARD, ArcKind.FINISH, ArcKind.TO_POOL),
+            (False, Field.DEPARTS, Field.FROM_YARD, ArcKind.START, ArcKind.FROM_POOL),
+        ):
+            tables = np.array([self._end(trip.id, arriving) for trip in trips])
+            whole = (arcs.kind == whole_way).astype(np.int64)
+            for slot in (first, first + 1):
+                runs = np.flatnonzero(arcs.table[:, slot] > EMPTY)
+                block: Ints | int = arcs[yard][runs] if slot == first else EMPTY
+                if len(runs):
+                    price[runs] += tables[arcs.trips[runs, slot], whole[runs], block]
+            in_pool = (arcs.kind == pool_way) | pooled
+            price += in_pool * self._pool(arriving, arcs[yard] != EMPTY)
+        return price
+
+    def settled(self) -> float:
+        """What is counted although no longer open: trips about to leave, trains still standing."""
+        problem, trips = self._problem, self._problem.scenario.timetable.trips
+        formations, now, plan = problem.past.formations, problem.now, problem.in_force
+        if plan is None:
+            return 0.0
+        coming = [trips[trip] for trip in formations if trips[trip].departure >= now]
+        numbers = [self._number(formations[trip.id]) for trip in coming]
+        total = float(self.running(coming)[np.arange(len(coming)), numbers].sum())
+        total += self._costs.blocked_trip * sum(trips[t].departure >= now for t in problem.blocked)
+        late = [trips[t] for t in problem.delays if t not in problem.blocked]
+        total += (
+            self._costs.delay_minute * sum(t.late[1] for t in late if t.arrival >= now) / MINUTE
+        )
+        gone = {(m.trip, u) for m in problem.past.moves if not m.kind.from_yard for u in m.units}
+        ends = [plan.before[trip.id] for trip in coming if plan.units(trip.id)]
+        waiting = {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
+        waiting.update(
+            trip for trip in problem.past.last_trip.values() if trips[trip].arrival >= now
+        )
+        waiting.update(trip.id for trip in coming)
+        live = waiting.union(*(connection.arrivals for connection in ends))
+        for connection in problem.past.connections:
+            if live.isdisjoint(connection.arrivals) and live.isdisjoint(connection.departures):
+                continue
+            leaving = [trip for trip in connection.departures if trips[trip].departure >= now]
+            for trip in leaving:
+                total += self._settled_end(plan, connection, trip, arriving=False)
+            for trip in connection.arrivals:
+                waits = any((trip, unit) not in gone for unit in plan.shunted(connection, trip))
+                if leaving or waits or trips[trip].arrival >= now:
+                    total += self._settled_end(plan, connection, trip, arriving=True)
+        return total
+
+    def _settled_end(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> float:
+        block, whole = self._activity(plan, connection, trip, arriving)
+        pool = connection.pooled * self._pool(arriving, np.array(block != EMPTY))
+        return float(self._end(trip, arriving)[int(whole), block] + pool)
+
+    def _pool(self, arriving: bool, shunts: Mask) -> Floats:
+        costs = self._costs
+        if arriving:
+            return np.where(shunts, costs.to_pool_shunting, costs.to_pool)
+        return np.where(shunts, costs.from_pool_shunting, costs.from_pool)
+
+    def _activity(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> Activity:
+        others = connection.departures if arriving else connection.arrivals
+        return self._number(plan.shunted(connection, trip)), not others
+
+    def _end(self, trip: str, arriving: bool) -> Floats:
+        was: Activity | None = None
+        if reference := self._reference:
+            connection = (reference.after if arriving else reference.before).get(trip)
+            was = (
+                self._activity(reference, connection, trip, arriving) if connection else (0, False)
+            )
+        published = self._problem.scenario.timetable.before.get(trip)
+        turns = published is not None and published.kind is ConnectionKind.TURNAROUND
+        return self._end_table(was, arriving, turns and not arriving)
+
+    def _price_end(self, was: Activity | None, arriving: bool, turns: bool) -> Floats:
+        """The cost of shunting each composition (columns): as part of a train, and as all of it."""
+        costs, size = self._costs, self._catalogue.size
+        price = np.full((2, len(size)), float(costs.shunting))
+        price[:, EMPTY] = 0
+        if was is None:
+            price[1, EMPTY + 1 :] += turns * costs.broken_turnaround
+            return price
+        block, whole = was
+        if block == EMPTY:
+            price[:, EMPTY + 1 :] += costs.new_shunting
+            return price
+        if whole:
+            other = np.full(
+                len(size), costs.changed_finisher if arriving else costs.changed_starter
+            )
+        else:
+            other = np.where(
+                size == size[block], costs.changed_shunting_type, costs.changed_shunting
+            )
+        other[block] = 0
+        price[int(whole)] += other
+        price[int(not whole)] += costs.changed_shunting
+        price[:, EMPTY] = costs.dropped_shunting
+        return price

@@ -1,0 +1,1 @@
+"""The fast method: a repair heuristic, Lagrangian bounds and large neighbourhood search."""

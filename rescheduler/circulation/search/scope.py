@@ -1,0 +1,145 @@
+"""Which trains a solve takes up, so that its work follows the disruption and not the network.
+
+A circuit is the trips that the timetable's connections join: a train's stock for the day, with all
+that it splits into or combines with. Circuits meet only in yards and pools, so any can be left as
+it is in the plan in force.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from collections.abc import Set as AbstractSet
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from rescheduler.circulation.model.balance import incidence
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.problem import Problem
+from rescheduler.railway.memo import by_identity
+from rescheduler.railway.timetable import Timetable
+from rescheduler.railway.yard.station_day import outages
+from rescheduler.solver.arrays import Ints
+
+Scope = frozenset[str] | None
+"""None is the whole problem."""
+
+MOST = 0.5
+"""A scope with more than this share of the open trips gains too little, unless much is left."""
+SURROUNDINGS = 1500
+"""The open trips that are searched first, if the disruption itself does not touch more."""
+
+
+@by_identity
+def circuits(timetable: Timetable) -> Mapping[str, tuple[str, ...]]:
+    """The circuit of each trip."""
+    names = list(timetable.trips)
+    position = {name: k for k, name in enumerate(names)}
+    pairs = [(position[c.trips[0]], position[t]) for c in timetable.connections for t in c.trips]
+    one, other = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    _, label = csgraph.connected_components(
+        incidence(one, other, (len(names),) * 2), directed=False
+    )
+    members = defaultdict(list)
+    for name, number in zip(names, label.tolist(), strict=True):
+        members[number].append(name)
+    return {name: circuit for circuit in map(tuple, members.values()) for name in circuit}
+
+
+class Scopes:
+    def __init__(self, problem: Problem) -> None:
+        timetable = problem.scenario.timetable
+        self._problem, self._circuits = problem, circuits(timetable.original or timetable)
+        self._open = {trip.id for trip in problem.open_trips}
+
+    def _of(self, trips: Iterable[str]) -> Scope:
+        named = set(trips)
+        scope = named.union(*{id(c): c for t in named if (c := self._circuits.get(t))}.values())
+        size, whole = len(scope & self._open), len(self._open)
+        return frozenset(scope) if size <= max(MOST * whole, whole - SURROUNDINGS) else None
+
+    def touched(self, retimed: AbstractSet[str]) -> Scope:
+        """The circuits on which the plan in force may no longer hold, or has left the timetable."""
+        problem, plan = self._problem, self._problem.in_force
+        if (
+            plan is None
+            or problem.wishes.by_pair
+            or problem.pools
+            or set(problem.pins) - set(plan.pins)
+        ):
+            return None
+        timetable, stations = problem.scenario.timetable, problem.scenario.network.stations
+        trips = {*retimed, *problem.blocked ^ plan.blocked, *(problem.released - plan.released)}
+        trips.update(self._open.intersection(plan.cancelled))
+        settled = problem.past.formations
+        trips.update(*(pair for pair in problem.announced.turnarounds if pair[1] not in settled))
+        trips.update(*(pin.trips for pin in problem.pins))
+        trips.update(
+            *(plan.duties(timetable)[unit] for unit in (*problem.failed, *problem.shut_in))
+        )
+        # Any move may have to give way, in a yard that has lost a track or a worker.
+        troubled = {
+            code
+            for code, yard in plan.yards.items()
+            if yard.undone or outages(problem.disruptions, code) != outages(plan.disruptions, code)
+        }
+        trips.update(
+            move.trip
+            for move in plan.moves
+            if move.time >= problem.now
+            if move.time > move.latest or stations[move.station].bans or move.station in troubled
+        )
+        # Extra trains are in no circuit, so the trips of each are taken up together.
+        trips.update(timetable.changed - self._circuits.keys())
+        return self._of(trips)
+
+    def with_claimants(self, model: Model, chosen: Ints) -> Scope:
+        """Also the trains that this solution leaves without their units. The same if none."""
+        problem, inventory = model.problem, model.inventory
+        short = inventory.levels(chosen) < 0
+        if problem.scope is None or not short.any():
+            return problem.scope
+        since: dict[tuple[str, str], int] = {}
+        for account, time in zip(inventory.account[short], inventory.time[short], strict=True):
+            since.setdefault(model.yards[account], time)
+        fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips
+        claimants = {
+            move.trip
+            for move in problem.held_moves
+            for name in fleet.composition(move.units)
+            if move.kind.from_yard
+            and trips[move.trip].departure >= since.get((move.station, name), np.inf)
+        }
+        return self._of(problem.scope | claimants) if claimants else None
+
+    def with_surroundings(self, scope: frozenset[str]) -> Scope:
+        """Also the circuits that can best lend or swap units, unless it has plenty itself."""
+        problem, plan = self._problem, self._problem.in_force
+        assert plan
+        trips, size = set(scope), len(scope & self._open)
+        if size > 2 * SURROUNDINGS:
+            return scope
+        stations, fleet = problem.scenario.network.stations, problem.scenario.fleet
+        wanted = Counter[tuple[str, str]]()
+        visits: dict[str, set[tuple[str, str]]] = defaultdict(set)
+        for trip in problem.open_trips:
+            if stations[trip.origin].turn and (units := plan.units(trip.id)):
+                place = trip.origin, fleet.type_of(units[0]).family
+                if trip.id in scope:
+                    wanted.update((trip.origin, family) for family in trip.families or place[1:])
+                else:
+                    visits[self._circuits[trip.id][0]].add(place)
+        # Where trains are cut, stock runs short or piles up.
+        cut = {
+            problem.scenario.timetable.trips[trip].origin for trip in problem.blocked - plan.blocked
+        }
+        worth = {
+            name: sum(np.sqrt(wanted[place]) * (5 if place[0] in cut else 1) for place in places)
+            for name, places in visits.items()
+        }
+        room = max(SURROUNDINGS, size + SURROUNDINGS // 3)
+        for name in sorted(worth, key=worth.__getitem__, reverse=True):
+            if not worth[name] or size >= room:
+                break
+            trips.add(name)
+            size += len(self._open.intersection(self._circuits[name]))
+        return self._of(trips) if len(self._open) > room else None

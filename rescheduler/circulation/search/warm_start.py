@@ -1,0 +1,31 @@
+"""Carries a solution over to the model of a wider scope."""
+
+import numpy as np
+
+from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.model.transitions import ABSENT
+from rescheduler.solver.arrays import Ints
+
+
+def carried_over(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
+    """With the plan in force on the other trips. None if that is not a solution there."""
+    renumbered = np.array([*(wide.position[trip.id] for trip in narrow.trips), ABSENT])
+    inside = np.zeros(len(wide.trips), dtype=bool)
+    inside[renumbered[:-1]] = True
+    ours = inside[wide.arcs.trips.max(axis=1)]
+
+    def keys(model: Model, arcs: Ints, trips: Ints) -> Ints:
+        fields = np.column_stack([model.arcs.kind[arcs], trips, model.arcs.table[arcs]])
+        hashed: Ints = fields @ np.random.default_rng(0).integers(2**62, size=fields.shape[1])
+        return hashed
+
+    candidates = np.flatnonzero(ours)
+    wanted = keys(narrow, chosen, renumbered[narrow.arcs.trips[chosen]])
+    same = candidates[np.isin(keys(wide, candidates, wide.arcs.trips[candidates]), wanted)]
+    found = np.union1d(same, np.flatnonzero(wide.arcs_in_force & ~ours))
+    left, entered = (ends[:, found].sum(axis=1) for ends in (wide.leaves, wide.enters))
+    joined = (wide.of_trip @ left == 1).all() and (left == entered)[wide.is_open].all()
+    ledgers = wide.inventory, wide.pool, wide.platforms
+    return (
+        found if joined and all((ledger.levels(found) >= 0).all() for ledger in ledgers) else None
+    )

@@ -1,0 +1,1 @@
+"""The files that describe a yard and its day."""

@@ -1,0 +1,1 @@
+"""The pipeline from a disruption to checked plans. Begin with `pipeline.recover`."""

@@ -1,0 +1,128 @@
+"""From the plan in force and what has been reported since, to the problem that is to be solved."""
+
+from collections.abc import Callable
+from collections.abc import Set as AbstractSet
+from dataclasses import replace
+from functools import partial
+
+from rescheduler.check.checker import checker_of
+from rescheduler.circulation.problem import Problem
+from rescheduler.railway.amended import Delays, amended
+from rescheduler.railway.disruption import Blockage, Delay, Disruption, out_of_service
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.railway.scenario import Scenario
+from rescheduler.traffic.cuts import cut_trains
+from rescheduler.traffic.delays import Pair, spread, turnarounds
+from rescheduler.traffic.intake import DisruptionState
+from rescheduler.traffic.past import announced_changes, freeze
+
+Alternative = Callable[[], Problem]
+"""A problem is stated only once there is time to solve it."""
+
+
+def alternatives(
+    scenario: Scenario, in_force: Plan, state: DisruptionState, turning: Turning
+) -> list[Alternative]:
+    """One problem or, where a delay breaks turnarounds, two: wait for the late stock, or do not."""
+    now, disruptions = state.now, state.disruptions
+    stated = partial(build_problem, scenario, in_force, state, turning)
+    if not in_force.delays and not any(isinstance(d, Delay) for d in disruptions):
+        return [stated]
+    bound, patient = _bound(in_force, now), stated(turnarounds(in_force))
+    if patient.waits <= bound:
+        return [lambda: patient]
+    published = amended(scenario, disruptions, {})
+    prompt, _ = spread(published, in_force, disruptions, now, bound, patient.blocked)
+    if all(trip in patient.blocked for trip, _ in prompt.items() ^ patient.delays.items()):
+        return [partial(stated, bound)]
+    return [lambda: patient, partial(stated, bound)]
+
+
+def with_short_waits(
+    scenario: Scenario, in_force: Plan, state: DisruptionState, options: SolveOptions, waited: Plan
+) -> Problem:
+    """The alternative to a plan in which all wait: only those do for which the hold is enough."""
+    short = {pair for pair in waited.waits if waited.delays.get(pair[1], (0,))[0] <= options.hold}
+    waiting = _bound(in_force, state.now) | short
+    return build_problem(scenario, in_force, state, options.turning, waiting)
+
+
+def _bound(in_force: Plan, now: int) -> set[Pair]:
+    """The turnarounds that have to wait for their stock, however late it is."""
+    fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < now}
+    return {pair for pair in turnarounds(in_force) if pair in in_force.waits or pair[1] in fetched}
+
+
+def _lost(scenario: Scenario, in_force: Plan, state: DisruptionState) -> set[str]:
+    """The blocked trips that should have left by now."""
+    trips = amended(scenario, state.disruptions, in_force.delays).timetable.trips
+    return {trip for trip in in_force.blocked if trips[trip].departure < state.now}
+
+
+def build_problem(
+    scenario: Scenario,
+    in_force: Plan,
+    state: DisruptionState,
+    turning: Turning,
+    waiting: AbstractSet[Pair] = frozenset(),
+) -> Problem:
+    """The reference plan, what has already happened, and all disruptions in force."""
+    now, disruptions = state.now, state.disruptions
+    published = amended(scenario, disruptions, {})
+    lost = _lost(scenario, in_force, state)
+
+    # Times decide which trains are cut, and a train that is cut passes on no delay.
+    delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
+    if delays:
+        cut = cut_trains(amended(scenario, disruptions, delays), disruptions, lost).blocked
+        if cut - lost:
+            of_blocked = {trip: late for trip, late in delays.items() if trip in cut}
+            delays, waits = spread(published, in_force, disruptions, now, waiting, cut)
+            delays, lost = {**delays, **of_blocked}, set(cut)
+    day = amended(scenario, disruptions, delays)
+    released = _released(scenario, in_force, state, delays)
+    while True:
+        cuts = cut_trains(day, disruptions, lost)
+        past = freeze(
+            day, in_force, cuts.blocked, now, released, out_of_service(disruptions, now).keys()
+        )
+        if not (too_late := in_force.blocked & past.formations.keys()):
+            break
+        lost |= too_late
+    return Problem(
+        day,
+        turning,
+        in_force,
+        now,
+        disruptions,
+        cuts.blocked,
+        past=past,
+        announced=announced_changes(day, in_force, now),
+        pins=state.pins,
+        delays=delays,
+        waits=waits,
+        released=released | in_force.released,
+    )
+
+
+def _released(
+    scenario: Scenario, in_force: Plan, state: DisruptionState, delays: Delays
+) -> frozenset[str]:
+    """The trips on which the news makes the plan in force impossible. Notice cannot bind them."""
+    news = [d for d in state.changes_since(in_force) if isinstance(d, Disruption)]
+    if all(isinstance(d, Blockage) for d in news) and delays == in_force.delays:
+        return frozenset()
+    extras = amended(scenario, state.disruptions, {}).timetable.trips.keys()
+    unplanned = dict.fromkeys(extras - in_force.formations.keys() - in_force.blocked, ())
+    carried = replace(
+        in_force,
+        formations={**in_force.formations, **unplanned},
+        disruptions=state.disruptions,
+        delays=delays,
+        pins=(),
+    )
+    violations = checker_of(scenario).check(carried, carried).violations
+    trips = {trip for violation in violations for trip in violation.trips}
+    onward = (in_force.after[trip].departures for trip in trips if trip in in_force.after)
+    return frozenset(trips.union(*onward))

@@ -1,0 +1,1 @@
+"""The Python client, and its connection to a server."""

@@ -1,0 +1,1 @@
+"""The gRPC server: access control, the job queue and the solver process."""

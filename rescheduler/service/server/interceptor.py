@@ -1,0 +1,173 @@
+"""Stands before every call: who it is from, whether it may, its limits, its log line and error."""
+
+import asyncio
+import hashlib
+import secrets
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractContextManager, aclosing, asynccontextmanager, nullcontext
+from contextvars import ContextVar
+from math import inf
+from typing import Any, NamedTuple
+
+import grpc
+import structlog
+from google.protobuf.message import Message
+
+from rescheduler.railway.errors import AccessError
+from rescheduler.service.server import metrics
+from rescheduler.service.server.limits import LONGEST_ID, Pace, Seats, require_within
+from rescheduler.service.server.queue import Caller
+from rescheduler.service.server.settings import Limits
+from rescheduler.service.server.status import UnknownCallerError, status_of
+from rescheduler.service.server.users import ANONYMOUS, Role, Users
+
+log = structlog.get_logger()
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+CALLER: ContextVar[Caller] = ContextVar("caller")
+LARGE_CALLS = 64
+
+
+class Rule(NamedTuple):
+    role: Role
+    field: str = ""
+    """What bad input is about, if nothing closer is known."""
+    large: bool = False
+    """It takes a thread to answer."""
+
+
+RULES = {
+    "GetStatus": Rule(Role.VIEWER),
+    "WatchPlan": Rule(Role.VIEWER),
+    "ServerReflectionInfo": Rule(Role.VIEWER),
+    "AdviseOrder": Rule(Role.VIEWER, "point"),
+    "AdviseBuffer": Rule(Role.VIEWER, "observed", large=True),
+    "GetScenario": Rule(Role.VIEWER, large=True),
+    "GetPlan": Rule(Role.VIEWER, large=True),
+    "GetDepartures": Rule(Role.VIEWER, large=True),
+    "GetHistory": Rule(Role.VIEWER, large=True),
+    "CheckPlan": Rule(Role.VIEWER, "plan", large=True),
+    "CompareVersions": Rule(Role.VIEWER, large=True),
+    "ReportDisruption": Rule(Role.DISPATCHER, "disruptions"),
+    "AcceptProposal": Rule(Role.DISPATCHER, "id"),
+    "RollBack": Rule(Role.DISPATCHER, "version"),
+    "PlanDay": Rule(Role.DISPATCHER, "options"),
+    "PlanYard": Rule(Role.DISPATCHER, "files", large=True),
+    "LoadScenario": Rule(Role.ADMIN, "folder.files", large=True),
+}
+
+
+def _fingerprint(rpc: str, request: Message) -> bytes:
+    return hashlib.sha256(rpc.encode() + request.SerializeToString(deterministic=True)).digest()
+
+
+class Guard(grpc.aio.ServerInterceptor):
+    """Health checks alone pass without it."""
+
+    def __init__(self, users: Users | None, limits: Limits) -> None:
+        self._users, self._limits, self._pace = users, limits, Pace(limits.max_rate)
+        self._watchers = Seats(limits.max_watchers, "watchers")
+        self._large = Seats(LARGE_CALLS, "large calls")
+        self._guarded: dict[str, Any] = {}
+        metrics.WATCHERS.set_function(lambda: self._watchers.taken)
+
+    async def intercept_service(
+        self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
+    ) -> Any:
+        method = handler_call_details.method
+        if method not in self._guarded:
+            handler = await continuation(handler_call_details)
+            if handler is None or method.startswith("/grpc.health.v1.Health/"):
+                return handler
+            self._guarded[method] = self._guard(method.rpartition("/")[2], handler)
+        return self._guarded[method]
+
+    def _guard(self, rpc: str, handler: Any) -> Any:
+        rule = RULES.get(rpc, Rule(Role.ADMIN))
+
+        async def unary(request: Any, context: Context) -> Any:
+            async with self._call(rpc, rule, request, context):
+                return await handler.unary_unary(request, context)
+
+        async def stream(request: Any, context: Context) -> None:
+            answer = handler.unary_stream or handler.stream_stream
+            async with (
+                self._call(rpc, rule, request, context) as admit,
+                aclosing(answer(request, context)) as responses,
+            ):
+                async for response in responses:
+                    # A stream ends when its user is taken out.
+                    admit()
+                    await context.write(response)
+
+        coding = handler.request_deserializer, handler.response_serializer
+        if handler.unary_unary:
+            return grpc.unary_unary_rpc_method_handler(unary, *coding)
+        if handler.unary_stream:
+            return grpc.unary_stream_rpc_method_handler(stream, *coding)
+        return grpc.stream_stream_rpc_method_handler(stream, *coding)
+
+    def _admission(self, rpc: str, role: Role, token: str, context: Context) -> Callable[[], str]:
+        """It gives the caller's name, or refuses them."""
+        users = self._users
+        if users is None:
+            return lambda: ANONYMOUS
+        certified = [
+            n.decode(errors="replace") for n in context.auth_context().get("x509_common_name", ())
+        ]
+
+        def admit() -> str:
+            if (user := users.find(token, certified)) is None:
+                raise UnknownCallerError("the server needs a token or certificate that it knows")
+            if not user.role.covers(role):
+                raise AccessError(f"{rpc} needs the role {role}, and {user.name} is a {user.role}")
+            return user.name
+
+        return admit
+
+    @asynccontextmanager
+    async def _call(
+        self, rpc: str, rule: Rule, request: Any, context: Context
+    ) -> AsyncIterator[Callable[[], str]]:
+        began, code, cause = time.monotonic(), "CANCELLED", ""
+        metadata = {key: str(value) for key, value in context.invocation_metadata() or ()}
+        scheme, _, token = metadata.get("authorization", "").partition(" ")
+        own_id = getattr(request, "request_id", "")
+        request_id = (own_id or metadata.get("x-request-id") or secrets.token_hex(8))[:LONGEST_ID]
+        structlog.contextvars.bind_contextvars(rpc=rpc, request_id=request_id)
+        try:
+            token = token.strip() if scheme.casefold() == "bearer" else ""
+            admit = self._admission(rpc, rule.role, token, context)
+            structlog.contextvars.bind_contextvars(who=(who := admit()))
+            self._pace.take(who)
+            require_within(self._limits, request)
+            left, mark = context.time_remaining(), _fingerprint(rpc, request) if own_id else b""
+            CALLER.set(Caller(who, own_id, mark, inf if left is None else left))
+            with self._seat(rpc, rule):
+                yield admit
+            code = "OK"
+        except (asyncio.InvalidStateError, grpc.aio.InternalError):
+            # The caller has hung up in the middle of a message.
+            return
+        except Exception as error:
+            status = status_of(error, rule.field, request_id)
+            code, cause = status.code.name, status.details
+            if status.code is grpc.StatusCode.INTERNAL:
+                log.exception("call failed")
+            await context.abort(status.code, status.details, status.trailing_metadata)
+        finally:
+            seconds = time.monotonic() - began
+            metrics.CALLS.labels(rpc, code).inc()
+            if rpc != "WatchPlan":
+                metrics.CALL_SECONDS.labels(rpc).observe(seconds)
+            if cause:
+                log.info("refused", code=code, cause=cause, peer=context.peer())
+            elif rule.role is not Role.VIEWER:
+                log.info("answered", code=code, seconds=round(seconds, 3))
+
+    def _seat(self, rpc: str, rule: Rule) -> AbstractContextManager[None]:
+        if rpc == "WatchPlan":
+            return self._watchers.one()
+        return self._large.one() if rule.large else nullcontext()

@@ -1,0 +1,321 @@
+"""Solves run in a process of their own, started ahead of need, so that reads never wait."""
+
+import asyncio
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from multiprocessing.connection import Connection
+from multiprocessing.context import SpawnContext
+
+import structlog
+
+from rescheduler.formats.plan_file import digest
+from rescheduler.railway.errors import InputError, RunError
+from rescheduler.railway.memo import forget
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Proposal, Verdict
+from rescheduler.railway.request import SolveOptions
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.yard.day import YardDay
+from rescheduler.railway.yard.plan import YardProposal
+from rescheduler.railway.yard.request import YardRequest
+from rescheduler.service.server import metrics
+from rescheduler.service.server.patch import NO_PLAN, Patch
+from rescheduler.service.state.store import InForce
+from rescheduler.service.wire.fields import duration_out
+from rescheduler.service.wire.plan import Wire
+from rescheduler.traffic.intake import DisruptionState
+from rescheduler.v1 import proposal_pb2
+
+log = structlog.get_logger()
+
+GRACE = 30.0
+"""Seconds past its limit that a solve gets to find a first plan."""
+GIVING_WAY = 3
+"""The niceness of the solver process, so that the server answers reads first."""
+DELIVERY = 0.05
+"""Seconds before its limit at which the server stops waiting for a better plan."""
+
+
+@dataclass(frozen=True)
+class Job:
+    in_force: Plan
+    state: DisruptionState | None
+    """None plans the whole day afresh."""
+    options: SolveOptions
+    started: float
+    include_plan: bool
+
+
+@dataclass(frozen=True)
+class YardJob:
+    day: YardDay
+    request: YardRequest
+    started: float
+
+
+@dataclass(frozen=True)
+class Found:
+    """A proposal, with all that the server needs already worked out in the worker."""
+
+    plan: Plan
+    known_digest: str | None
+    """Only a plan that is put in force needs one, so a solve's first does without."""
+    verdict: Verdict
+    proposal: proposal_pb2.Proposal
+    """With its plan, if that was asked for."""
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        proposal: Proposal,
+        include_plan: bool,
+        earlier: "Found | None" = None,
+    ) -> "Found":
+        wire, plan = Wire(scenario.day), proposal.plan
+        message = wire.proposal_out(proposal)
+        # The final proposal repeats a plan, and is the one that must not be late.
+        same = earlier if earlier and earlier.plan is plan else None
+        if include_plan:
+            message.plan.CopyFrom(
+                same.proposal.plan if same else wire.whole_plan_out(scenario, plan)
+            )
+        known = same.digest if same else digest(plan) if earlier or proposal.final else None
+        return cls(plan, known, proposal.verdict, message)
+
+    @property
+    def digest(self) -> str:
+        return self.known_digest or digest(self.plan)
+
+    def following(self, in_force: InForce) -> InForce:
+        """As the next version."""
+        plan = in_force.scenario, self.plan, self.digest, self.verdict
+        return InForce.drafted(
+            in_force.version.version + 1, *plan, self.proposal.changes, self.proposal
+        )
+
+    def fill(self, proposal: proposal_pb2.Proposal, started: float, final: bool) -> None:
+        """With its proposal, as it goes now to a caller who asked at `started`."""
+        proposal.CopyFrom(self.proposal)
+        proposal.elapsed.CopyFrom(duration_out(time.monotonic() - started))
+        proposal.final = final
+
+
+def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
+    """Plans travel as patches: a job's on that of the job before, and an answer's on its job's."""
+    # The server says when to stop, also if a signal goes to its whole group.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    threading.Thread(target=_end_with_server, daemon=True).start()
+    if hasattr(os, "nice"):
+        os.nice(GIVING_WAY)
+    # A search strand that is back from HiGHS should not queue long behind the checker.
+    sys.setswitchinterval(0.001)
+    gc.set_threshold(20_000)
+    from rescheduler.recovery.pipeline import plan_day, prepare, recover
+    from rescheduler.recovery.warmup import warm_up
+    from rescheduler.recovery.yards import plan_one_yard
+
+    warm_up()
+    in_force = NO_PLAN
+    with suppress(EOFError, BrokenPipeError, ConnectionResetError):
+        while True:
+            number, task, patch = pipe.recv()
+            if isinstance(task, Scenario):
+                scenario, in_force = task, task.reference or NO_PLAN
+                forget()
+                prepare(scenario)
+                pipe.send((number, None))
+                continue
+            in_force = patch.on(in_force) if patch else in_force
+            try:
+                interrupted = partial(cutoff.is_past, number)
+                if isinstance(task, YardJob):
+                    answer = plan_one_yard(task.day, task.request, task.started, interrupted)
+                    pipe.send((number, answer))
+                    continue
+                limits = task.options, task.started, interrupted
+                proposals = (
+                    recover(scenario, in_force, task.state, *limits)
+                    if task.state
+                    else plan_day(scenario, *limits)
+                )
+                found = None
+                for proposal in proposals:
+                    repeated = found is not None and found.plan is proposal.plan
+                    found = Found.of(scenario, proposal, task.include_plan, found)
+                    patch = None if repeated else Patch.between(in_force, found.plan)
+                    pipe.send((number, (replace(found, plan=NO_PLAN), patch)))
+            except (InputError, RunError) as error:
+                pipe.send((number, error))
+            except Exception as error:  # noqa: BLE001 - the process must outlive a bad solve
+                traceback.print_exc()
+                pipe.send((number, RunError(f"the solver failed: {error!r}")))
+
+
+def _end_with_server() -> None:
+    if server := multiprocessing.parent_process():
+        server.join()
+        os._exit(1)
+
+
+class WorkerDiedError(RunError):
+    def __init__(self) -> None:
+        super().__init__("the solver process died before it had a plan")
+
+
+class _Cutoff:
+    """Shared with the solver process: the task that is wanted, and until when."""
+
+    def __init__(self, context: SpawnContext) -> None:
+        self.task, self.time = context.RawValue("q", 0), context.RawValue("d", 0.0)
+
+    def is_past(self, task: int) -> bool:
+        return bool(self.task.value != task or time.monotonic() > self.time.value)
+
+
+class Worker:
+    """The server's handle on the solver process. It takes one task at a time."""
+
+    def __init__(self) -> None:
+        self._context = multiprocessing.get_context("spawn")
+        self._cutoff = _Cutoff(self._context)
+        self._task = 0
+        self.stopped_early = False
+        """The last solve lost its process after it had found a plan."""
+        self._start()
+
+    def _start(self) -> None:
+        self._pipe, theirs = self._context.Pipe()
+        self._process = self._context.Process(
+            target=_work, args=(theirs, self._cutoff), daemon=True
+        )
+        self._process.start()
+        theirs.close()
+        self._loaded: Scenario | None = None
+        self._shared = NO_PLAN
+        self._inbox: asyncio.Queue[tuple[int, object] | None] = asyncio.Queue()
+        listening = self._pipe, self._inbox, asyncio.get_running_loop()
+        threading.Thread(target=_listen, args=listening, daemon=True).start()
+        metrics.WORKER_STARTS.inc()
+        log.info("worker started", pid=self._process.pid)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.is_alive()
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+    def hurry(self, deadline: float) -> None:
+        """Have the running solve end by then, if that is sooner than it would."""
+        self._cutoff.time.value = min(self._cutoff.time.value, deadline)
+
+    async def load(self, scenario: Scenario | None) -> None:
+        """Starts a new process if the last has died."""
+        if not self.alive:
+            self._start()
+        if scenario and self._loaded is not scenario:
+            await self._send(scenario)
+            await self._receive(None)
+            self._loaded, self._shared = scenario, scenario.reference or NO_PLAN
+
+    async def solve(
+        self, scenario: Scenario, job: Job, until: Callable[[], float]
+    ) -> AsyncIterator[Found]:
+        """Ends by the time limit if it has a plan, whatever the process does.
+
+        `until` says by when it has been hurried before it began. If the process dies without a
+        plan, one other is tried.
+        """
+        for last_try in (False, True):
+            try:
+                async for found in self._solve(scenario, job, until):
+                    yield found
+                return
+            except WorkerDiedError:
+                if last_try:
+                    raise
+
+    async def _solve(
+        self, scenario: Scenario, job: Job, until: Callable[[], float]
+    ) -> AsyncIterator[Found]:
+        self.stopped_early = False
+        await self.load(scenario)
+        deadline = job.started + job.options.time_limit - DELIVERY
+        self._cutoff.time.value = min(deadline, until())
+        patch = None if job.in_force is self._shared else Patch.between(self._shared, job.in_force)
+        self._shared = job.in_force
+        await self._send(replace(job, in_force=NO_PLAN), patch)
+        found: Found | None = None
+        while not (found and found.proposal.final):
+            try:
+                latest = deadline if found else max(deadline, time.monotonic()) + GRACE
+                answer = await self._receive(max(0.0, latest - time.monotonic()))
+                if isinstance(answer, Exception):
+                    raise answer
+            except (TimeoutError, RunError) as error:
+                if found:
+                    self.stopped_early = isinstance(error, WorkerDiedError)
+                    log.warning(
+                        "solve ended with the best so far", cause=str(error) or "time limit"
+                    )
+                    return
+                if isinstance(error, RunError):
+                    raise
+                self.close()
+                raise RunError("the solver found no plan in time") from None
+            assert isinstance(answer, tuple)
+            plan = found.plan if found and not answer[1] else answer[1].on(job.in_force)
+            found = replace(answer[0], plan=plan)
+            yield found
+
+    async def plan_yard(self, job: YardJob, until: float) -> YardProposal:
+        await self.load(None)
+        self._cutoff.time.value = until
+        await self._send(job)
+        try:
+            answer = await self._receive(job.request.time_limit + 2 * GRACE)
+        except TimeoutError:
+            self.close()
+            raise RunError("the solver found no plan in time") from None
+        if isinstance(answer, Exception):
+            raise answer
+        assert isinstance(answer, YardProposal)
+        return answer
+
+    async def _send(self, task: Scenario | Job | YardJob, patch: Patch | None = None) -> None:
+        self._cutoff.task.value = self._task = self._task + 1
+        with suppress(OSError):  # A dead process shows when its answer is awaited.
+            await asyncio.to_thread(self._pipe.send, (self._task, task, patch))
+
+    async def _receive(self, timeout: float | None) -> object:
+        async with asyncio.timeout(timeout):
+            while (message := await self._inbox.get()) is not None:
+                if message[0] == self._task:
+                    return message[1]
+        self.close()
+        raise WorkerDiedError
+
+
+def _listen(
+    pipe: Connection,
+    inbox: asyncio.Queue[tuple[int, object] | None],
+    loop: asyncio.AbstractEventLoop,
+) -> None:
+    with suppress(RuntimeError):  # The loop is closed.
+        with suppress(EOFError, OSError):
+            while True:
+                loop.call_soon_threadsafe(inbox.put_nowait, pipe.recv())
+        loop.call_soon_threadsafe(inbox.put_nowait, None)

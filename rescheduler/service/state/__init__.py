@@ -1,0 +1,1 @@
+"""What a server holds, in memory and in its journal."""

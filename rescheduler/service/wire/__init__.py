@@ -1,0 +1,1 @@
+"""Conversions between the railway's types and their protobuf messages."""

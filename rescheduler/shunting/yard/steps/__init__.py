@@ -1,0 +1,1 @@
+"""The decomposition of Van den Broek and Lentink: matching, parking, and routing."""

@@ -1,0 +1,1 @@
+"""The boundaries with HiGHS and Numba, and the deadline and array types that solvers share."""

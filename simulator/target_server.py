@@ -1,0 +1,66 @@
+"""The server that a day is played on, with the scenario that it has."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import cached_property
+
+from rescheduler.api import Client, Clock, Credentials, InputError, clock, local_server
+from rescheduler.check.reference_plan import stored_reference
+from rescheduler.formats.scenario.folder import parse_scenario, read_files
+from rescheduler.railway.scenario import Scenario
+from simulator.events import Event
+
+DEFAULT_SCENARIO = "noordoost"
+LOADING = 300
+"""Seconds that a call may take. Loading a national scenario on a busy machine is slow."""
+
+
+class Venue:
+    """Nothing is started or loaded until `begin`, so that bad input leaves a server alone."""
+
+    def __init__(
+        self, stack: ExitStack, server: str | None, source: str | None, credentials: Credentials
+    ) -> None:
+        self._stack, self._source = stack, source if server else source or DEFAULT_SCENARIO
+        self._theirs = None
+        if server:
+            self._theirs = stack.enter_context(
+                Client(server, timeout=LOADING, credentials=credentials)
+            )
+            if self._theirs.status().clock is not Clock.SIMULATED:
+                raise InputError("this needs a server with --clock simulated")
+
+    @cached_property
+    def files(self) -> Mapping[str, bytes]:
+        if self._theirs and not self._source:
+            return self._theirs.scenario_files()
+        return read_files(self._source or DEFAULT_SCENARIO)
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        scenario = parse_scenario(self.files)
+        return replace(scenario, reference=stored_reference(scenario))
+
+    def begin(self, first: Event | None) -> Client:
+        if not self._theirs:
+            return self.fresh()
+        if self._source:
+            self._theirs.load_scenario(self.files)
+        in_force = self._theirs.status().in_force
+        if first and in_force and in_force.now is not None and first.at < in_force.now:
+            raise InputError(
+                f"the server's day has reached {clock(in_force.now)}, and the first event is at "
+                f"{clock(first.at)}; pass --scenario to begin again"
+            )
+        return self._theirs
+
+    def fresh(self) -> Client:
+        """A server of its own, at the start of the day."""
+        self._own.load_scenario(self.files)
+        return self._own
+
+    @cached_property
+    def _own(self) -> Client:
+        address = self._stack.enter_context(local_server())
+        return self._stack.enter_context(Client(address, timeout=LOADING))
