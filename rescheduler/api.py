@@ -25,6 +25,7 @@ from rescheduler.railway.proposal import (
     Indicators,
     Outcome,
     Proposal,
+    SolveStatistics,
     Status,
     Verdict,
 )
@@ -109,6 +110,7 @@ __all__ = [
     "Shunt",
     "ShuntingBan",
     "SolveOptions",
+    "SolveStatistics",
     "StaleError",
     "Status",
     "Stop",

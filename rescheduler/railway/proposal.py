@@ -112,6 +112,18 @@ class ShuntingCounts:
 
 
 @dataclass(frozen=True)
+class SolveStatistics:
+    """Where the time of a solve went. The names of phases and counts are not a promise."""
+
+    seconds: Mapping[str, float] = field(default_factory=dict)
+    """The time in each phase, summed over the threads, so the total can exceed the time limit."""
+    counts: Mapping[str, int] = field(default_factory=dict)
+    """Models built, iterations, neighbourhoods, checked plans and the like."""
+    bounds: tuple[tuple[float, float], ...] = ()
+    """Seconds since the request and value of the lower bound, as it rose."""
+
+
+@dataclass(frozen=True)
 class Proposal:
     """A checked plan, with how it was found and how it differs from the plan in force."""
 
@@ -135,6 +147,7 @@ class Proposal:
     notes: tuple[str, ...] = ()
     id: str | None = None
     """By which to accept it, if it awaits that."""
+    statistics: SolveStatistics = field(default_factory=SolveStatistics)
 
     @property
     def first_plan_seconds(self) -> float:

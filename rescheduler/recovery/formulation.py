@@ -9,6 +9,7 @@ from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.amended import Delays, amended
 from rescheduler.railway.disruption import Blockage, Delay, Disruption, out_of_service
+from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
@@ -126,3 +127,17 @@ def _released(
     trips = {trip for violation in violations for trip in violation.trips}
     onward = (in_force.after[trip].departures for trip in trips if trip in in_force.after)
     return frozenset(trips.union(*onward))
+
+
+def on_terms(problem: Problem, options: SolveOptions) -> Problem:
+    """The problem with the costs, norms and all-day pools that this solve asks for."""
+    scenario = problem.scenario
+    pools = [scenario.network.station(text) for text in options.pools]
+    if without := [station.code for station in pools if not station.pool_tracks]:
+        raise InputError(f"{', '.join(without)} can have no pool: pool_tracks is 0 in stations.csv")
+    return replace(
+        problem,
+        scenario=replace(scenario, costs=options.terms.applied_to(scenario.costs)),
+        pools=frozenset(station.code for station in pools),
+        terms=options.terms,
+    )

@@ -87,6 +87,7 @@ def proposal_record(proposal: Proposal, synthetic: Sequence[str]) -> Record:
         "seconds": proposal.seconds,
         "first_plan_seconds": proposal.first_plan_seconds,
         "progress": proposal.progress,
+        "statistics": asdict(proposal.statistics),
         "now": _clock(proposal.plan.reached),
         "disruptions": [_item(d) for d in proposal.plan.disruptions if d.until is None],
         "pins": [_item(pin) for pin in proposal.plan.pins],

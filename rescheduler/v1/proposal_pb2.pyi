@@ -545,6 +545,82 @@ class Progress(_message.Message):
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
 
 @_typing.final
+class SolveStatistics(_message.Message):
+    """Where the time of a solve went. The names of phases and counts may change between releases."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SecondsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class CountsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    SECONDS_FIELD_NUMBER: _builtins.int
+    COUNTS_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def seconds(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """In each phase, summed over the threads."""
+
+    @_builtins.property
+    def counts(self) -> _containers.ScalarMap[_builtins.str, _builtins.int]:
+        """Models built, iterations, neighbourhoods, checked plans and the like."""
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Progress]:
+        """The lower bound, as it rose."""
+
+    def __init__(
+        self,
+        *,
+        seconds: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        counts: _abc.Mapping[_builtins.str, _builtins.int] | None = ...,
+        bounds: _abc.Iterable[Global___Progress] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "counts", b"counts", "seconds", b"seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SolveStatistics: _TypeAlias = SolveStatistics  # noqa: Y015
+
+@_typing.final
 class Proposal(_message.Message):
     """A checked plan, with how it was found and what it changes."""
 
@@ -565,6 +641,7 @@ class Proposal(_message.Message):
     NOTES_FIELD_NUMBER: _builtins.int
     FINAL_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
+    STATISTICS_FIELD_NUMBER: _builtins.int
     status: Global___ProposalStatus.ValueType
     cost: _builtins.float
     bound: _builtins.float
@@ -602,6 +679,10 @@ class Proposal(_message.Message):
     def notes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """On the messages in the report that had no effect."""
 
+    @_builtins.property
+    def statistics(self) -> Global___SolveStatistics:
+        """Of the solve up to this proposal. Empty if nothing was optimised."""
+
     def __init__(
         self,
         *,
@@ -620,10 +701,11 @@ class Proposal(_message.Message):
         notes: _abc.Iterable[_builtins.str] | None = ...,
         final: _builtins.bool = ...,
         id: _builtins.str = ...,
+        statistics: Global___SolveStatistics | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "elapsed", b"elapsed", "plan", b"plan", "shunting", b"shunting", "verdict", b"verdict"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "elapsed", b"elapsed", "plan", b"plan", "shunting", b"shunting", "statistics", b"statistics", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "final", b"final", "id", b"id", "notes", b"notes", "outcome", b"outcome", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "final", b"final", "id", b"id", "notes", b"notes", "outcome", b"outcome", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "statistics", b"statistics", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

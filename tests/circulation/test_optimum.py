@@ -9,13 +9,14 @@ from rescheduler.circulation.graph.build import ModelGraph
 from rescheduler.circulation.graph.core import cost
 from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
-from rescheduler.circulation.model.presolve import usable_options
+from rescheduler.circulation.model.presolve import usable_arcs
 from rescheduler.circulation.search import fast
 from rescheduler.circulation.search.repair import repair
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.recovery.builder import with_units
 from rescheduler.recovery.formulation import build_problem
-from rescheduler.recovery.pipeline import plan_day, recover, with_units
+from rescheduler.recovery.pipeline import plan_day, recover
 from rescheduler.shunting.replan import Shunter
 from rescheduler.traffic.cuts import cut_trains
 from tests.circulation.enumeration import cheapest
@@ -91,7 +92,7 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
         whole = ModelGraph(model)
         previous = plan
         for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
-            assert usable_options(model)[chosen].all()
+            assert usable_arcs(model)[chosen].all()
             circulation = decode(model, chosen)
             plan = Shunter(scenario, scenario, previous, problem.past.moves).replan(
                 with_units(problem, circulation)

@@ -8,8 +8,8 @@ from rescheduler.circulation.search import scope
 from rescheduler.circulation.search.stages import stages
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.recovery.builder import with_units
 from rescheduler.recovery.formulation import build_problem
-from rescheduler.recovery.pipeline import with_units
 from rescheduler.shunting.replan import Shunter
 from rescheduler.solver.deadline import Deadline
 from tests.railways import state_after

@@ -11,6 +11,7 @@ from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.circulation.search.repair import repair
 from rescheduler.circulation.search.scope import Scopes
 from rescheduler.circulation.search.warm_start import carried_over
+from rescheduler.circulation.statistics import Recorder
 from rescheduler.railway.request import Method, SolveOptions
 from rescheduler.solver.deadline import Deadline
 
@@ -29,11 +30,15 @@ class Stage:
 
 
 def stages(
-    problem: Problem, retimed: AbstractSet[str], options: SolveOptions, deadline: Deadline
+    problem: Problem,
+    retimed: AbstractSet[str],
+    options: SolveOptions,
+    deadline: Deadline,
+    recorder: Recorder | None = None,
 ) -> Iterator[Stage]:
     """Each starts from the best of the one before. Only the first is built whatever the time."""
     if options.method is Method.TEXTBOOK:
-        yield Stage(Incumbent(Model(problem), deadline, options.gap))
+        yield Stage(Incumbent(Model(problem), deadline, options.gap, recorder))
         return
     scopes = Scopes(problem)
     scope = scopes.touched(retimed)
@@ -45,7 +50,7 @@ def stages(
             break
         scope = wider
     pace = (time.monotonic() - began) / max(len(model.trips), 1)
-    incumbent = Incumbent(model, deadline, options.gap)
+    incumbent = Incumbent(model, deadline, options.gap, recorder)
     incumbent.submit(first)
     yield Stage(incumbent, searched=scope is None)
     try:
@@ -88,7 +93,7 @@ def _following(incumbent: Incumbent, model: Model, deadline: Deadline) -> Incumb
         first = repair(model)
         if (model.inventory.levels(first) < 0).any():
             return None
-    wide = Incumbent(model, deadline, incumbent.gap)
+    wide = Incumbent(model, deadline, incumbent.gap, incumbent.recorder)
     wide.penalise(incumbent.penalised)
     wide.submit(first)
     return wide

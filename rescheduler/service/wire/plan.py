@@ -19,6 +19,7 @@ from rescheduler.railway.proposal import (
     Outcome,
     Proposal,
     ShuntingCounts,
+    SolveStatistics,
     Status,
     Verdict,
 )
@@ -56,6 +57,10 @@ def options_in(message: service_pb2.SolveOptions) -> SolveOptions:
         terms=_terms_in(message.terms),
         hold=duration_in(message.hold),
     )
+
+
+def _progress_out(steps: Iterable[tuple[float, float]]) -> list[proposal_pb2.Progress]:
+    return [proposal_pb2.Progress(elapsed=duration_out(seconds), cost=c) for seconds, c in steps]
 
 
 def progress_in(steps: Iterable[proposal_pb2.Progress]) -> tuple[tuple[float, float], ...]:
@@ -287,10 +292,7 @@ class Wire(YardWire):
             cost=proposal.cost,
             bound=proposal.bound,
             elapsed=duration_out(proposal.seconds),
-            progress=[
-                proposal_pb2.Progress(elapsed=duration_out(seconds), cost=cost)
-                for seconds, cost in proposal.progress
-            ],
+            progress=_progress_out(proposal.progress),
             verdict=self.verdict_out(proposal.verdict),
             blocked_trains=proposal.blocked_trains,
             changes=map(self.change_out, proposal.changes),
@@ -299,6 +301,11 @@ class Wire(YardWire):
             outcome=enum_out("OUTCOME", proposal.outcome),
             notes=proposal.notes,
             final=proposal.final,
+            statistics=proposal_pb2.SolveStatistics(
+                seconds=proposal.statistics.seconds,
+                counts=proposal.statistics.counts,
+                bounds=_progress_out(proposal.statistics.bounds),
+            ),
         )
 
     def proposal_in(
@@ -321,6 +328,11 @@ class Wire(YardWire):
             outcome=enum_in(Outcome, message, "outcome"),
             notes=tuple(message.notes),
             id=message.id or None,
+            statistics=SolveStatistics(
+                dict(sorted(message.statistics.seconds.items())),
+                dict(sorted(message.statistics.counts.items())),
+                progress_in(message.statistics.bounds),
+            ),
             version=in_force.version if in_force else None,
             digest=in_force.digest if in_force else None,
         )
