@@ -26,7 +26,7 @@ from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.clock import MINUTE, zone_named
 from rescheduler.railway.scenario import Scenario
 from simulator.score import Score, score_table, table_text
-from simulator.sources.runs import Runs
+from simulator.sources.runs import TrainRuns
 from simulator.sources.synthetic import late_stops
 
 WORK = Path("build/bench")
@@ -65,7 +65,7 @@ def measured(*arguments: object) -> Measured:
 
 def archive_rows(scenario: Scenario, days: int) -> Iterator[list[object]]:
     """In the columns of the train archive. Each day has delays of its own."""
-    runs, zone, count = Runs(scenario), zone_named(scenario.day.zone), 0
+    runs, zone, count = TrainRuns(scenario), zone_named(scenario.day.zone), 0
     for k in range(days):
         day = replace(scenario.day, date=scenario.day.date + timedelta(days=k))
         start = day.start

@@ -12,7 +12,7 @@ import psutil
 
 from benchmarks.process import Server
 from rescheduler.api import Client, Credentials, parse_clock
-from simulator.load.run import Load, run_load
+from simulator.load.run import LoadProfile, run_load
 
 
 @click.command(help=__doc__)
@@ -36,7 +36,7 @@ def main(
             if seed:
                 client.load_scenario(scenario)
             pace = {"speed": speed, "blockages": blockages, "duration": 60 * day}
-            load = Load(start=parse_clock(start), seed=seed, **pace)  # type: ignore[arg-type]
+            load = LoadProfile(start=parse_clock(start), seed=seed, **pace)  # type: ignore[arg-type]
             tally = asyncio.run(run_load(server.address, Credentials(), client.status(), load))
             own, solver = (
                 sum(p.memory_info().rss for p in group) >> 20

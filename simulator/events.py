@@ -53,8 +53,9 @@ def merged(events: Iterable[Event], interval: int = 0) -> list[Event]:
     found = []
     for at, group in groupby(sorted(sorted(events, key=attrgetter("at")), key=moment), key=moment):
         own = list(group)
-        # Of one train's delays only the last counts.
-        news = {i.train if isinstance(i, Delay) else id(i): i for e in own for i in e.news}
+        # Only the last delay of a train counts. Every other item has a key of its own.
+        items = enumerate(item for event in own for item in event.news)
+        news = {item.train if isinstance(item, Delay) else k: item for k, item in items}
         undone = ([n for e in own for n in getattr(e, v)] for v in ("end", "withdraw", "unpin"))
         end, withdraw, unpin = map(tuple, undone)
         found.append(Event(at, tuple(news.values()), end, withdraw, unpin, own[0].place))

@@ -17,11 +17,11 @@ from rescheduler.railway.timetable import Trip
 from simulator.events import Event
 from simulator.running import least_stop, least_times
 
-PATIENCE = 30 * MINUTE
+MAX_WAIT = 30 * MINUTE
 """A unit that keeps a train waiting longer than this beyond its order is not there."""
 
 
-class Stand(NamedTuple):
+class UnitPosition(NamedTuple):
     """Where a unit is or is on its way to, from when, and with which trip."""
 
     station: str
@@ -30,7 +30,7 @@ class Stand(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class TripRun:
     """Without units, it is cancelled."""
 
     units: tuple[str, ...]
@@ -40,7 +40,7 @@ class Run:
     """The units that went on from its end without a visit to the yard."""
 
 
-class Mishaps:
+class GroundTruth:
     """The delays and failures of the whole day, whatever anyone has been told of them yet."""
 
     def __init__(self, scenario: Scenario, events: Iterable[Event]) -> None:
@@ -68,29 +68,31 @@ class Mishaps:
             self.failures[unit].append(period)
 
 
-class Railway:
-    def __init__(self, scenario: Scenario, mishaps: Mishaps) -> None:
+class TrainSimulation:
+    def __init__(self, scenario: Scenario, truth: GroundTruth) -> None:
         assert scenario.reference
         self.day = scenario
         """With the published times, and the extra trains so far."""
-        self._mishaps = mishaps
-        self.stands = {unit: Stand(code) for unit, code in scenario.reference.starts.items()}
+        self._truth = truth
+        self.positions = {
+            unit: UnitPosition(code) for unit, code in scenario.reference.starts.items()
+        }
         self.stock: dict[str, dict[str, None]] = defaultdict(dict)
         """The units at each station or on their way to it, in the order that they set out."""
-        for unit, stand in self.stands.items():
-            self.stock[stand.station][unit] = None
-        self.runs: dict[str, Run] = {}
+        for unit, position in self.positions.items():
+            self.stock[position.station][unit] = None
+        self.runs: dict[str, TripRun] = {}
         self.blocked: set[str] = set()
         self.missing: list[str] = []
         """A line for each train whose units were not all there."""
 
-    def has_had(self, trip: str) -> bool:
+    def is_handled(self, trip: str) -> bool:
         return trip in self.runs or trip in self.blocked
 
     def least_times(self, trip: Trip) -> list[int]:
         """Of its events, by the timetable and its own delays."""
         times = list(trip.events)
-        for code, delay in self._mishaps.delays.get(trip.train, {}).items():
+        for code, delay in self._truth.delays.get(trip.train, {}).items():
             with suppress(InputError):
                 own, event = self.day.timetable.call(trip.train, code)
                 times[event if own.id == trip.id else 0] += delay.delay * (own.id == trip.id)
@@ -98,19 +100,19 @@ class Railway:
 
     def runs_on(self, unit: str, trip: Trip) -> bool:
         """Whether it is in the train that goes on as this trip, with passengers aboard."""
-        last, feed = self.stands[unit].trip, self.day.timetable.before.get(trip.id)
+        last, feed = self.positions[unit].trip, self.day.timetable.before.get(trip.id)
         return bool(last and feed and feed.carries_passengers and last.id in feed.arrivals)
 
     def ready(self, unit: str, trip: Trip, fetched: bool) -> int:
         """When it can leave on that trip, if it comes to its station."""
-        stand, station = self.stands[unit], self.day.network.stations[trip.origin]
-        if stand.trip and not fetched and self.runs_on(unit, trip):
-            return stand.since + least_stop(self.day, stand.trip, trip)
-        return stand.since + (station.min_reuse if fetched else station.min_turn)
+        position, station = self.positions[unit], self.day.network.stations[trip.origin]
+        if position.trip and not fetched and self.runs_on(unit, trip):
+            return position.since + least_stop(self.day, position.trip, trip)
+        return position.since + (station.min_reuse if fetched else station.min_turn)
 
     def has_failed(self, unit: str, trip: Trip, time: int, grace: int = 0) -> bool:
         """It can be taken off only where trains turn."""
-        periods = self._mishaps.failures.get(unit, ())
+        periods = self._truth.failures.get(unit, ())
         failed = any(period.start + grace <= time < period.stop for period in periods)
         return failed and self.day.network.stations[trip.origin].turn
 
@@ -120,36 +122,38 @@ class Railway:
         if order.blocked:
             self.blocked.add(trip.id)
             return
-        faults = {unit: fault for unit in order.units if (fault := self._lacks(unit, trip, order))}
+        faults = {
+            unit: fault for unit in order.units if (fault := self._why_missing(unit, trip, order))
+        }
         if faults:
             why = ", ".join(f"{unit} {fault}" for unit, fault in faults.items())
             self.missing.append(f"{trip}: {why}")
         units = tuple(unit for unit in order.units if unit not in faults)
         if not units:
-            self.runs[trip.id] = Run(())
+            self.runs[trip.id] = TripRun(())
             return
         first, *later = self.least_times(trip)
         time = max(first, *(self.ready(unit, trip, unit in order.fetched) for unit in units))
         time = max(time, order.held_until or time)
         for least, soonest in zip(least_times(trip, self.day.rules), later, strict=True):
             time = max(time + least, soonest)
-        self.runs[trip.id] = Run(units, tuple(u for u in units if u in order.fetched), time)
+        self.runs[trip.id] = TripRun(units, tuple(u for u in units if u in order.fetched), time)
         for unit in units:
-            if (last := self.stands[unit].trip) and unit not in order.fetched:
+            if (last := self.positions[unit].trip) and unit not in order.fetched:
                 self.runs[last.id].stayed.add(unit)
-            self.stands[unit] = Stand(trip.destination, time, trip)
+            self.positions[unit] = UnitPosition(trip.destination, time, trip)
             del self.stock[trip.origin][unit]
             self.stock[trip.destination][unit] = None
 
-    def _lacks(self, unit: str, trip: Trip, order: Departure) -> str:
-        if (stand := self.stands[unit]).station != trip.origin:
-            return f"is at {stand.station}"
+    def _why_missing(self, unit: str, trip: Trip, order: Departure) -> str:
+        if (position := self.positions[unit]).station != trip.origin:
+            return f"is at {position.station}"
         # A train that was already being made up still takes a unit that has just failed.
         if self.has_failed(
             unit, trip, order.time, self.day.network.stations[trip.origin].platform_wait
         ):
             return "has failed"
         ready = self.ready(unit, trip, unit in order.fetched)
-        if ready > order.time + PATIENCE and not self.runs_on(unit, trip):
+        if ready > order.time + MAX_WAIT and not self.runs_on(unit, trip):
             return f"is not ready until {clock(ready)}"
         return ""

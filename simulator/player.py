@@ -11,13 +11,13 @@ from rescheduler.railway.amended import amended
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import identity
 from simulator.events import Event, Reasons
-from simulator.execution import Mishaps, Railway
+from simulator.execution import GroundTruth, TrainSimulation
 from simulator.rule_of_thumb import RuleOfThumb
 from simulator.score import Score, score
 
 
 @dataclass(frozen=True)
-class Manner:
+class PlaybackOptions:
     """How the events are told."""
 
     options: SolveOptions
@@ -32,17 +32,17 @@ class Manner:
         limit = self.delay_time_limit if event.has_only_delays else inf
         return replace(self.options, time_limit=min(limit, self.options.time_limit))
 
-    def with_fixed_turnarounds(self) -> "Manner":
-        return Manner(replace(self.options, turning=Turning.FIXED), self.delay_time_limit)
+    def with_fixed_turnarounds(self) -> "PlaybackOptions":
+        return PlaybackOptions(replace(self.options, turning=Turning.FIXED), self.delay_time_limit)
 
 
 OnAnswer = Callable[[Event, Proposal], None]
 
 
 @dataclass
-class Played:
-    server: Railway
-    by_rule: Railway
+class PlayedDay:
+    server: TrainSimulation
+    by_rule: TrainSimulation
     seconds: list[float] = field(default_factory=list)
     violations: dict[object, Violation] = field(default_factory=dict)
     """Of every plan that was in force."""
@@ -60,26 +60,28 @@ class Played:
 
 
 class Player:
-    def __init__(self, client: Client, scenario: Scenario, manner: Manner) -> None:
-        self._client, self._scenario, self._manner = client, scenario, manner
+    def __init__(self, client: Client, scenario: Scenario, playback: PlaybackOptions) -> None:
+        self._client, self._scenario, self._playback = client, scenario, playback
         self._reached: int | None = None
 
-    def play(self, events: Sequence[Event], on_answer: OnAnswer = lambda *_: None) -> Played:
-        mishaps = Mishaps(self._scenario, events)
-        played = Played(Railway(self._scenario, mishaps), Railway(self._scenario, mishaps))
-        rule, began, speed = RuleOfThumb(played.by_rule), time.monotonic(), self._manner.speed
+    def play(self, events: Sequence[Event], on_answer: OnAnswer = lambda *_: None) -> PlayedDay:
+        truth = GroundTruth(self._scenario, events)
+        played = PlayedDay(
+            TrainSimulation(self._scenario, truth), TrainSimulation(self._scenario, truth)
+        )
+        rule, began, speed = RuleOfThumb(played.by_rule), time.monotonic(), self._playback.speed
         for event in events:
             self._run_trains(played, rule, event.at)
             # An event that has to wait for the answer to the last is that much later.
             due = began + (event.at - events[0].at) / speed if speed else time.monotonic()
             time.sleep(max(0, due - time.monotonic()))
-            self._tell(played, event, due, on_answer)
+            self._report(played, event, due, on_answer)
         self._reached = None
         self._run_trains(played, rule, None)
-        self._take_day(played)
+        self._refresh_timetable(played)
         return played
 
-    def _tell(self, played: Played, event: Event, due: float, on_answer: OnAnswer) -> None:
+    def _report(self, played: PlayedDay, event: Event, due: float, on_answer: OnAnswer) -> None:
         try:
             *_, answer = self._client.report(
                 event.news,
@@ -87,17 +89,17 @@ class Player:
                 withdraw=event.withdraw,
                 unpin=event.unpin,
                 now=event.at,
-                options=self._manner.options_for(event),
-                include_plan=self._manner.scripted,
+                options=self._playback.options_for(event),
+                include_plan=self._playback.scripted,
             )
         except InputError as error:
-            if self._manner.scripted:
+            if self._playback.scripted:
                 raise InputError(*(f"{event.place}: {fault}" for fault in error.faults)) from None
             if len(parts := event.parts()) == 1:
                 played.refused.append(f"{event}: {error}")
                 played.unused.add("that the server refused", played.refused[-1])
             for part in parts if len(parts) > 1 else ():
-                self._tell(played, part, due, on_answer)
+                self._report(played, part, due, on_answer)
             return
         played.seconds.append(time.monotonic() - due)
         played.violations |= {identity(own): own for own in answer.verdict.violations}
@@ -107,17 +109,17 @@ class Player:
             played.unused.add(f"that the server ignored: {general}", what or note)
         on_answer(event, answer)
 
-    def _run_trains(self, played: Played, rule: RuleOfThumb, until: int | None) -> None:
+    def _run_trains(self, played: PlayedDay, rule: RuleOfThumb, until: int | None) -> None:
         """Those that the plan in force has leave before the next event."""
         board, self._reached = self._client.departures(self._reached, until), until
         for order in board.departures:
             if order.trip not in played.server.day.timetable.trips:
-                self._take_day(played)
-            if not played.server.has_had(order.trip):
+                self._refresh_timetable(played)
+            if not played.server.is_handled(order.trip):
                 played.server.carry_out(order)
                 played.by_rule.carry_out(rule.order(order, board.blocked))
 
-    def _take_day(self, played: Played) -> None:
+    def _refresh_timetable(self, played: PlayedDay) -> None:
         """With the extra trains and the changes in demand that the server has been told."""
         day = amended(self._scenario, self._client.plan().disruptions, {})
         played.server.day = played.by_rule.day = day

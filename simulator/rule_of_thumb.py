@@ -17,7 +17,7 @@ from dataclasses import replace
 from rescheduler.api import Departure
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.timetable import Trip
-from simulator.execution import PATIENCE, Railway
+from simulator.execution import MAX_WAIT, TrainSimulation
 
 WAIT = 10 * MINUTE
 STANDING = HOUR
@@ -27,33 +27,33 @@ Units = tuple[str, ...]
 
 
 class RuleOfThumb:
-    def __init__(self, railway: Railway) -> None:
-        assert railway.day.reference
-        self._railway, self._booked = railway, railway.day.reference
+    def __init__(self, simulation: TrainSimulation) -> None:
+        assert simulation.day.reference
+        self._simulation, self._booked = simulation, simulation.day.reference
         self._cut: AbstractSet[str] = frozenset()
 
     def order(self, due: Departure, cut: AbstractSet[str]) -> Departure:
         """Of the server's order, it sees only whether the trip is blocked."""
-        railway, self._cut = self._railway, cut
-        trip = railway.day.timetable.trips[due.trip]
-        time = railway.least_times(trip)[0]
+        simulation, self._cut = self._simulation, cut
+        trip = simulation.day.timetable.trips[due.trip]
+        time = simulation.least_times(trip)[0]
         staying, fetched = ((), ()) if due.blocked else self._choose(trip, time)
-        ready = max([time, *(railway.ready(unit, trip, fetched=False) for unit in staying)])
+        ready = max([time, *(simulation.ready(unit, trip, fetched=False) for unit in staying)])
         return replace(due, time=ready, units=staying + fetched, fetched=fetched, held_until=None)
 
     def _choose(self, trip: Trip, time: int) -> tuple[Units, Units]:
         """The units that stay at the platform, and those that come from the yard."""
-        railway, booked = self._railway, self._booked
+        simulation, booked = self._simulation, self._booked
 
         def ready(units: Units) -> int:
-            return max(railway.ready(unit, trip, fetched=False) for unit in units)
+            return max(simulation.ready(unit, trip, fetched=False) for unit in units)
 
-        feed = booked.before.get(trip.id) or railway.day.timetable.before.get(trip.id)
+        feed = booked.before.get(trip.id) or simulation.day.timetable.before.get(trip.id)
         wanted = booked.shunted(feed, trip.id) if feed and trip.id in booked.before else ()
         own = self._fitting(trip, self._share(trip.id), time)
-        if own and (railway.runs_on(own[0], trip) or ready(own) <= time + WAIT):
+        if own and (simulation.runs_on(own[0], trip) or ready(own) <= time + WAIT):
             return own, self._from_yard(trip, own, wanted, max(time, ready(own)))
-        if not railway.day.network.stations[trip.origin].turn:
+        if not simulation.day.network.stations[trip.origin].turn:
             return (), ()
         if feed and not feed.arrivals and (fetched := self._from_yard(trip, (), wanted, time)):
             return (), fetched
@@ -62,18 +62,18 @@ class RuleOfThumb:
             return at_hand[0], ()
         if fetched := self._from_yard(trip, (), booked.units(trip.id)[:1] or ("",), time):
             return (), fetched
-        coming = [units for units in (own, *left) if units and ready(units) <= time + PATIENCE]
+        coming = [units for units in (own, *left) if units and ready(units) <= time + MAX_WAIT]
         return min(coming, key=ready, default=()), ()
 
     def _still_with(self, arrival: str) -> Units:
-        run, stands = self._railway.runs.get(arrival), self._railway.stands
-        last = ((unit, stands[unit].trip) for unit in (run.units if run else ()))
+        run, positions = self._simulation.runs.get(arrival), self._simulation.positions
+        last = ((unit, positions[unit].trip) for unit in (run.units if run else ()))
         return tuple(unit for unit, trip in last if trip and trip.id == arrival)
 
     def _share(self, departure: str) -> Units:
         """Of the booked incoming train: all of it, unless it is booked to be divided."""
         booked = self._booked
-        feed = booked.before.get(departure) or self._railway.day.timetable.before.get(departure)
+        feed = booked.before.get(departure) or self._simulation.day.timetable.before.get(departure)
         if feed is None:
             return ()
         units = tuple(unit for arrival in feed.arrivals for unit in self._still_with(arrival))
@@ -87,27 +87,27 @@ class RuleOfThumb:
         return units[: max(1, min(len(staying), len(units) - others))]
 
     def _is_pending(self, trip: str) -> bool:
-        return trip not in self._cut and not self._railway.has_had(trip)
+        return trip not in self._cut and not self._simulation.is_handled(trip)
 
     def _onward(self, arrival: Trip) -> tuple[str, ...]:
-        published = self._railway.day.timetable.after.get(arrival.id)
+        published = self._simulation.day.timetable.after.get(arrival.id)
         connection = self._booked.after.get(arrival.id, published)
         return connection.departures if connection else ()
 
     def _is_spoken_for(self, unit: str) -> bool:
-        last = self._railway.stands[unit].trip
+        last = self._simulation.positions[unit].trip
         onward = filter(self._is_pending, self._onward(last) if last else ())
         return any(unit in self._share(departure) for departure in onward)
 
     def _left_standing(self, trip: Trip, time: int) -> Iterator[Units]:
         """The trains whose booked next trip is cut, or has gone without them."""
-        stands = map(self._railway.stands.__getitem__, self._railway.stock[trip.origin])
+        positions = map(self._simulation.positions.__getitem__, self._simulation.stock[trip.origin])
         arrivals = {
-            (last.series != trip.series, stand.since, last.id)
-            for stand in stands
-            if (last := stand.trip) and stand.since > time - STANDING
+            (last.series != trip.series, position.since, last.id)
+            for position in positions
+            if (last := position.trip) and position.since > time - STANDING
             if (onward := self._onward(last)) and not any(map(self._is_pending, onward))
-            if not self._railway.runs[last.id].stayed
+            if not self._simulation.runs[last.id].stayed
         }
         trains = (
             self._fitting(trip, self._still_with(name), time) for *_, name in sorted(arrivals)
@@ -116,11 +116,11 @@ class RuleOfThumb:
 
     def _from_yard(self, trip: Trip, train: Units, wanted: Sequence[str], time: int) -> Units:
         """For each wanted unit: itself, or else one of its type, or else any that fits."""
-        railway, units = self._railway, self._railway.day.fleet.units
+        simulation, units = self._simulation, self._simulation.day.fleet.units
         free = [
             unit
-            for unit in (railway.stock[trip.origin] if wanted else ())
-            if unit not in train and railway.ready(unit, trip, fetched=True) <= time
+            for unit in (simulation.stock[trip.origin] if wanted else ())
+            if unit not in train and simulation.ready(unit, trip, fetched=True) <= time
             if not self._is_spoken_for(unit)
         ]
         taken: Units = ()
@@ -136,7 +136,7 @@ class RuleOfThumb:
 
     def _fitting(self, trip: Trip, units: Iterable[str], time: int) -> Units:
         """Those that may run it together. Where trains cannot turn, none can be left behind."""
-        day, kept = self._railway.day, list[str]()
+        day, kept = self._simulation.day, list[str]()
         for unit in units:
             types = [day.fleet.type_of(own) for own in (*kept, unit)]
             family, metres = types[-1].family, sum(kind.length for kind in types)
@@ -146,7 +146,7 @@ class RuleOfThumb:
                 and len(types) <= day.rules.max_units
                 and sum(kind.carriages for kind in types) <= day.rules.max_carriages
                 and metres <= (trip.max_length or metres) + 1e-6
-                and not self._railway.has_failed(unit, trip, time)
+                and not self._simulation.has_failed(unit, trip, time)
             )
             if fits or not day.network.stations[trip.origin].turn:
                 kept.append(unit)

@@ -7,7 +7,7 @@ from math import ceil
 from typing import Any
 
 from rescheduler.railway.clock import MINUTE
-from simulator.execution import Railway
+from simulator.execution import TrainSimulation
 
 SERVER, RULE, FIXED = "rescheduler", "rule_of_thumb", "fixed_turnarounds"
 HEADINGS = {SERVER: "Rescheduler", RULE: "Rule of thumb", FIXED: "Fixed turnarounds"}
@@ -39,8 +39,10 @@ class Score:
         return {k: round(v, 3) if isinstance(v, float) else v for k, v in asdict(self).items()}
 
 
-def score(railway: Railway, violations: int | None = None, seconds: Sequence[float] = ()) -> Score:
-    day, reference = railway.day, railway.day.reference
+def score(
+    simulation: TrainSimulation, violations: int | None = None, seconds: Sequence[float] = ()
+) -> Score:
+    day, reference = simulation.day, simulation.day.reference
     assert reference
     trips, fleet = day.timetable.trips, day.fleet
 
@@ -49,7 +51,7 @@ def score(railway: Railway, violations: int | None = None, seconds: Sequence[flo
 
     short = carriages = late = 0.0
     changes = 0
-    for name, run in railway.runs.items():
+    for name, run in simulation.runs.items():
         trip, kinds = trips[name], [fleet.type_of(unit) for unit in run.units]
         short += trip.km * max(0, trip.demand_first - sum(k.seats_first for k in kinds))
         short += trip.km * max(0, trip.demand_second - sum(k.seats_second for k in kinds))
@@ -60,13 +62,15 @@ def score(railway: Railway, violations: int | None = None, seconds: Sequence[flo
             for moved, ends in ((run.fetched, reference.before), (left, reference.after)):
                 booked = reference.shunted(ends[name], name) if name in ends else ()
                 changes += types(moved) != types(booked)
-    evening = Counter((own.station, fleet.units[unit].type) for unit, own in railway.stands.items())
-    blocked, times = [trips[name] for name in railway.blocked], sorted(seconds)
+    evening = Counter(
+        (own.station, fleet.units[unit].type) for unit, own in simulation.positions.items()
+    )
+    blocked, times = [trips[name] for name in simulation.blocked], sorted(seconds)
     return Score(
         len(blocked),
         sum(trip.km * (trip.demand_first + trip.demand_second) for trip in blocked),
-        sum(not run.units for run in railway.runs.values()),
-        len(railway.missing),
+        sum(not run.units for run in simulation.runs.values()),
+        len(simulation.missing),
         short,
         carriages,
         changes,

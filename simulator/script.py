@@ -18,7 +18,7 @@ _UNDOING = ("end", "withdraw", "unpin")
 
 
 @dataclass(frozen=True)
-class Entry:
+class ScriptEvent:
     place: str
     """Where the script says so, for messages."""
     at: int
@@ -33,10 +33,10 @@ class Entry:
 @dataclass(frozen=True)
 class Script:
     name: str
-    events: tuple[Entry, ...]
+    events: tuple[ScriptEvent, ...]
     """In order of time."""
 
-    def located(self, scenario: Scenario) -> list[Event]:
+    def resolve(self, scenario: Scenario) -> list[Event]:
         """The notations are all read first, so that a slip in one leaves a server's plan alone."""
         faults, events = Faults(), []
         for own in self.events:
@@ -48,7 +48,7 @@ class Script:
         return events
 
 
-def _event(place: str, table: object) -> Entry:
+def _event(place: str, table: object) -> ScriptEvent:
     event = require_keys(table, ("at", "id", *NOTATIONS, *_UNDOING), "key")
 
     def listed(key: str) -> tuple[str, ...]:
@@ -61,7 +61,7 @@ def _event(place: str, table: object) -> Entry:
     if "id" in event and len(news) != 1:
         raise InputError("an id needs exactly one disruption or pin")
     at, name = parse_clock(str(event["at"])), str(event.get("id", ""))
-    return Entry(place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"))
+    return ScriptEvent(place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"))
 
 
 def read_script(path: Path) -> Script:

@@ -16,25 +16,25 @@ LOADING = 300
 """Seconds that a call may take. Loading a national scenario on a busy machine is slow."""
 
 
-class Venue:
+class TargetServer:
     """Nothing is started or loaded until `begin`, so that bad input leaves a server alone."""
 
     def __init__(
         self, stack: ExitStack, server: str | None, source: str | None, credentials: Credentials
     ) -> None:
         self._stack, self._source = stack, source if server else source or DEFAULT_SCENARIO
-        self._theirs = None
+        self._external = None
         if server:
-            self._theirs = stack.enter_context(
+            self._external = stack.enter_context(
                 Client(server, timeout=LOADING, credentials=credentials)
             )
-            if self._theirs.status().clock is not Clock.SIMULATED:
+            if self._external.status().clock is not Clock.SIMULATED:
                 raise InputError("this needs a server with --clock simulated")
 
     @cached_property
     def files(self) -> Mapping[str, bytes]:
-        if self._theirs and not self._source:
-            return self._theirs.scenario_files()
+        if self._external and not self._source:
+            return self._external.scenario_files()
         return read_files(self._source or DEFAULT_SCENARIO)
 
     @cached_property
@@ -43,17 +43,17 @@ class Venue:
         return replace(scenario, reference=stored_reference(scenario))
 
     def begin(self, first: Event | None) -> Client:
-        if not self._theirs:
+        if not self._external:
             return self.fresh()
         if self._source:
-            self._theirs.load_scenario(self.files)
-        in_force = self._theirs.status().in_force
+            self._external.load_scenario(self.files)
+        in_force = self._external.status().in_force
         if first and in_force and in_force.now is not None and first.at < in_force.now:
             raise InputError(
                 f"the server's day has reached {clock(in_force.now)}, and the first event is at "
                 f"{clock(first.at)}; pass --scenario to begin again"
             )
-        return self._theirs
+        return self._external
 
     def fresh(self) -> Client:
         """A server of its own, at the start of the day."""

@@ -21,7 +21,7 @@ from rescheduler.railway.errors import InputError
 from rescheduler.railway.request import LONGEST_TIME_LIMIT
 from rescheduler.railway.version import Clock
 from rescheduler.service.local import LISTENING
-from rescheduler.service.server.settings import ENVIRONMENT_PREFIX, Limits, Settings
+from rescheduler.service.server.settings import ENVIRONMENT_PREFIX, Limits, ServerSettings
 
 FORMAT = 1
 _PATH = click.Path(path_type=Path)
@@ -87,22 +87,25 @@ def _end_with_input(_: click.Context, __: click.Parameter, wanted: bool) -> None
     expose_value=False,
     callback=_read_config,
 )
-@_setting("listen", "Port 0 picks one.", default=Settings.listen, metavar="HOST:PORT")
+@_setting("listen", "Port 0 picks one.", default=ServerSettings.listen, metavar="HOST:PORT")
 @_setting("state", "Keep a journal here, and go on from it.", type=_PATH, metavar="DIR")
 @_setting(
     "clock",
     "Whether reports say what time it is, or the wall clock does.",
     type=click.Choice(list(map(str, Clock)), case_sensitive=False),
-    default=Settings.clock.value,
+    default=ServerSettings.clock.value,
 )
 @_setting(
-    "day_turns_at", "On the wall clock.", default=clock(Settings.day_turns_at), metavar="HH:MM"
+    "day_turns_at",
+    "On the wall clock.",
+    default=clock(ServerSettings.day_turns_at),
+    metavar="HH:MM",
 )
 @_setting(
     "drain",
     "For running solves, after SIGTERM.",
     type=click.FloatRange(0, LONGEST_TIME_LIMIT),
-    default=Settings.drain,
+    default=ServerSettings.drain,
     metavar="SECONDS",
 )
 @_setting("users", "Who may call; see `rescheduler token`.", type=_PATH, metavar="FILE")
@@ -135,7 +138,7 @@ def serve(
 
     limits = Limits(**{own.name: given.pop(own.name) for own in fields(Limits)})
     turns = parse_clock(day_turns_at)
-    settings = Settings(clock=Clock(clock), day_turns_at=turns, limits=limits, **given)
+    settings = ServerSettings(clock=Clock(clock), day_turns_at=turns, limits=limits, **given)
     set_up_logs(as_json=log_format == "json" if log_format else not sys.stderr.isatty())
     files = read_files(scenario) if scenario else None
     asyncio.run(server.serve(files, settings, lambda at: click.echo(LISTENING + at)))

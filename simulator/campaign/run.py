@@ -15,21 +15,21 @@ from rescheduler.formats.storage import write_file
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
 from simulator.campaign.drills import Drill
-from simulator.campaign.worker import SERVERS, Scores, Setting, play_drill
+from simulator.campaign.worker import SERVERS, CampaignSetup, Scores, play_drill
 
 FORMAT = 1
 CONNECTING = 10
 """Seconds for a scheduler to answer, and to have a worker."""
 
 
-class Journal:
+class CampaignJournal:
     """A line of JSON that says which campaign it is, and one for each drill that is done."""
 
-    def __init__(self, path: Path, setting: Setting, restart: bool) -> None:
-        files = [(name, sha256(data).hexdigest()) for name, data in sorted(setting.files.items())]
-        options = setting.manner.options
+    def __init__(self, path: Path, setup: CampaignSetup, restart: bool) -> None:
+        files = [(name, sha256(data).hexdigest()) for name, data in sorted(setup.files.items())]
+        options = setup.playback.options
         terms = options.time_limit, options.gap, options.method, options.turning, options.pools
-        told = files, terms, sorted(options.terms.costs.items()), sorted(setting.baselines)
+        told = files, terms, sorted(options.terms.costs.items()), sorted(setup.baselines)
         head = {"format": FORMAT, "campaign": sha256(json.dumps(told).encode()).hexdigest()}
         self._path, self.done = path, dict[str, Scores]()
         # What follows the last line's end was cut off in the writing.
@@ -103,7 +103,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
 
 
 def results(
-    pool: Executor, at_once: int, setting: Setting, drills: Sequence[Drill]
+    pool: Executor, at_once: int, setup: CampaignSetup, drills: Sequence[Drill]
 ) -> Iterator[tuple[Drill, Scores | BaseException]]:
     """In the order that they finish. No more are handed out than can begin."""
     waiting = list(reversed(drills))
@@ -111,7 +111,7 @@ def results(
     while waiting or running:
         while waiting and len(running) < at_once:
             drill = waiting.pop()
-            running[pool.submit(play_drill, setting, drill)] = drill
+            running[pool.submit(play_drill, setup, drill)] = drill
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             lost = RunError("the cluster called it off") if future.cancelled() else None
             yield running.pop(future), lost or future.exception() or future.result()

@@ -11,7 +11,7 @@ from rescheduler.api import Client, RunError, local_server
 from rescheduler.formats.scenario.folder import parse_scenario
 from rescheduler.railway.scenario import Scenario
 from simulator.campaign.drills import Drill
-from simulator.player import Manner, Player
+from simulator.player import PlaybackOptions, Player
 from simulator.score import FIXED, RULE, SERVER
 from simulator.target_server import LOADING
 
@@ -22,15 +22,15 @@ Scores = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Setting:
+class CampaignSetup:
     """What all drills of a campaign share."""
 
     files: Mapping[str, bytes]
-    manner: Manner
+    playback: PlaybackOptions
     baselines: frozenset[str]
 
 
-class Servers:
+class ServerPool:
     """Starting one takes as long as a drill, so each serves drill after drill."""
 
     def __init__(self) -> None:
@@ -77,7 +77,7 @@ class Servers:
             self._stop(client)
 
 
-SERVERS = Servers()
+SERVERS = ServerPool()
 
 
 @lru_cache(maxsize=1)
@@ -85,17 +85,17 @@ def _scenario(files: tuple[tuple[str, bytes], ...]) -> Scenario:
     return parse_scenario(dict(files))
 
 
-def play_drill(setting: Setting, drill: Drill) -> Scores:
-    scenario = _scenario(tuple(setting.files.items()))
-    manners = {SERVER: setting.manner, FIXED: setting.manner.with_fixed_turnarounds()}
+def play_drill(setup: CampaignSetup, drill: Drill) -> Scores:
+    scenario = _scenario(tuple(setup.files.items()))
+    playbacks = {SERVER: setup.playback, FIXED: setup.playback.with_fixed_turnarounds()}
     scores = {}
     with SERVERS.one() as client:
-        for name in (SERVER, *setting.baselines & {FIXED}):
-            client.load_scenario(setting.files)
-            played = Player(client, scenario, manners[name]).play(drill.events)
+        for name in (SERVER, *setup.baselines & {FIXED}):
+            client.load_scenario(setup.files)
+            played = Player(client, scenario, playbacks[name]).play(drill.events)
             if played.refused:
                 raise RunError(f"the server refused {played.refused[0]}")
             scores[name], by_rule = played.scores
-            if name == SERVER and RULE in setting.baselines:
+            if name == SERVER and RULE in setup.baselines:
                 scores[RULE] = by_rule
     return {name: score.record() for name, score in scores.items()}

@@ -21,10 +21,10 @@ from rescheduler.formats.table import words
 from rescheduler.report.text import synthetic_note
 from simulator.campaign import results as tables
 from simulator.campaign.drills import Drill, blockages, recorded_drills, sample
-from simulator.campaign.run import Journal, executor, results
-from simulator.campaign.worker import Setting
+from simulator.campaign.run import CampaignJournal, executor, results
+from simulator.campaign.worker import CampaignSetup
 from simulator.commands.options import baseline_option, progress, recorded_options, say, seed_option
-from simulator.player import Manner
+from simulator.player import PlaybackOptions
 from simulator.score import SERVER, score_table, table_text
 from simulator.sources.disruptions import Selection
 from simulator.target_server import DEFAULT_SCENARIO
@@ -85,8 +85,8 @@ def campaign(
     scheduler, workers, baselines = map(given.pop, ("scheduler", "workers", "baselines"))
     tables.require_table(out)
     require_file_writable(out)
-    setting = Setting(read_files(scenario), Manner(solve_options(**given)), baselines)
-    day = parse_scenario(setting.files)
+    setup = CampaignSetup(read_files(scenario), PlaybackOptions(solve_options(**given)), baselines)
+    day = parse_scenario(setup.files)
     usual, recordings = sound_reference(day)[1].figures.seat_shortage_km, []
     if disruptions:
         drills, recording = recorded_drills(disruptions, day, wanted, zone)
@@ -100,9 +100,9 @@ def campaign(
         raise InputError("there are no drills to play", *accounts)
     say(accounts)
 
-    journal = Journal(out.with_name(f"{out.name}.journal"), setting, restart)
+    journal = CampaignJournal(out.with_name(f"{out.name}.journal"), setup, restart)
     resumed = sum(drill.key in journal.done for drill in drills)
-    failed = _play(journal, setting, drills, scheduler, workers) if resumed < len(drills) else {}
+    failed = _play(journal, setup, drills, scheduler, workers) if resumed < len(drills) else {}
     if not (rows := tables.result_rows(drills, journal.done, usual)):
         raise RunError(f"every drill failed: {next(iter(failed.values()))}")
     write_file(out, tables.table_bytes(out, rows))
@@ -139,8 +139,8 @@ def campaign(
 
 
 def _play(
-    journal: Journal,
-    setting: Setting,
+    journal: CampaignJournal,
+    setup: CampaignSetup,
     drills: Sequence[Drill],
     scheduler: str | None,
     workers: int | None,
@@ -154,7 +154,7 @@ def _play(
             executor(scheduler, workers) as (pool, at_once),
             progress("Drills", len(drills), count) as advance,
         ):
-            for drill, result in results(pool, at_once, setting, left):
+            for drill, result in results(pool, at_once, setup, left):
                 if isinstance(result, BaseException):
                     text = failed[drill.name] = str(result) or repr(result)
                 else:

@@ -20,21 +20,21 @@ from rescheduler.cli.conventions import (
     finish,
     json_option,
 )
-from simulator.commands.options import venue_options
-from simulator.load.run import Load, run_load
+from simulator.commands.options import target_options
+from simulator.load.run import LoadProfile, run_load
 from simulator.target_server import DEFAULT_SCENARIO
 
 
 def _amount(name: str, text: str, most: float) -> Callable[[Command], Command]:
     kind = click.IntRange(0, most) if isinstance(most, int) else click.FloatRange(0, most)
-    default = getattr(Load, name.replace("-", "_"))
+    default = getattr(LoadProfile, name.replace("-", "_"))
     return click.option(
         f"--{name}", type=kind, default=default, show_default=True, metavar="N", help=text
     )
 
 
 @click.command()
-@venue_options
+@target_options
 @_amount("duration", "Seconds in which calls are begun.", 86_400.0)
 @_amount("count", "The most calls, whatever the duration.", 100_000_000)
 @_amount("reads", "Calls of GetStatus a second.", 10_000.0)
@@ -52,7 +52,7 @@ def load(
     scenario: str | None, server: str | None, start: str | None, as_json: bool, **amounts: Any
 ) -> None:
     """Send a server a mix of calls at set rates, and time the answers."""
-    asked = Load(start=parse_clock(start) if start else None, **amounts)
+    asked = LoadProfile(start=parse_clock(start) if start else None, **amounts)
     SolveOptions(time_limit=asked.time_limit)
     with ExitStack() as stack:
         address = server or stack.enter_context(local_server(scenario or DEFAULT_SCENARIO))

@@ -14,7 +14,7 @@ from simulator.sources.closures import TRAINS_LEFT, Extent
 
 _BASELINES = {"rule": {RULE}, "fixed": {FIXED}, "both": {RULE, FIXED}, "none": set[str]()}
 
-venue_options = together(
+target_options = together(
     click.option(
         "--scenario", metavar="SCENARIO", help="[default: the server's own, or noordoost]"
     ),

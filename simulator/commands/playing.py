@@ -32,16 +32,16 @@ from simulator.commands.options import (
     recorded_options,
     say,
     seed_option,
-    venue_options,
+    target_options,
 )
 from simulator.events import Event, merged
-from simulator.player import Manner, Player
+from simulator.player import PlaybackOptions, Player
 from simulator.score import FIXED, RULE, SERVER, score_table, table_text
 from simulator.script import BUNDLED_SCRIPT, read_script
-from simulator.sources.any_file import Reading
+from simulator.sources.any_file import SourceReader
 from simulator.sources.disruptions import Selection
 from simulator.sources.synthetic import synthetic_day
-from simulator.target_server import Venue
+from simulator.target_server import TargetServer
 
 MISSING_SHOWN = 10
 _PATH = click.Path(path_type=Path)
@@ -49,7 +49,7 @@ _PATH = click.Path(path_type=Path)
 
 @click.command()
 @click.argument("path", metavar="[SCRIPT]", default=BUNDLED_SCRIPT, type=_PATH)
-@venue_options
+@target_options
 @turning_option
 @hold_option()
 @search_options(time_limit=5)
@@ -66,17 +66,17 @@ def drill(
     **search: Any,
 ) -> None:
     """Play a scripted day of disruptions, or else the bundled synthetic one."""
-    script, manner = read_script(path), Manner(solve_options(**search), scripted=True)
+    script, playback = read_script(path), PlaybackOptions(solve_options(**search), scripted=True)
     with ExitStack() as stack:
-        venue = Venue(stack, server, scenario, credentials())
-        day = _Day(script.name, script.located(venue.scenario), manner, baselines, html)
-        record, text, clean = day.play(venue)
+        target = TargetServer(stack, server, scenario, credentials())
+        day = _Playback(script.name, script.resolve(target.scenario), playback, baselines, html)
+        record, text, clean = day.play(target)
     finish(as_json, {"script": script.name, **record}, text, clean)
 
 
 @click.command()
 @click.argument("paths", metavar="[FILE]...", nargs=-1, type=_PATH)
-@venue_options
+@target_options
 @click.option("--date", metavar="YYYY-MM-DD", help="Of the recording.  [default: the scenario's]")
 @click.option(
     "--line", "lines", multiple=True, metavar="A-B", help="Only its recorded disruptions."
@@ -133,13 +133,13 @@ def replay(
     """
     wanted, zone = Selection(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
     pace = {name: given.pop(name) for name in ("delay_time_limit", "speed")}
-    manner = Manner(solve_options(**given), **pace)
+    playback = PlaybackOptions(solve_options(**given), **pace)
     with ExitStack() as stack:
-        venue = Venue(stack, server, scenario, credentials())
-        own = venue.scenario.day
+        target = TargetServer(stack, server, scenario, credentials())
+        own = target.scenario.day
         recorded_on = replace(own, date=parse_date(date)) if date else own
-        reading = Reading(venue.scenario, venue.files, recorded_on, zone, wanted)
-        recordings = list(map(reading.read, paths)) or [synthetic_day(venue.scenario, seed)]
+        reader = SourceReader(target.scenario, target.files, recorded_on, zone, wanted)
+        recordings = list(map(reader.read, paths)) or [synthetic_day(target.scenario, seed)]
         events = merged((event for own in recordings for event in own.events), interval)
         accounts = [own.text() for own in recordings]
         record: Record = {"sources": [own.record() for own in recordings]}
@@ -149,23 +149,25 @@ def replay(
             return finish(as_json, record, "\n".join([*map("  ".join, told), *accounts]))
         say(accounts)
         title = ", ".join(own.name for own in recordings)
-        more, text, clean = _Day(title, events, manner, baselines, html, accounts).play(venue)
+        more, text, clean = _Playback(title, events, playback, baselines, html, accounts).play(
+            target
+        )
     return finish(as_json, record | more, "\n".join([*accounts, text]), clean)
 
 
 @dataclass(frozen=True)
-class _Day:
+class _Playback:
     title: str
     events: Sequence[Event]
-    manner: Manner
+    playback: PlaybackOptions
     baselines: frozenset[str]
     html: Path | None
     notes: Sequence[str] = ()
 
-    def play(self, venue: Venue) -> tuple[Record, str, bool]:
+    def play(self, target: TargetServer) -> tuple[Record, str, bool]:
         """What to print, and whether every plan could be driven."""
-        events, scenario, began = self.events, venue.scenario, time.monotonic()
-        client = venue.begin(events[0] if events else None)
+        events, scenario, began = self.events, target.scenario, time.monotonic()
+        client = target.begin(events[0] if events else None)
         answers, solves, outcomes = list[Record](), list[Solve](), dict.fromkeys(Outcome, 0)
         with progress("Playing", len(events)) as advance:
 
@@ -175,12 +177,12 @@ class _Day:
                     solves.append(
                         Solve(f"{clock(event.at)} {event}", answer.progress, answer.bound)
                     )
-                if self.manner.scripted:
+                if self.playback.scripted:
                     answers.append(proposal_record(answer, scenario.synthetic))
                 quiet = event.has_only_delays and answer.outcome is not Outcome.SOLVED
-                advance("" if quiet and not self.manner.scripted else _line(event, answer))
+                advance("" if quiet and not self.playback.scripted else _line(event, answer))
 
-            played = Player(client, scenario, self.manner).play(events, take)
+            played = Player(client, scenario, self.playback).play(events, take)
         seconds, status, plan = time.monotonic() - began, client.status(), client.plan()
         assert status.in_force
         scores = dict(zip((SERVER, RULE), played.scores, strict=True))
@@ -189,7 +191,7 @@ class _Day:
         if FIXED in self.baselines:
             say(["Playing it again with fixed turnarounds."])
             with progress("Fixed turnarounds", len(events)) as advance:
-                player = Player(venue.fresh(), scenario, self.manner.with_fixed_turnarounds())
+                player = Player(target.fresh(), scenario, self.playback.with_fixed_turnarounds())
                 scores[FIXED] = player.play(events, lambda *_: advance("")).scores[0]
 
         missing, table = played.server.missing, score_table(scores)
@@ -208,7 +210,7 @@ class _Day:
             told = [line for text in (*self.notes, *notes) for line in text.splitlines()]
             write_page(self.html, Story(self.title, scenario, *plans, solves, table, told))
         record = {
-            **({"events": answers} if self.manner.scripted else {}),
+            **({"events": answers} if self.playback.scripted else {}),
             **status_record(status),
             "seconds": seconds,
             "messages": outcomes,
@@ -217,7 +219,7 @@ class _Day:
             "scores": {name: score.record() for name, score in scores.items()},
         }
         ending = (
-            [status_text(status)] if self.manner.scripted else synthetic_note(scenario.synthetic)
+            [status_text(status)] if self.playback.scripted else synthetic_note(scenario.synthetic)
         )
         return record, "\n".join([*notes, "", table_text(table), "", *ending]), played.clean
 

@@ -26,20 +26,20 @@ from rescheduler.api import (
     ServerStatus,
     SolveOptions,
 )
-from rescheduler.service.client.probe import CallError, Probe, Run
+from rescheduler.service.client.probe import CallError, Probe, TripSummary
 from simulator.load.tally import Tally
 
 READ, PLAN, WATCH = "GetStatus", "GetPlan", "WatchPlan"
 DELAY, BLOCKAGE = "ReportDisruption delay", "ReportDisruption blockage"
 GRACE = 0.1
 """Seconds past its time limit within which a report is on time."""
-PATIENCE = 30.0
+CALL_TIMEOUT = 30.0
 """Seconds past its deadline after which a call is given up."""
 MOST_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Load:
+class LoadProfile:
     duration: float = 30
     count: int = 10_000_000
     reads: float = 200
@@ -58,53 +58,53 @@ class Load:
             raise InputError(f"{strange[0]} must be a number")
 
 
-def arrivals(load: Load) -> Iterator[tuple[float, str]]:
+def arrivals(load: LoadProfile) -> Iterator[tuple[float, str]]:
     """Blockages come evenly, and the rest as Poisson processes."""
 
     def stream(kind: str, rate: float) -> Iterator[tuple[float, str]]:
-        chance = random.Random(f"{load.seed} {kind}")
-        due = 0 if kind == BLOCKAGE else chance.expovariate(rate)
+        rng = random.Random(f"{load.seed} {kind}")
+        due = 0 if kind == BLOCKAGE else rng.expovariate(rate)
         while due < load.duration:
             yield due, kind
-            due += 1 / rate if kind == BLOCKAGE else chance.expovariate(rate)
+            due += 1 / rate if kind == BLOCKAGE else rng.expovariate(rate)
 
     rates = {READ: load.reads, PLAN: load.plans, DELAY: load.delays, BLOCKAGE: load.blockages / 60}
     return islice(heapq.merge(*(stream(*own) for own in rates.items() if own[1])), load.count)
 
 
-def invent(kind: str, runs: list[Run], now: int, chance: random.Random) -> Disruption:
+def invent(kind: str, trips: list[TripSummary], now: int, rng: random.Random) -> Disruption:
     """About a train that is under way, or else the last that was."""
-    begun = [run for run in runs if run.departure <= now] or runs[:1]
-    run = chance.choice([run for run in begun if now < run.arrival] or begun[-1:])
-    if kind == DELAY or run.origin == run.destination:
-        return Delay(run.train, run.origin, 60 * chance.choice((1, 1, 1, 2, 2, 3, 5)))
-    return Blockage(run.origin, run.destination, now, now + 1800 * chance.randint(1, 2))
+    begun = [trip for trip in trips if trip.departure <= now] or trips[:1]
+    trip = rng.choice([trip for trip in begun if now < trip.arrival] or begun[-1:])
+    if kind == DELAY or trip.origin == trip.destination:
+        return Delay(trip.train, trip.origin, 60 * rng.choice((1, 1, 1, 2, 2, 3, 5)))
+    return Blockage(trip.origin, trip.destination, now, now + 1800 * rng.randint(1, 2))
 
 
 async def run_load(
-    address: str, credentials: Credentials, status: ServerStatus, load: Load
+    address: str, credentials: Credentials, status: ServerStatus, load: LoadProfile
 ) -> Tally:
     probes = [Probe(address, credentials) for _ in range(load.watchers + 2)]
     try:
-        return await _Test(load, probes).run(status)
+        return await LoadTest(load, probes).run(status)
     except CallError as error:
         raise probes[0].failure(error) from None
     finally:
         await asyncio.gather(*(probe.close() for probe in probes))
 
 
-class _Test:
-    def __init__(self, load: Load, probes: list[Probe]) -> None:
+class LoadTest:
+    def __init__(self, load: LoadProfile, probes: list[Probe]) -> None:
         self._load, self._tally = load, Tally()
         self._reader, self._reporter, *self._watchers = probes
         self._first_seen: dict[int, float] = {}
 
     async def run(self, status: ServerStatus) -> Tally:
-        load, tally, chance = self._load, self._tally, random.Random(self._load.seed)
-        runs = await self._reporter.runs(PATIENCE)
-        start, speed = self._clock(status, runs)
+        load, tally, rng = self._load, self._tally, random.Random(self._load.seed)
+        trips = await self._reporter.trips(CALL_TIMEOUT)
+        start, speed = self._clock(status, trips)
         options, calls = SolveOptions(time_limit=load.time_limit), set[asyncio.Task[None]]()
-        await asyncio.gather(*(p.status(PATIENCE) for p in (self._reader, *self._watchers)))
+        await asyncio.gather(*(p.status(CALL_TIMEOUT) for p in (self._reader, *self._watchers)))
         watchers = [asyncio.create_task(self._watch(probe)) for probe in self._watchers]
         gc.freeze()
         began = time.monotonic()
@@ -117,7 +117,7 @@ class _Test:
             )
             if kind in (DELAY, BLOCKAGE):
                 news = invent(
-                    kind, runs, min(start + int(speed * offset), runs[-1].departure), chance
+                    kind, trips, min(start + int(speed * offset), trips[-1].departure), rng
                 )
                 call = partial(self._reporter.report, news, options, uuid.uuid4().hex)
                 deadline = load.time_limit + GRACE
@@ -135,16 +135,16 @@ class _Test:
         await asyncio.gather(*watchers, return_exceptions=True)
         return tally
 
-    def _clock(self, status: ServerStatus, runs: list[Run]) -> tuple[int, float]:
+    def _clock(self, status: ServerStatus, trips: list[TripSummary]) -> tuple[int, float]:
         """The railway's time at the start, and how fast it runs."""
-        if not (status.in_force and runs):
+        if not (status.in_force and trips):
             raise InputError("the server's scenario has no trains")
         if status.clock is Clock.WALL:
             return status.in_force.day.seconds(datetime.now(UTC)), 1
         reached, start = status.in_force.now, self._load.start
         if start is not None and reached is not None and start < reached:
             raise InputError("the server's day is past --start; pass --scenario to begin again")
-        middle = runs[len(runs) // 2].departure
+        middle = trips[len(trips) // 2].departure
         return next(t for t in (start, reached, middle) if t is not None), self._load.speed
 
     async def _read(self, timeout: float) -> None:
@@ -155,7 +155,7 @@ class _Test:
         self, kind: str, call: Callable[[float], Awaitable[object]], due: float, deadline: float
     ) -> None:
         try:
-            await call(deadline + PATIENCE)
+            await call(deadline + CALL_TIMEOUT)
         except CallError as error:
             self._tally.fail(kind, error.code().name, error.details() or "")
         seconds, own = time.monotonic() - due, self._tally.kinds[kind]

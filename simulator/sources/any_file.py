@@ -19,7 +19,7 @@ from simulator.sources.realtime import is_snapshot, read_realtime
 
 
 @dataclass(frozen=True)
-class Reading:
+class SourceReader:
     scenario: Scenario
     files: Mapping[str, bytes]
     day: ServiceDay

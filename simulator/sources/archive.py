@@ -10,11 +10,11 @@ from rescheduler.formats.train_archive import ArchiveDay
 from rescheduler.railway.clock import MINUTE, ServiceDay
 from rescheduler.railway.scenario import Scenario
 from simulator.events import Recording
-from simulator.sources.runs import TOO_SHORT, Point, Runs, Unmatched
+from simulator.sources.runs import TOO_SHORT, TimingPoint, TrainRuns, Unmatched
 
 
-class _Stop(NamedTuple):
-    point: Point
+class _RecordedStop(NamedTuple):
+    point: TimingPoint
     delay: int
     arrives: bool
     leaves: bool
@@ -23,8 +23,12 @@ class _Stop(NamedTuple):
 def read_archive(
     path: Path, scenario: Scenario, day: ServiceDay, times_in: str | None
 ) -> Recording:
-    archive, runs, recording = ArchiveDay(path, day, times_in), Runs(scenario), Recording(path.name)
-    trains: dict[str, dict[str, _Stop]] = defaultdict(dict)
+    archive, runs, recording = (
+        ArchiveDay(path, day, times_in),
+        TrainRuns(scenario),
+        Recording(path.name),
+    )
+    trains: dict[str, dict[str, _RecordedStop]] = defaultdict(dict)
     for row in archive.rows(("arrival_delay", "departure_delay")):
         with archive.faults.at(row):
             train, code = row.label("train_number"), row.text("station_code").upper()
@@ -54,7 +58,7 @@ def read_archive(
     return recording
 
 
-def _stop(archive: ArchiveDay, row: Row, runs: Runs, train: str, code: str) -> _Stop:
+def _stop(archive: ArchiveDay, row: Row, runs: TrainRuns, train: str, code: str) -> _RecordedStop:
     events = "arrival", "departure"
     times = {event: archive.seconds(row, f"{event}_time") for event in events}
     delays = {e: round(row.signed(f"{e}_delay") * MINUTE) for e in events if row.get(f"{e}_delay")}
@@ -66,10 +70,12 @@ def _stop(archive: ArchiveDay, row: Row, runs: Runs, train: str, code: str) -> _
         raise Unmatched("without a time")
     arrives = leaves if times["arrival"] is None else arrives
     leaves = arrives if times["departure"] is None else leaves
-    return _Stop(runs.point(train, code, times[event]), delays.get(event, 0), arrives, leaves)
+    return _RecordedStop(
+        runs.point(train, code, times[event]), delays.get(event, 0), arrives, leaves
+    )
 
 
-def _cancelled(stops: Sequence[_Stop]) -> Iterator[tuple[Point, Point]]:
+def _cancelled(stops: Sequence[_RecordedStop]) -> Iterator[tuple[TimingPoint, TimingPoint]]:
     """From where a train is left standing to where it begins again. Other stops it only passes."""
     first = None
     for k, stop in enumerate(stops):

@@ -9,7 +9,7 @@ from rescheduler.formats.table import Faults, Row
 from rescheduler.railway.clock import DAY, DAY_END, MINUTE, ServiceDay, parse_clock, zone_named
 from rescheduler.railway.scenario import Scenario
 from simulator.events import Event, Recording
-from simulator.sources.runs import LONGEST_DELAY, Runs, Unmatched
+from simulator.sources.runs import LONGEST_DELAY, TrainRuns, Unmatched
 
 _COLUMNS = "train", "station", "time", "delay"
 _ALIASES = {
@@ -21,7 +21,7 @@ _ALIASES = {
 
 
 def read_delays(path: Path, scenario: Scenario, day: ServiceDay, times_in: str | None) -> Recording:
-    faults, runs, recording = Faults(), Runs(scenario), Recording(path.name)
+    faults, runs, recording = Faults(), TrainRuns(scenario), Recording(path.name)
     zone, network = zone_named(times_in or day.zone), scenario.network
     for row in faults.rows(str(path), path, _COLUMNS, _ALIASES):
         with faults.at(row):

@@ -31,7 +31,7 @@ class Selection:
 
 
 @dataclass(frozen=True)
-class Recorded:
+class RecordedDisruption:
     id: str
     place: str
     lines: tuple[str, ...]
@@ -74,7 +74,7 @@ def line_ends(network: Network, line: str) -> tuple[str, str] | None:
 
 def recorded(
     path: Path, scenario: Scenario, wanted: Selection, recording: Recording, times_in: str | None
-) -> Iterator[Recorded]:
+) -> Iterator[RecordedDisruption]:
     """Those that are wanted. The others are counted in the recording."""
     faults, seen, network = Faults(), set[str](), scenario.network
     zone, local = zone_named(times_in or scenario.day.zone), zone_named(scenario.day.zone)
@@ -89,7 +89,7 @@ def recorded(
             )
         return names[line]
 
-    def read(row: Row) -> Recorded:
+    def read(row: Row) -> RecordedDisruption:
         start = parse_moment(row.text("start_time"), zone).astimezone(local)
         end = parse_moment(row.text("end_time"), zone) if row.get("end_time") else None
         if end is None and row.get("duration_minutes"):
@@ -97,7 +97,9 @@ def recorded(
         lines = tuple(line.strip() for line in row.get("rdt_lines").split(",") if line.strip())
         stations = tuple(dict.fromkeys(words(row.get("rdt_station_codes").upper())))
         cause = f"{row.get('cause_group')}: {row.get('cause_en')}"
-        return Recorded(row.label("rdt_id"), f"line {row.line}", lines, stations, cause, start, end)
+        return RecordedDisruption(
+            row.label("rdt_id"), f"line {row.line}", lines, stations, cause, start, end
+        )
 
     for row in faults.rows(str(path), path, _COLUMNS):
         with faults.at(row):

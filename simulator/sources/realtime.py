@@ -18,7 +18,7 @@ from rescheduler.formats.unpacking import chunks_of, read_bytes
 from rescheduler.railway.clock import DAY_END, HOUR, ServiceDay
 from rescheduler.railway.scenario import Scenario
 from simulator.events import Event, Recording
-from simulator.sources.runs import NEWS, TOO_SHORT, Point, Runs, Unmatched
+from simulator.sources.runs import MIN_CHANGE, TOO_SHORT, TimingPoint, TrainRuns, Unmatched
 from simulator.sources.trip_updates import ADDED, CANCELLED, OTHER_DAY, SKIPPED, Matcher
 
 _BEGINNING = re.compile(rb"\n.{1,2}\n.\d", re.DOTALL)
@@ -42,7 +42,9 @@ def read_realtime(
         with faults.at():
             times[own] = _snapshot(own)[0]
     faults.stop_if_any()
-    reader = _Reader(scenario, Matcher(scenario, day, trips), Recording(path.name, "updates"))
+    reader = _SnapshotReader(
+        scenario, Matcher(scenario, day, trips), Recording(path.name, "updates")
+    )
     # A day of snapshots does not fit in memory, so each is read again in its turn.
     for own in sorted(paths, key=times.__getitem__):
         reader.read(own.name, day.seconds(times[own]), _snapshot(own)[1])
@@ -63,11 +65,11 @@ def _snapshot(path: Path) -> tuple[datetime, Any]:
     return datetime.fromtimestamp(stamp, UTC), feed
 
 
-class _Reader:
+class _SnapshotReader:
     """A train's latest forecast is taken to come true, stop by stop, until another replaces it."""
 
     def __init__(self, scenario: Scenario, matcher: Matcher, recording: Recording) -> None:
-        self._runs, self._matcher, self._recording = Runs(scenario), matcher, recording
+        self._runs, self._matcher, self._recording = TrainRuns(scenario), matcher, recording
         self._delays: dict[str, list[Event]] = defaultdict(list)
         self._cancelled: dict[str, dict[CancelledTrain, str]] = defaultdict(dict)
         self._added: set[str] = set()
@@ -152,7 +154,7 @@ class _Reader:
             news = tuple(replace(own, id=name) for own, name in new.items())
             self._recording.events.append(Event(now, news, withdraw=back))
 
-    def _forecast(self, train: str, late: Sequence[tuple[Point, int]], now: int) -> None:
+    def _forecast(self, train: str, late: Sequence[tuple[TimingPoint, int]], now: int) -> None:
         told = self._delays[train]
         while told and told[-1].at >= now:
             told.pop()
@@ -162,7 +164,7 @@ class _Reader:
             assert isinstance(new, Delay)
             if isinstance(old, Delay):
                 same = old.station == new.station or not old.delay
-                stands = same and abs(new.delay - old.delay) < NEWS // 2
+                stands = same and abs(new.delay - old.delay) < MIN_CHANGE // 2
             else:
                 stands = not new.delay
             told += events[stands:]

@@ -11,7 +11,7 @@ from rescheduler.railway.timetable import Trip
 from simulator.events import Event
 from simulator.running import least_stop, least_times
 
-NEWS = MINUTE
+MIN_CHANGE = MINUTE
 """A delay is told when it differs this much from what the one before would have become."""
 SAME_TRAIN = HOUR // 2
 """How far a recorded train's published time may be from the scenario's."""
@@ -24,7 +24,7 @@ class Unmatched(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Point:
+class TimingPoint:
     """Where a train leaves a station, or arrives at its last."""
 
     station: str
@@ -35,18 +35,18 @@ class Point:
     leaves: bool = True
 
 
-class Runs:
+class TrainRuns:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._points: dict[str, dict[str, Point]] = {}
+        self._points: dict[str, dict[str, TimingPoint]] = {}
 
-    def points(self, train: str) -> Mapping[str, Point]:
+    def points(self, train: str) -> Mapping[str, TimingPoint]:
         """By station, in the order of its run. A station that it passes twice counts once."""
         if train not in self._scenario.timetable.trains:
             raise Unmatched("of a train that is not in the scenario")
         if train not in self._points:
-            leaving: dict[str, Point] = {}
-            arriving: dict[str, Point] = {}
+            leaving: dict[str, TimingPoint] = {}
+            arriving: dict[str, TimingPoint] = {}
             slack, last = 0, None
             for trip in self._scenario.timetable.of_train(train):
                 if last:
@@ -58,15 +58,15 @@ class Runs:
                 ]
                 for k, c in enumerate(trip.calls[:-1]):
                     leaving.setdefault(
-                        c.station, Point(c.station, c.departure, spare[2 * k], c.stops)
+                        c.station, TimingPoint(c.station, c.departure, spare[2 * k], c.stops)
                     )
                 slack, last, end = spare[-1], trip, trip.destination
-                arriving.setdefault(end, Point(end, trip.arrival, slack, leaves=False))
+                arriving.setdefault(end, TimingPoint(end, trip.arrival, slack, leaves=False))
             ordered = sorted((arriving | leaving).values(), key=lambda point: point.time)
             self._points[train] = {point.station: point for point in ordered}
         return self._points[train]
 
-    def point(self, train: str, station: str, published: int | None = None) -> Point:
+    def point(self, train: str, station: str, published: int | None = None) -> TimingPoint:
         points = self.points(train)
         if station not in self._scenario.network.stations:
             raise Unmatched("at a station that is not in the scenario")
@@ -77,7 +77,7 @@ class Runs:
         return points[station]
 
     def delays(
-        self, train: str, late: Iterable[tuple[Point, int]], since: int | None = None
+        self, train: str, late: Iterable[tuple[TimingPoint, int]], since: int | None = None
     ) -> Iterator[Event]:
         """Each is told in the minute that the train is due there, going by what was told before.
 
@@ -87,7 +87,7 @@ class Runs:
         for point, delay in sorted(late, key=lambda pair: pair[0].time):
             delay = min(max(delay, 0), LONGEST_DELAY)
             expected = max(0, told - (point.slack - told_slack))
-            if since is not None or abs(delay - expected) >= NEWS:
+            if since is not None or abs(delay - expected) >= MIN_CHANGE:
                 due = (point.time + min(delay, expected)) // MINUTE * MINUTE
                 due = max(soonest, due) if since is None else since
                 yield Event(min(due, DAY_END - HOUR), (Delay(train, point.station, delay),))
@@ -95,7 +95,7 @@ class Runs:
                 told, told_slack, since = delay, point.slack, None
                 soonest = max(due, point.time + delay) + 1
 
-    def cancellation(self, train: str, first: Point, last: Point) -> Event | None:
+    def cancellation(self, train: str, first: TimingPoint, last: TimingPoint) -> Event | None:
         """Stock can be taken off only where trains turn.
 
         So a run from one such station to the next is cancelled if more than half of it was. That is

@@ -9,7 +9,7 @@ from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.scenario import Scenario
 from simulator.events import Recording
 from simulator.sources.estimates import as_estimates
-from simulator.sources.runs import Point, Runs
+from simulator.sources.runs import TimingPoint, TrainRuns
 
 AT_START, AT_STOP, MEAN_HITCH = 0.15, 0.08, 100
 """The chances that a train is held up, and by how many seconds on average."""
@@ -19,7 +19,7 @@ CANCELLATIONS = 2
 
 def synthetic_day(scenario: Scenario, seed: int) -> Recording:
     recording = Recording(f"Synthetic day {seed}", "stop events", synthetic=True)
-    runs, rng, trains = Runs(scenario), random.Random(seed), sorted(scenario.timetable.trains)
+    runs, rng, trains = TrainRuns(scenario), random.Random(seed), sorted(scenario.timetable.trains)
     cancelled = rng.sample(trains, min(CANCELLATIONS, len(trains) // 50))
     for train in trains:
         late = list(late_stops(runs, train, seed))
@@ -39,7 +39,7 @@ def synthetic_day(scenario: Scenario, seed: int) -> Recording:
     return recording
 
 
-def late_stops(runs: Runs, train: str, seed: int) -> Iterator[tuple[Point, int]]:
+def late_stops(runs: TrainRuns, train: str, seed: int) -> Iterator[tuple[TimingPoint, int]]:
     """Its delay at every stop, in whole minutes as an archive has it."""
     rng, delay, slack = random.Random(f"{seed} {train}"), 0.0, 0
     for k, point in enumerate(point for point in runs.points(train).values() if point.stops):

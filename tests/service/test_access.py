@@ -21,8 +21,8 @@ from rescheduler.cli.main import main
 from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
 from rescheduler.service.client.channel import open_channel
-from rescheduler.service.server.limits import Pace
-from rescheduler.service.server.settings import Settings
+from rescheduler.service.server.limits import RateLimiter
+from rescheduler.service.server.settings import ServerSettings
 from rescheduler.service.server.users import Role, issue_token, parse_users
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
@@ -211,10 +211,10 @@ def test_too_large_too_many_and_too_fast(site):
         watchers = [client.watch() for _ in range(4)]
         with pytest.raises(BusyError, match="3 watchers"):
             [*map(next, watchers)]
-    pace = Pace(1)
+    limiter = RateLimiter(1)
     with pytest.raises(BusyError, match="more than 1 calls a second"):
-        [pace.take("one") for _ in range(100)]
-    pace.take("other")
+        [limiter.take("one") for _ in range(100)]
+    limiter.take("other")
 
 
 def test_client_certificates_name_their_user_and_health_follows_readiness(site):
@@ -249,9 +249,9 @@ def test_another_address_needs_tls_and_users(tmp_path):
     tls = {"tls_cert": tmp_path, "tls_key": tmp_path}
     for given in ({}, tls, {"users": tmp_path}):
         with pytest.raises(InputError, match="not a loopback address"):
-            Settings(listen="0.0.0.0:1", **given)
-    assert not Settings(listen="0.0.0.0:1", users=tmp_path, **tls).exposed
-    assert Settings(listen="0.0.0.0:1", insecure=True).exposed
+            ServerSettings(listen="0.0.0.0:1", **given)
+    assert not ServerSettings(listen="0.0.0.0:1", users=tmp_path, **tls).exposed
+    assert ServerSettings(listen="0.0.0.0:1", insecure=True).exposed
 
 
 def test_bad_settings_are_named(site, tmp_path):

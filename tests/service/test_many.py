@@ -39,7 +39,7 @@ from rescheduler.traffic.intake import Report, apply_batch, apply_report
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
 from simulator.cli import main as simulator
-from simulator.load.run import Load, arrivals, run_load
+from simulator.load.run import LoadProfile, arrivals, run_load
 
 HOUR = 3600
 HARD = Blockage("AMF", "UT", 14 * HOUR, 18 * HOUR)
@@ -195,7 +195,7 @@ def test_the_load_test_counts_every_call_and_shows_a_stall(server, client):
     record = json.loads(
         CliRunner().invoke(simulator, [*own.split(), "--server", server.address]).stdout
     )
-    due = [kind for _, kind in arrivals(Load(duration=1, reads=50, delays=5, blockages=0))]
+    due = [kind for _, kind in arrivals(LoadProfile(duration=1, reads=50, delays=5, blockages=0))]
     assert (record["errors"], record["rpcs"]["WatchPlan"]["calls"] > 0) == (0, True)
     assert {kind: record["rpcs"][kind]["calls"] for kind in due} == {k: due.count(k) for k in due}
 
@@ -206,7 +206,9 @@ def test_the_load_test_counts_every_call_and_shows_a_stall(server, client):
         server.process.send_signal(signal.SIGCONT)
 
     async def stalled():
-        asked = Load(duration=60, count=100, reads=50, delays=0, blockages=0, read_deadline=0.2)
+        asked = LoadProfile(
+            duration=60, count=100, reads=50, delays=0, blockages=0, read_deadline=0.2
+        )
         test = run_load(server.address, Credentials(), client.status(), replace(asked, watchers=0))
         return (await asyncio.gather(test, asyncio.to_thread(stall)))[0].record()
 

@@ -30,8 +30,8 @@ from rescheduler.cli.main import main
 from rescheduler.formats.plan_file import digest
 from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
-from rescheduler.service.server.settings import Settings
-from rescheduler.service.state.server_state import Ledger
+from rescheduler.service.server.settings import ServerSettings
+from rescheduler.service.state.server_state import ServerState
 
 BLOCK = "B-C@9:00-11:00"
 
@@ -104,8 +104,8 @@ def test_a_backup_is_restored_and_its_history_read(killed, tmp_path):
     assert run("restore", root / "backup", tmp_path / "new").exit_code == 0
     assert "is not empty" in run("restore", root / "backup", tmp_path / "new").output
     assert "exists" in run("backup", tmp_path / "new", root / "backup").output
-    with closing(Ledger(Settings(state=tmp_path / "new"))) as ledger:
-        assert digest(ledger.in_force.plan) == status.in_force.digest
+    with closing(ServerState(ServerSettings(state=tmp_path / "new"))) as restored:
+        assert digest(restored.in_force.plan) == status.in_force.digest
     lines = run("history", root / "backup").output.splitlines()
     assert lines[1].endswith("anonymous  version 2     B-C blocked 09:00-11:00")
     assert "awaiting" in lines[3]
@@ -114,9 +114,13 @@ def test_a_backup_is_restored_and_its_history_read(killed, tmp_path):
 def test_the_state_of_format_1_opens(tmp_path):
     stored = Path(__file__).parents[1] / "data/format-1/state.sqlite"
     assert run("restore", stored, tmp_path / "state").exit_code == 0
-    with closing(Ledger(Settings(state=tmp_path / "state"))) as ledger:
-        assert ledger.store.latest == 3
-        assert (len(ledger.in_force.plan.pins), len(ledger.unaccepted), [*ledger.offers]) == (
+    with closing(ServerState(ServerSettings(state=tmp_path / "state"))) as restored:
+        assert restored.store.latest == 3
+        assert (
+            len(restored.in_force.plan.pins),
+            len(restored.unaccepted),
+            [*restored.pending],
+        ) == (
             1,
             1,
             ["a1"],
@@ -159,7 +163,7 @@ def test_a_damaged_state_is_refused_and_left_as_it_was(state, damage):
     damage(state)
     before = contents(state)
     with pytest.raises(InputError, match="is damaged: "):
-        Ledger(Settings(state=state))
+        ServerState(ServerSettings(state=state))
     assert contents(state) == before
 
 
@@ -167,7 +171,7 @@ def test_a_newer_format_is_refused(state):
     with closing(sqlite3.connect(state / "journal.sqlite")) as database:
         database.execute("PRAGMA user_version = 99")
     with pytest.raises(RunError, match="format 99, which needs a newer"):
-        Ledger(Settings(state=state))
+        ServerState(ServerSettings(state=state))
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="it needs Linux")

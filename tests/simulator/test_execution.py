@@ -12,7 +12,7 @@ from rescheduler.service.wire.departures import departures_in, departures_out
 from rescheduler.service.wire.fields import Fields
 from rescheduler.v1 import service_pb2 as pb
 from simulator.events import Event
-from simulator.execution import Mishaps, Railway
+from simulator.execution import GroundTruth, TrainSimulation
 from simulator.rule_of_thumb import RuleOfThumb
 from simulator.score import score
 from tests.railways import planned, random_railway, solve
@@ -21,11 +21,11 @@ from tests.railways import planned, random_railway, solve
 def run(scenario, plan, *news, by_rule=False):
     message = departures_out(scenario, plan, 1, pb.GetDeparturesRequest())
     board = departures_in(Fields(scenario.day), message)
-    railway = Railway(scenario, Mishaps(scenario, [Event(0, news)]))
-    rule = RuleOfThumb(railway)
+    simulation = TrainSimulation(scenario, GroundTruth(scenario, [Event(0, news)]))
+    rule = RuleOfThumb(simulation)
     for order in board.departures:
-        railway.carry_out(rule.order(order, board.blocked) if by_rule else order)
-    return railway
+        simulation.carry_out(rule.order(order, board.blocked) if by_rule else order)
+    return simulation
 
 
 def assert_as_checked(result, verdict):
@@ -60,9 +60,9 @@ def test_a_blocked_day_scores_as_the_checker_says_and_the_rule_can_be_driven(see
 
 def test_a_unit_that_is_elsewhere_is_noticed(line):
     wrong = replace(line.reference, formations={**line.reference.formations, "1-A": ("S2",)})
-    railway = run(line, wrong)
-    assert railway.missing[0] == "1 (A 08:00 to B): S2 is at C"
-    assert railway.runs["1-A"].units == ()
+    simulation = run(line, wrong)
+    assert simulation.missing[0] == "1 (A 08:00 to B): S2 is at C"
+    assert simulation.runs["1-A"].units == ()
 
 
 def test_a_plan_that_ignores_a_failure_or_a_long_delay_is_noticed(line):

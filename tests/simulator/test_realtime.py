@@ -8,14 +8,14 @@ from tests.feeds import imported, write_feed, write_snapshot
 
 
 @pytest.fixture(scope="module")
-def railway(tmp_path_factory):
+def simulation(tmp_path_factory):
     return imported(write_feed(tmp_path_factory.mktemp("feed") / "feed.zip"))
 
 
 @pytest.fixture
-def play(railway, tmp_path):
+def play(simulation, tmp_path):
     """Each snapshot is its time and its updates. Their files are named in the opposite order."""
-    scenario, names = railway
+    scenario, names = simulation
 
     def playing(*snapshots):
         for k, (now, *updates) in enumerate(snapshots):
@@ -102,8 +102,8 @@ def test_a_later_snapshot_replaces_a_forecast_and_takes_back_a_cancellation(play
     ]
 
 
-def test_a_file_that_is_cut_short(railway, tmp_path):
-    scenario, names = railway
+def test_a_file_that_is_cut_short(simulation, tmp_path):
+    scenario, names = simulation
     path = write_snapshot(tmp_path / "cut.pb", scenario.day, 0, [T1, leaves(20, delay=240)])
     path.write_bytes(path.read_bytes()[:-3])
     with pytest.raises(InputError, match=r"cut\.pb: .* cut short"):

@@ -8,7 +8,7 @@ import pytest
 from rescheduler.api import Blockage, InputError, clock, parse_clock
 from rescheduler.formats.scenario.folder import dump_scenario, read_scenario
 from simulator.events import merged
-from simulator.sources.any_file import Reading
+from simulator.sources.any_file import SourceReader
 from simulator.sources.closures import Extent
 from simulator.sources.disruptions import Selection
 from simulator.sources.estimates import as_estimates
@@ -39,7 +39,7 @@ def read(line, tmp_path):
             content.encode() if isinstance(content, str) else content
         )
         on = replace(scenario.day, date=day or scenario.day.date)
-        return Reading(scenario, dump_scenario(line), on, None, Selection(**wanted)).read(path)
+        return SourceReader(scenario, dump_scenario(line), on, None, Selection(**wanted)).read(path)
 
     return reading
 

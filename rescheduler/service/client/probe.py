@@ -17,7 +17,7 @@ from rescheduler.v1 import service_pb2_grpc
 CallError = grpc.aio.AioRpcError
 
 
-class Run(NamedTuple):
+class TripSummary(NamedTuple):
     """A trip, as far as a load test needs it."""
 
     train: str
@@ -43,13 +43,13 @@ class Probe:
     def failure(self, error: CallError) -> InputError | RunError:
         return failure(error, self._address)
 
-    async def runs(self, timeout: float) -> list[Run]:
+    async def trips(self, timeout: float) -> list[TripSummary]:
         """This comes before any report."""
         request = pb.GetScenarioRequest()
         answer = await self._stub.GetScenario(request, timeout=timeout, metadata=self._metadata)
         self._wire = wire = Wire.of(pb.PlanVersion(day=answer.scenario.day))
         return [
-            Run(
+            TripSummary(
                 t.train,
                 t.from_station,
                 t.to_station,

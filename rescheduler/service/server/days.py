@@ -18,7 +18,7 @@ from rescheduler.v1 import service_pb2
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedScenario:
     files: bytes
     """A serialised ScenarioFiles."""
     scenario: Scenario
@@ -26,7 +26,7 @@ class Loaded:
     verdict: Verdict
 
     @classmethod
-    def of(cls, files: Mapping[str, bytes], limits: Limits | None = None) -> "Loaded":
+    def of(cls, files: Mapping[str, bytes], limits: Limits | None = None) -> "LoadedScenario":
         for name, data in files.items():
             if limits and name.casefold() == "trips.csv":
                 text = decode(name, data)
@@ -41,7 +41,7 @@ class Loaded:
             service_pb2.ScenarioFiles(files=files).SerializeToString(), scenario, plan, verdict
         )
 
-    def on(self, day: date) -> "Loaded":
+    def on(self, day: date) -> "LoadedScenario":
         """The same timetable on another date."""
         if day == self.scenario.day.date:
             return self

@@ -16,7 +16,12 @@ from google.protobuf.message import Message
 
 from rescheduler.railway.errors import AccessError
 from rescheduler.service.server import metrics
-from rescheduler.service.server.limits import LONGEST_ID, Pace, Seats, require_within
+from rescheduler.service.server.limits import (
+    LONGEST_ID,
+    ConcurrencyLimit,
+    RateLimiter,
+    require_within,
+)
 from rescheduler.service.server.queue import Caller
 from rescheduler.service.server.settings import Limits
 from rescheduler.service.server.status import UnknownCallerError, status_of
@@ -30,7 +35,7 @@ CALLER: ContextVar[Caller] = ContextVar("caller")
 LARGE_CALLS = 64
 
 
-class Rule(NamedTuple):
+class AccessRule(NamedTuple):
     role: Role
     field: str = ""
     """What bad input is about, if nothing closer is known."""
@@ -39,23 +44,23 @@ class Rule(NamedTuple):
 
 
 RULES = {
-    "GetStatus": Rule(Role.VIEWER),
-    "WatchPlan": Rule(Role.VIEWER),
-    "ServerReflectionInfo": Rule(Role.VIEWER),
-    "AdviseOrder": Rule(Role.VIEWER, "point"),
-    "AdviseBuffer": Rule(Role.VIEWER, "observed", large=True),
-    "GetScenario": Rule(Role.VIEWER, large=True),
-    "GetPlan": Rule(Role.VIEWER, large=True),
-    "GetDepartures": Rule(Role.VIEWER, large=True),
-    "GetHistory": Rule(Role.VIEWER, large=True),
-    "CheckPlan": Rule(Role.VIEWER, "plan", large=True),
-    "CompareVersions": Rule(Role.VIEWER, large=True),
-    "ReportDisruption": Rule(Role.DISPATCHER, "disruptions"),
-    "AcceptProposal": Rule(Role.DISPATCHER, "id"),
-    "RollBack": Rule(Role.DISPATCHER, "version"),
-    "PlanDay": Rule(Role.DISPATCHER, "options"),
-    "PlanYard": Rule(Role.DISPATCHER, "files", large=True),
-    "LoadScenario": Rule(Role.ADMIN, "folder.files", large=True),
+    "GetStatus": AccessRule(Role.VIEWER),
+    "WatchPlan": AccessRule(Role.VIEWER),
+    "ServerReflectionInfo": AccessRule(Role.VIEWER),
+    "AdviseOrder": AccessRule(Role.VIEWER, "point"),
+    "AdviseBuffer": AccessRule(Role.VIEWER, "observed", large=True),
+    "GetScenario": AccessRule(Role.VIEWER, large=True),
+    "GetPlan": AccessRule(Role.VIEWER, large=True),
+    "GetDepartures": AccessRule(Role.VIEWER, large=True),
+    "GetHistory": AccessRule(Role.VIEWER, large=True),
+    "CheckPlan": AccessRule(Role.VIEWER, "plan", large=True),
+    "CompareVersions": AccessRule(Role.VIEWER, large=True),
+    "ReportDisruption": AccessRule(Role.DISPATCHER, "disruptions"),
+    "AcceptProposal": AccessRule(Role.DISPATCHER, "id"),
+    "RollBack": AccessRule(Role.DISPATCHER, "version"),
+    "PlanDay": AccessRule(Role.DISPATCHER, "options"),
+    "PlanYard": AccessRule(Role.DISPATCHER, "files", large=True),
+    "LoadScenario": AccessRule(Role.ADMIN, "folder.files", large=True),
 }
 
 
@@ -63,29 +68,29 @@ def _fingerprint(rpc: str, request: Message) -> bytes:
     return hashlib.sha256(rpc.encode() + request.SerializeToString(deterministic=True)).digest()
 
 
-class Guard(grpc.aio.ServerInterceptor):
+class AccessInterceptor(grpc.aio.ServerInterceptor):
     """Health checks alone pass without it."""
 
     def __init__(self, users: Users | None, limits: Limits) -> None:
-        self._users, self._limits, self._pace = users, limits, Pace(limits.max_rate)
-        self._watchers = Seats(limits.max_watchers, "watchers")
-        self._large = Seats(LARGE_CALLS, "large calls")
-        self._guarded: dict[str, Any] = {}
+        self._users, self._limits, self._rate_limiter = users, limits, RateLimiter(limits.max_rate)
+        self._watchers = ConcurrencyLimit(limits.max_watchers, "watchers")
+        self._large = ConcurrencyLimit(LARGE_CALLS, "large calls")
+        self._handlers: dict[str, Any] = {}
         metrics.WATCHERS.set_function(lambda: self._watchers.taken)
 
     async def intercept_service(
         self, continuation: Callable[[Any], Awaitable[Any]], handler_call_details: Any
     ) -> Any:
         method = handler_call_details.method
-        if method not in self._guarded:
+        if method not in self._handlers:
             handler = await continuation(handler_call_details)
             if handler is None or method.startswith("/grpc.health.v1.Health/"):
                 return handler
-            self._guarded[method] = self._guard(method.rpartition("/")[2], handler)
-        return self._guarded[method]
+            self._handlers[method] = self._wrap(method.rpartition("/")[2], handler)
+        return self._handlers[method]
 
-    def _guard(self, rpc: str, handler: Any) -> Any:
-        rule = RULES.get(rpc, Rule(Role.ADMIN))
+    def _wrap(self, rpc: str, handler: Any) -> Any:
+        rule = RULES.get(rpc, AccessRule(Role.ADMIN))
 
         async def unary(request: Any, context: Context) -> Any:
             async with self._call(rpc, rule, request, context):
@@ -129,7 +134,7 @@ class Guard(grpc.aio.ServerInterceptor):
 
     @asynccontextmanager
     async def _call(
-        self, rpc: str, rule: Rule, request: Any, context: Context
+        self, rpc: str, rule: AccessRule, request: Any, context: Context
     ) -> AsyncIterator[Callable[[], str]]:
         began, code, cause = time.monotonic(), "CANCELLED", ""
         metadata = {key: str(value) for key, value in context.invocation_metadata() or ()}
@@ -141,11 +146,14 @@ class Guard(grpc.aio.ServerInterceptor):
             token = token.strip() if scheme.casefold() == "bearer" else ""
             admit = self._admission(rpc, rule.role, token, context)
             structlog.contextvars.bind_contextvars(who=(who := admit()))
-            self._pace.take(who)
+            self._rate_limiter.take(who)
             require_within(self._limits, request)
-            left, mark = context.time_remaining(), _fingerprint(rpc, request) if own_id else b""
-            CALLER.set(Caller(who, own_id, mark, inf if left is None else left))
-            with self._seat(rpc, rule):
+            left, fingerprint = (
+                context.time_remaining(),
+                _fingerprint(rpc, request) if own_id else b"",
+            )
+            CALLER.set(Caller(who, own_id, fingerprint, inf if left is None else left))
+            with self._slot(rpc, rule):
                 yield admit
             code = "OK"
         except (asyncio.InvalidStateError, grpc.aio.InternalError):
@@ -167,7 +175,7 @@ class Guard(grpc.aio.ServerInterceptor):
             elif rule.role is not Role.VIEWER:
                 log.info("answered", code=code, seconds=round(seconds, 3))
 
-    def _seat(self, rpc: str, rule: Rule) -> AbstractContextManager[None]:
+    def _slot(self, rpc: str, rule: AccessRule) -> AbstractContextManager[None]:
         if rpc == "WatchPlan":
-            return self._watchers.one()
-        return self._large.one() if rule.large else nullcontext()
+            return self._watchers.slot()
+        return self._large.slot() if rule.large else nullcontext()

@@ -13,13 +13,13 @@ from rescheduler.v1 import service_pb2 as pb
 
 LONGEST_ID = 128
 LARGEST_REPORT = 2 << 20
-DELIVERY = 0.1
+DELIVERY_MARGIN = 0.1
 """Seconds before its caller's deadline by which a solve ends."""
 BURST_SECONDS = 2
 
 
 def time_allowed(time_limit: float, until_deadline: float) -> float:
-    return max(min(time_limit, until_deadline - DELIVERY), 0.001)
+    return max(min(time_limit, until_deadline - DELIVERY_MARGIN), 0.001)
 
 
 def require_within(limits: Limits, request: object) -> None:
@@ -56,7 +56,7 @@ def _amounts(limits: Limits, request: object) -> Iterator[tuple[str, str, float,
             yield "buffers", "items", len(request.buffers), 1000
 
 
-class Pace:
+class RateLimiter:
     """A token bucket for each user."""
 
     def __init__(self, rate: int) -> None:
@@ -72,14 +72,14 @@ class Pace:
         self._buckets[who] = tokens - 1, now
 
 
-class Seats:
+class ConcurrencyLimit:
     """So many calls of a kind at once."""
 
     def __init__(self, count: int, noun: str) -> None:
         self.taken, self._count, self._noun = 0, count, noun
 
     @contextmanager
-    def one(self) -> Iterator[None]:
+    def slot(self) -> Iterator[None]:
         if self.taken >= self._count:
             raise BusyError(f"the server has {self._count} {self._noun} already; try again later")
         self.taken += 1

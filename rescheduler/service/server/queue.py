@@ -36,19 +36,19 @@ SERVER = Caller("server")
 
 
 @dataclass(eq=False, kw_only=True)
-class Errand:
+class Job:
     """A request, from its arrival to its final answer."""
 
     caller: Caller
     work: Callable[[Any], Awaitable[None]]
     """It is given the errand."""
-    fact: bool = False
+    survives_disconnect: bool = False
     """It is done even if its caller hangs up before its turn."""
-    binding: bool = False
+    commits: bool = False
     """Its plan is to be put in force."""
-    takes_over: bool = False
+    preempts: bool = False
     """Its solve does the work of an earlier one as well."""
-    turn_by: float = inf
+    start_by: float = inf
     """By when earlier solves have to make way for it."""
     abandoned: bool = False
     finished: bool = False
@@ -68,74 +68,74 @@ class Errand:
             self.send(None)
 
 
-class Errands:
-    def __init__(self, hurry_solver: Callable[[float], None], longest: int) -> None:
-        self.waiting: deque[Errand] = deque()
-        self.running: list[Errand] = []
+class JobQueue:
+    def __init__(self, shorten_deadline: Callable[[float], None], max_length: int) -> None:
+        self.waiting: deque[Job] = deque()
+        self.running: list[Job] = []
         """The one whose turn it is, and those that it answers as well."""
-        self.sheltered = False
+        self.non_preemptible = False
         """The running solve follows one that was cut short, so it is not ended at once itself."""
-        self._hurry_solver, self._longest = hurry_solver, longest
+        self._shorten_deadline, self._max_length = shorten_deadline, max_length
         self._closed_by = inf
         self._runner: asyncio.Task[None] | None = None
 
     def __bool__(self) -> bool:
-        return any(not errand.finished for errand in (*self.running, *self.waiting))
+        return any(not job.finished for job in (*self.running, *self.waiting))
 
-    def under_way(self, caller: Caller) -> Errand | None:
+    def under_way(self, caller: Caller) -> Job | None:
         """The earlier request of this caller with the same id."""
         key = caller.who, caller.request_id
         same = (
             e for e in (*self.running, *self.waiting) if (e.caller.who, e.caller.request_id) == key
         )
-        return next((errand for errand in same if not errand.finished), None)
+        return next((job for job in same if not job.finished), None)
 
     def require_room(self) -> None:
         if self._closed_by < inf:
             raise StoppingError
-        if len(self.waiting) >= self._longest:
+        if len(self.waiting) >= self._max_length:
             raise BusyError(f"{len(self.waiting)} requests wait already; try again in a moment")
 
-    def add(self, errand: Errand) -> Errand:
-        self.waiting.append(errand)
+    def add(self, job: Job) -> Job:
+        self.waiting.append(job)
         metrics.QUEUE.set(len(self.waiting))
-        self._hurry()
+        self._update_deadline()
         if not self._runner:
             self._runner = asyncio.create_task(self._run(), context=contextvars.Context())
-        return errand
+        return job
 
-    def join(self, errands: Sequence[Errand]) -> None:
+    def join(self, jobs: Sequence[Job]) -> None:
         """The running errand answers these waiting ones too."""
-        for errand in errands:
-            self.waiting.remove(errand)
-        self.running += errands
+        for job in jobs:
+            self.waiting.remove(job)
+        self.running += jobs
         metrics.QUEUE.set(len(self.waiting))
 
-    def until(self) -> float:
+    def solve_deadline(self) -> float:
         """By when the running solve has to end, whatever its own limit. 0 is at once.
 
         One whose plan is to be put in force is not taken over by one whose plan is not.
         """
-        wanted = [errand for errand in self.running if not errand.finished]
-        if all(errand.abandoned for errand in wanted) or time.monotonic() > self._closed_by - 0.1:
+        wanted = [job for job in self.running if not job.finished]
+        if all(job.abandoned for job in wanted) or time.monotonic() > self._closed_by - 0.1:
             return 0
-        demands = (
+        deadlines = (
             0
-            if e.takes_over and e.binding >= wanted[0].binding and not self.sheltered
-            else e.turn_by
+            if e.preempts and e.commits >= wanted[0].commits and not self.non_preemptible
+            else e.start_by
             for e in self.waiting
         )
-        return min([self._closed_by, *demands])
+        return min([self._closed_by, *deadlines])
 
-    def _hurry(self) -> None:
+    def _update_deadline(self) -> None:
         if self.running:
-            self._hurry_solver(self.until())
+            self._shorten_deadline(self.solve_deadline())
 
-    def answers(self, errand: Errand) -> AsyncGenerator[Any, None]:
+    def answers(self, job: Job) -> AsyncGenerator[Any, None]:
         """What it sends from now on."""
         inbox: asyncio.Queue[Any] = asyncio.Queue()
-        errand.listeners.append(inbox)
-        errand.abandoned = False
+        job.listeners.append(inbox)
+        job.abandoned = False
 
         async def listen() -> AsyncGenerator[Any, None]:
             try:
@@ -144,32 +144,32 @@ class Errands:
                         raise message
                     yield message
             finally:
-                errand.listeners.remove(inbox)
-                if not (errand.listeners or errand.finished):
-                    errand.abandoned = True
-                    self._hurry()
+                job.listeners.remove(inbox)
+                if not (job.listeners or job.finished):
+                    job.abandoned = True
+                    self._update_deadline()
 
         return listen()
 
     async def close(self, deadline: float) -> None:
         """Takes no more, and has all answer by then with their best so far."""
         self._closed_by = deadline
-        self._hurry()
+        self._update_deadline()
         if self._runner:
             await self._runner
 
     async def _run(self) -> None:
         while self.waiting:
-            errand, failure = self.waiting.popleft(), None
+            job, failure = self.waiting.popleft(), None
             metrics.QUEUE.set(len(self.waiting))
-            self.running, self.sheltered = [errand], False
+            self.running, self.non_preemptible = [job], False
             try:
-                if not errand.finished and (errand.fact or not errand.abandoned):
-                    with structlog.contextvars.bound_contextvars(**errand.context):
-                        await errand.work(errand)
+                if not job.finished and (job.survives_disconnect or not job.abandoned):
+                    with structlog.contextvars.bound_contextvars(**job.context):
+                        await job.work(job)
             except Exception as error:
                 failure = error
-                if not errand.listeners:
+                if not job.listeners:
                     known = isinstance(error, InputError | RunError)
                     log.error("failed with nobody to tell", cause=str(error), exc_info=not known)
             for own in self.running:

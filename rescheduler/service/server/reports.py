@@ -20,10 +20,10 @@ from rescheduler.recovery.absorption import absorb
 from rescheduler.report.proposal import propose
 from rescheduler.service.server import metrics
 from rescheduler.service.server.limits import time_allowed
-from rescheduler.service.server.queue import Caller, Errand, Errands
-from rescheduler.service.server.worker import Found, Job, Worker
-from rescheduler.service.state.journal import Entry
-from rescheduler.service.state.server_state import Ledger
+from rescheduler.service.server.queue import Caller, Job, JobQueue
+from rescheduler.service.server.worker import SolveResult, SolverWorker, SolveTask
+from rescheduler.service.state.journal import JournalEntry
+from rescheduler.service.state.server_state import ServerState
 from rescheduler.service.state.store import InForce
 from rescheduler.service.wire.fields import enum_in
 from rescheduler.service.wire.plan import options_in
@@ -38,97 +38,103 @@ Response = service_pb2.ReportDisruptionResponse
 
 SMALL_REPORT = 100
 """Disruptions. A larger report is not tried out on arrival, since reads would have to wait."""
-SMALL_BURST = 10
+SMALL_BATCH = 10
 PAUSE = 0.001
 MOST_UNACCEPTED = 1000
 
 
 @dataclass(eq=False, kw_only=True)
-class Reported(Errand):
+class ReportJob(Job):
     request: Request
     options: SolveOptions
     acceptance: Acceptance
     started: float
     report: Report = Report()  # noqa: RUF009 - it is immutable
     notes: tuple[str, ...] = ()
-    entry: Entry | None = None
+    entry: JournalEntry | None = None
     """Once it is in the journal."""
 
-    def goes_with(self, other: Errand) -> bool:
+    def can_batch_with(self, other: Job) -> bool:
         """Pins go alone, since a solve can refuse them."""
         return (
-            isinstance(other, Reported)
-            and all(own.binding and not own.request.pins for own in (self, other))
+            isinstance(other, ReportJob)
+            and all(own.commits and not own.request.pins for own in (self, other))
             and replace(other.options, time_limit=self.options.time_limit) == self.options
         )
 
-    async def give_way(self) -> None:
+    async def yield_to_reads(self) -> None:
         """Reads get their turn between the answers to a large burst, the more if there is time."""
         spare = self.started + self.options.time_limit - time.monotonic()
         await asyncio.sleep(PAUSE if spare > 500 * PAUSE else 0)
 
-    def response(self, found: Found, final: bool) -> Response:
+    def response(self, result: SolveResult, final: bool) -> Response:
         response = Response()
-        found.fill(response.proposal, self.started, final)
+        result.fill(response.proposal, self.started, final)
         response.proposal.notes[:] = self.notes
         if not self.request.include_plan:
             response.proposal.ClearField("plan")
         return response
 
 
-class Reports:
-    def __init__(self, ledger: Ledger, errands: Errands, worker: Worker) -> None:
-        self._ledger, self._errands, self._worker = ledger, errands, worker
+class ReportHandler:
+    def __init__(self, server_state: ServerState, queue: JobQueue, worker: SolverWorker) -> None:
+        self._server_state, self._queue, self._worker = server_state, queue, worker
 
-    def errand(self, request: Request, caller: Caller) -> Reported:
+    def new_job(self, request: Request, caller: Caller) -> ReportJob:
         """A bad report is refused here, before it can hurry a solve."""
-        errand, ledger = self._errand(request, caller), self._ledger
-        report = errand.report = self._read(errand)
-        if errand.acceptance is Acceptance.MANUAL and len(ledger.unaccepted) >= MOST_UNACCEPTED:
+        job, server_state = self._job(request, caller), self._server_state
+        report = job.report = self._read(job)
+        if job.acceptance is Acceptance.MANUAL and len(server_state.unaccepted) >= MOST_UNACCEPTED:
             raise BusyError(f"{MOST_UNACCEPTED} reports await acceptance; accept a proposal first")
-        if self._errands and len(report.disruptions) <= SMALL_REPORT:
-            state = ledger.in_force.scenario, ledger.in_force.plan, report
+        if self._queue and len(report.disruptions) <= SMALL_REPORT:
+            state = server_state.in_force.scenario, server_state.in_force.plan, report
             try:
-                apply_report(*state, ledger.unaccepted)
+                apply_report(*state, server_state.unaccepted)
             except InputError:
                 # It may be about something that is still on its way.
-                ahead = *self._errands.running, *self._errands.waiting
-                facts = [e.report for e in ahead if isinstance(e, Reported) and e.fact]
-                apply_report(*state, [*ledger.unaccepted, *facts])
-        if errand.fact:
+                ahead = *self._queue.running, *self._queue.waiting
+                earlier = [
+                    e.report for e in ahead if isinstance(e, ReportJob) and e.survives_disconnect
+                ]
+                apply_report(*state, [*server_state.unaccepted, *earlier])
+        if job.survives_disconnect:
             # One of the day's many delays does not take over the work of an earlier solve.
             delays = tuple(d for d in report.disruptions if isinstance(d, Delay))
-            errand.takes_over = report != Report(disruptions=delays, now=report.now)
-            errand.turn_by = errand.started + errand.options.time_limit / 2
-        return errand
+            job.preempts = report != Report(disruptions=delays, now=report.now)
+            job.start_by = job.started + job.options.time_limit / 2
+        return job
 
-    def resumed(self, entry: Entry) -> Reported:
+    def resumed(self, entry: JournalEntry) -> ReportJob:
         """From a report that is in the journal, and has had no answer."""
         request = Request.FromString(entry.request)
-        if self._ledger.clock is Clock.WALL:
+        if self._server_state.clock is Clock.WALL:
             request.ClearField("now")
-        errand = self._errand(request, Caller(entry.who, entry.request_id, entry.fingerprint))
-        errand.entry = entry
-        return errand
+        job = self._job(request, Caller(entry.who, entry.request_id, entry.fingerprint))
+        job.entry = entry
+        return job
 
-    def _errand(self, request: Request, caller: Caller) -> Reported:
+    def _job(self, request: Request, caller: Caller) -> ReportJob:
         with in_field("options"):
             options = options_in(request.options)
         with in_field("acceptance"):
             acceptance = enum_in(Acceptance, request, "acceptance", Acceptance.AUTOMATIC)
-        return Reported(
+        return ReportJob(
             caller=caller,
             work=self._answer,
-            fact=acceptance is not Acceptance.WHAT_IF,
-            binding=acceptance is Acceptance.AUTOMATIC,
+            survives_disconnect=acceptance is not Acceptance.WHAT_IF,
+            commits=acceptance is Acceptance.AUTOMATIC,
             request=request,
             options=replace(options, time_limit=time_allowed(options.time_limit, caller.seconds)),
             acceptance=acceptance,
             started=time.monotonic(),
         )
 
-    def _read(self, errand: Reported) -> Report:
-        request, in_force, wall = errand.request, self._ledger.in_force, self._ledger.wall_time()
+    def _read(self, job: ReportJob) -> Report:
+        request, in_force, wall = (
+            job.request,
+            self._server_state.in_force,
+            self._server_state.wall_time(),
+        )
         if request.HasField("day") and request.day != in_force.version.day:
             day = in_force.scenario.day.date
             raise StaleError(f"the report is for another day than the scenario's, {day}")
@@ -138,157 +144,169 @@ class Reports:
         report = report_in(in_force.wire, request)
         return report if wall is None else replace(report, now=wall)
 
-    async def _answer(self, first: Reported) -> None:
-        state, burst = await self._take_in(first)
+    async def _answer(self, first: ReportJob) -> None:
+        state, batch = await self._apply_batch(first)
         if state is None:
             return
-        self._errands.sheltered = self._ledger.unfinished
-        urgent = min(burst, key=lambda own: own.started + own.options.time_limit)
-        whole = any(own.request.include_plan for own in burst)
-        job = Job(self._ledger.in_force.plan, state, urgent.options, urgent.started, whole)
+        self._queue.non_preemptible = self._server_state.unfinished
+        urgent = min(batch, key=lambda own: own.started + own.options.time_limit)
+        include_plan = any(own.request.include_plan for own in batch)
+        task = SolveTask(
+            self._server_state.in_force.plan, state, urgent.options, urgent.started, include_plan
+        )
         try:
-            found = await asyncio.to_thread(self._without_solving, burst, state, job)
+            result = await asyncio.to_thread(self._without_solving, batch, state, task)
             cut_short = False
-            if found is None:
-                found = await self._solve(burst, job)
-                cut_short = self._errands.until() == 0 or self._worker.stopped_early
+            if result is None:
+                result = await self._solve(batch, task)
+                cut_short = self._queue.solve_deadline() == 0 or self._worker.stopped_early
                 metrics.CUT_SHORT.inc(cut_short)
-            await self._conclude(burst, found, cut_short)
+            await self._conclude(batch, result, cut_short)
         except Exception as error:
-            await self._refuse(burst, error)
+            await self._refuse(batch, error)
             raise
 
-    async def _take_in(self, first: Reported) -> tuple[DisruptionState | None, list[Reported]]:
+    async def _apply_batch(
+        self, first: ReportJob
+    ) -> tuple[DisruptionState | None, list[ReportJob]]:
         """The first, and as many of those behind it as can share its solve."""
-        ledger, in_force = self._ledger, self._ledger.in_force
-        behind = takewhile(first.goes_with, self._errands.waiting)
-        queued = [first, *(e for e in behind if isinstance(e, Reported) and not e.finished)]
+        server_state, in_force = self._server_state, self._server_state.in_force
+        behind = takewhile(first.can_batch_with, self._queue.waiting)
+        queued = [first, *(e for e in behind if isinstance(e, ReportJob) and not e.finished)]
 
-        def take_in_all() -> tuple[DisruptionState | None, Sequence[tuple[str, ...] | Exception]]:
+        def apply_all() -> tuple[DisruptionState | None, Sequence[tuple[str, ...] | Exception]]:
             reports = []
-            for errand in queued:
+            for job in queued:
                 try:
-                    errand.report = self._read(errand)
+                    job.report = self._read(job)
                 except (InputError, StaleError) as error:
-                    if errand is first:
+                    if job is first:
                         return None, [error]
                     break
-                reports.append(errand.report)
-            return apply_batch(in_force.scenario, in_force.plan, reports, ledger.unaccepted)
+                reports.append(job.report)
+            return apply_batch(in_force.scenario, in_force.plan, reports, server_state.unaccepted)
 
-        state, answers = await asyncio.to_thread(take_in_all)
-        self._errands.join(queued[1 : len(answers)])
-        burst = []
-        for errand, answer in zip(queued, answers, strict=False):
+        state, answers = await asyncio.to_thread(apply_all)
+        self._queue.join(queued[1 : len(answers)])
+        batch = []
+        for job, answer in zip(queued, answers, strict=False):
             if isinstance(answer, Exception):
-                await self._refuse([errand], answer)
+                await self._refuse([job], answer)
             elif state:
-                errand.notes, errand.report = answer, replace(errand.report, now=state.now)
-                burst.append(errand)
-        return state, burst
+                job.notes, job.report = answer, replace(job.report, now=state.now)
+                batch.append(job)
+        return state, batch
 
     def _without_solving(
-        self, burst: list[Reported], state: DisruptionState, job: Job
-    ) -> Found | None:
-        in_force = self._ledger.in_force
+        self, batch: list[ReportJob], state: DisruptionState, task: SolveTask
+    ) -> SolveResult | None:
+        in_force = self._server_state.in_force
         scenario, plan, verdict = in_force.scenario, in_force.plan, in_force.verdict
-        if self._ledger.unfinished or any(e.report == Report(now=state.now) for e in burst):
+        if self._server_state.unfinished or any(e.report == Report(now=state.now) for e in batch):
             return None
         if not state.changes_since(plan):
-            return Found.of(scenario, _nothing_new(in_force, job.started), job.include_plan)
-        if absorbed := absorb(scenario, plan, verdict, state, job.options.hold):
-            proposal = propose(scenario, plan, *absorbed, job.started, outcome=Outcome.ABSORBED)
-            return Found.of(scenario, proposal, job.include_plan)
+            return SolveResult.of(scenario, _nothing_new(in_force, task.started), task.include_plan)
+        if absorbed := absorb(scenario, plan, verdict, state, task.options.hold):
+            proposal = propose(scenario, plan, *absorbed, task.started, outcome=Outcome.ABSORBED)
+            return SolveResult.of(scenario, proposal, task.include_plan)
         return None
 
-    async def _solve(self, burst: list[Reported], job: Job) -> Found:
-        if burst[0].fact:
-            entries = [self._entry(errand, EntryState.OPEN) for errand in burst]
-            await self._ledger.note(entries)
-            for errand, entry in zip(burst, entries, strict=True):
-                errand.entry = entry
-        ids = [errand.context.get("request_id") for errand in burst]
-        log.info("solving", time_limit=job.options.time_limit, requests=ids)
-        scenario, first = self._ledger.in_force.scenario, inf
+    async def _solve(self, batch: list[ReportJob], task: SolveTask) -> SolveResult:
+        if batch[0].survives_disconnect:
+            entries = [self._entry(job, EntryState.OPEN) for job in batch]
+            await self._server_state.note(entries)
+            for job, entry in zip(batch, entries, strict=True):
+                job.entry = entry
+        ids = [job.context.get("request_id") for job in batch]
+        log.info("solving", time_limit=task.options.time_limit, requests=ids)
+        scenario, first = self._server_state.in_force.scenario, inf
         # Hundreds of delays need not each be sent every step of one solve.
-        following = burst if len(burst) <= SMALL_BURST else [e for e in burst if e.takes_over]
-        async for found in self._worker.solve(scenario, job, self._errands.until):
-            first = min(first, time.monotonic() - job.started)
-            for errand in () if found.proposal.final else following:
-                errand.send(errand.response(found, final=False))
-                await errand.give_way()
+        following = batch if len(batch) <= SMALL_BATCH else [e for e in batch if e.preempts]
+        async for result in self._worker.solve(scenario, task, self._queue.solve_deadline):
+            first = min(first, time.monotonic() - task.started)
+            for job in () if result.proposal.final else following:
+                job.send(job.response(result, final=False))
+                await job.yield_to_reads()
         metrics.FIRST_PLAN.observe(first)
-        if found.proposal.HasField("bound") and found.proposal.cost > 0:
-            metrics.GAP.observe(1 - found.proposal.bound / found.proposal.cost)
-        return found
+        if result.proposal.HasField("bound") and result.proposal.cost > 0:
+            metrics.GAP.observe(1 - result.proposal.bound / result.proposal.cost)
+        return result
 
-    async def _conclude(self, burst: list[Reported], found: Found, cut_short: bool) -> None:
-        ledger, in_force, first = self._ledger, self._ledger.in_force, burst[0]
-        ignored = found.plan is in_force.plan
+    async def _conclude(self, batch: list[ReportJob], result: SolveResult, cut_short: bool) -> None:
+        server_state, in_force, first = self._server_state, self._server_state.in_force, batch[0]
+        ignored = enum_in(Outcome, result.proposal, "outcome") is Outcome.IGNORED
         if first.acceptance is Acceptance.MANUAL and not ignored:
-            found.proposal.id = f"a{ledger.next_offer}"
+            result.proposal.id = f"a{server_state.next_proposal_number}"
 
         def draft() -> tuple[InForce, list[Response]]:
-            new, responses = in_force, [errand.response(found, final=True) for errand in burst]
-            if first.binding and not ignored:
-                new = found.following(in_force)
-            for response in responses if first.binding or ignored else ():
+            new, responses = in_force, [job.response(result, final=True) for job in batch]
+            if first.commits and not ignored:
+                new = result.following(in_force)
+            for response in responses if first.commits or ignored else ():
                 response.in_force.CopyFrom(new.version)
             return new, responses
 
         new, responses = await asyncio.to_thread(draft)
 
-        def entries(state: EntryState) -> list[Entry]:
-            return [self._entry(e, state, r) for e, r in zip(burst, responses, strict=True)]
+        def entries(state: EntryState) -> list[JournalEntry]:
+            return [self._entry(e, state, r) for e, r in zip(batch, responses, strict=True)]
 
-        if first.binding and not ignored:
-            settled = len(ledger.unaccepted)
-            await ledger.put_in_force(new, entries(EntryState.DONE), settled, cut_short)
-        elif first.fact and ignored:
-            await ledger.note(entries(EntryState.IGNORED))
-        elif first.fact:
-            await ledger.offer(found, first.report, *entries(EntryState.AWAITING))
-        metrics.REPORTS.labels(enum_in(Outcome, found.proposal, "outcome")).inc(len(burst))
-        for errand, response in zip(burst, responses, strict=True):
-            errand.finish(response)
-            await errand.give_way()
+        if first.commits and not ignored:
+            settled = len(server_state.unaccepted)
+            await server_state.put_in_force(new, entries(EntryState.DONE), settled, cut_short)
+        elif first.survives_disconnect and ignored:
+            await server_state.note(entries(EntryState.IGNORED))
+        elif first.survives_disconnect:
+            await server_state.add_pending(result, first.report, *entries(EntryState.AWAITING))
+        metrics.REPORTS.labels(enum_in(Outcome, result.proposal, "outcome")).inc(len(batch))
+        for job, response in zip(batch, responses, strict=True):
+            job.finish(response)
+            await job.yield_to_reads()
 
-    def _entry(self, errand: Reported, state: EntryState, answer: Response | None = None) -> Entry:
+    def _entry(
+        self, job: ReportJob, state: EntryState, answer: Response | None = None
+    ) -> JournalEntry:
         request, data = Request(), b""
-        request.CopyFrom(errand.request)
-        if now := self._ledger.in_force.wire.stamp(errand.report.now):
+        request.CopyFrom(job.request)
+        if now := self._server_state.in_force.wire.stamp(job.report.now):
             request.now.CopyFrom(now)
-        if answer and errand.caller.request_id:
+        if answer and job.caller.request_id:
             if answer.proposal.HasField("plan"):
                 answer = copy(answer)
                 answer.proposal.ClearField("plan")
             data = answer.SerializeToString()
-        entry = errand.entry or self._ledger.entry(errand.caller, str(errand.report))
+        entry = job.entry or self._server_state.entry(job.caller, str(job.report))
         return replace(entry, state=state, request=request.SerializeToString(), answer=data)
 
-    async def _refuse(self, burst: Sequence[Reported], error: Exception) -> None:
-        if entries := [errand.entry for errand in burst if errand.entry and not errand.finished]:
-            await self._ledger.refuse(entries, error)
-        for errand in burst:
-            errand.finish(error)
+    async def _refuse(self, batch: Sequence[ReportJob], error: Exception) -> None:
+        if entries := [job.entry for job in batch if job.entry and not job.finished]:
+            await self._server_state.refuse(entries, error)
+        for job in batch:
+            job.finish(error)
 
-    async def repeated(self, request: Request, entry: Entry) -> Response:
+    async def repeated(self, request: Request, entry: JournalEntry) -> Response:
         """The answer to a retry: the first one, or the plan in force if that is no longer kept."""
-        ledger, in_force = self._ledger, self._ledger.in_force
+        server_state, in_force = self._server_state, self._server_state.in_force
         with suppress(InputError, KeyError):
             if entry.answer:
                 response = Response.FromString(entry.answer)
                 if request.include_plan:
                     name, number = response.proposal.id, response.in_force.version
-                    plan = ledger.offers[name].found.plan if name else await ledger.plan(number)
+                    plan = (
+                        server_state.pending[name].result.plan
+                        if name
+                        else await server_state.plan(number)
+                    )
                     write = in_force.wire.whole_plan_out
                     message = await asyncio.to_thread(write, in_force.scenario, plan)
                     response.proposal.plan.CopyFrom(message)
                 return response
         note = f"request {entry.request_id} has been answered before, as entry {entry.number}"
         proposal = replace(_nothing_new(in_force, time.monotonic()), notes=(note,), final=True)
-        found = await asyncio.to_thread(Found.of, in_force.scenario, proposal, request.include_plan)
-        return Response(proposal=found.proposal, in_force=in_force.version)
+        result = await asyncio.to_thread(
+            SolveResult.of, in_force.scenario, proposal, request.include_plan
+        )
+        return Response(proposal=result.proposal, in_force=in_force.version)
 
 
 def _nothing_new(in_force: InForce, started: float) -> Proposal:

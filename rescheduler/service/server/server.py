@@ -17,10 +17,10 @@ from prometheus_client import start_http_server
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.service.client.address import split_address
-from rescheduler.service.server.coordinator import Desk
-from rescheduler.service.server.interceptor import Guard
+from rescheduler.service.server.coordinator import Coordinator
+from rescheduler.service.server.interceptor import AccessInterceptor
 from rescheduler.service.server.servicer import Servicer
-from rescheduler.service.server.settings import Settings
+from rescheduler.service.server.settings import ServerSettings
 from rescheduler.service.server.users import Users
 from rescheduler.v1 import service_pb2, service_pb2_grpc
 
@@ -40,7 +40,7 @@ _OPTIONS = (
 )
 
 
-def _credentials(settings: Settings) -> grpc.ServerCredentials | None:
+def _credentials(settings: ServerSettings) -> grpc.ServerCredentials | None:
     certificate, key, authority = settings.tls_cert, settings.tls_key, settings.tls_client_ca
     if not (certificate and key):
         return None
@@ -85,7 +85,7 @@ def _serve_metrics(listen: str) -> None:
 
 
 async def serve(
-    files: Mapping[str, bytes] | None, settings: Settings, ready: Callable[[str], None]
+    files: Mapping[str, bytes] | None, settings: ServerSettings, ready: Callable[[str], None]
 ) -> None:
     """Runs until SIGINT or SIGTERM. `ready` gets the address once calls are answered."""
     stopping = asyncio.Event()
@@ -99,32 +99,32 @@ async def serve(
     credentials, users = _credentials(settings), Users(settings.users) if settings.users else None
     largest = ("grpc.max_receive_message_length", settings.limits.max_message << 20)
     server = grpc.aio.server(
-        interceptors=[Guard(users, settings.limits)], options=(*_OPTIONS, largest)
+        interceptors=[AccessInterceptor(users, settings.limits)], options=(*_OPTIONS, largest)
     )
-    pulse, started = health.aio.HealthServicer(), False
-    await pulse.set(SERVICE, health_pb2.HealthCheckResponse.NOT_SERVING)
+    health_service, started = health.aio.HealthServicer(), False
+    await health_service.set(SERVICE, health_pb2.HealthCheckResponse.NOT_SERVING)
 
     async def update_health() -> None:
-        if started and desk.ledger.current:
-            await pulse.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+        if started and coordinator.state.current:
+            await health_service.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
 
     async with AsyncExitStack() as stack:
         if settings.health_listen:
             probes = grpc.aio.server(options=_OPTIONS)
-            health_pb2_grpc.add_HealthServicer_to_server(pulse, probes)
+            health_pb2_grpc.add_HealthServicer_to_server(health_service, probes)
             log.info("health", address=_bind(probes, settings.health_listen))
             await probes.start()
             stack.push_async_callback(probes.stop, None)
         if settings.metrics_listen:
             _serve_metrics(settings.metrics_listen)
         address = _bind(server, settings.listen, credentials)
-        desk = Desk(settings, update_health)
-        stack.callback(desk.ledger.close)
+        coordinator = Coordinator(settings, update_health)
+        stack.callback(coordinator.state.close)
         stack.push_async_callback(server.stop, 1)
-        stack.push_async_callback(desk.close, settings.drain)
-        await desk.open(files)
-        service_pb2_grpc.add_ReschedulerServiceServicer_to_server(Servicer(desk), server)
-        health_pb2_grpc.add_HealthServicer_to_server(pulse, server)
+        stack.push_async_callback(coordinator.close, settings.drain)
+        await coordinator.open(files)
+        service_pb2_grpc.add_ReschedulerServiceServicer_to_server(Servicer(coordinator), server)
+        health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
         names = (SERVICE, health.SERVICE_NAME, reflection.SERVICE_NAME)
         reflection.enable_server_reflection(names, server)
         if settings.exposed:
@@ -138,4 +138,4 @@ async def serve(
         ready(address)
         await stopping.wait()
         log.info("draining", seconds=settings.drain)
-        await pulse.enter_graceful_shutdown()
+        await health_service.enter_graceful_shutdown()

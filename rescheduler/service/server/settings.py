@@ -27,7 +27,7 @@ class Limits:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class ServerSettings:
     listen: str = DEFAULT_ADDRESS
     clock: Clock = Clock.SIMULATED
     state: Path | None = None

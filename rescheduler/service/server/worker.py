@@ -42,12 +42,12 @@ GRACE = 30.0
 """Seconds past its limit that a solve gets to find a first plan."""
 GIVING_WAY = 3
 """The niceness of the solver process, so that the server answers reads first."""
-DELIVERY = 0.05
+DELIVERY_MARGIN = 0.05
 """Seconds before its limit at which the server stops waiting for a better plan."""
 
 
 @dataclass(frozen=True)
-class Job:
+class SolveTask:
     in_force: Plan
     state: DisruptionState | None
     """None plans the whole day afresh."""
@@ -57,14 +57,14 @@ class Job:
 
 
 @dataclass(frozen=True)
-class YardJob:
+class YardTask:
     day: YardDay
     request: YardRequest
     started: float
 
 
 @dataclass(frozen=True)
-class Found:
+class SolveResult:
     """A proposal, with all that the server needs already worked out in the worker."""
 
     plan: Plan
@@ -80,8 +80,8 @@ class Found:
         scenario: Scenario,
         proposal: Proposal,
         include_plan: bool,
-        earlier: "Found | None" = None,
-    ) -> "Found":
+        earlier: "SolveResult | None" = None,
+    ) -> "SolveResult":
         wire, plan = Wire(scenario.day), proposal.plan
         message = wire.proposal_out(proposal)
         # The final proposal repeats a plan, and is the one that must not be late.
@@ -111,7 +111,7 @@ class Found:
         proposal.final = final
 
 
-def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
+def _run_solver(pipe: Connection, shared_deadline: "_SharedDeadline") -> None:
     """Plans travel as patches: a job's on that of the job before, and an answer's on its job's."""
     # The server says when to stop, also if a signal goes to its whole group.
     for name in (signal.SIGINT, signal.SIGTERM):
@@ -139,8 +139,8 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
                 continue
             in_force = patch.on(in_force) if patch else in_force
             try:
-                interrupted = partial(cutoff.is_past, number)
-                if isinstance(task, YardJob):
+                interrupted = partial(shared_deadline.is_past, number)
+                if isinstance(task, YardTask):
                     answer = plan_one_yard(task.day, task.request, task.started, interrupted)
                     pipe.send((number, answer))
                     continue
@@ -150,12 +150,12 @@ def _work(pipe: Connection, cutoff: "_Cutoff") -> None:
                     if task.state
                     else plan_day(scenario, *limits)
                 )
-                found = None
+                result = None
                 for proposal in proposals:
-                    repeated = found is not None and found.plan is proposal.plan
-                    found = Found.of(scenario, proposal, task.include_plan, found)
-                    patch = None if repeated else Patch.between(in_force, found.plan)
-                    pipe.send((number, (replace(found, plan=NO_PLAN), patch)))
+                    repeated = result is not None and result.plan is proposal.plan
+                    result = SolveResult.of(scenario, proposal, task.include_plan, result)
+                    patch = None if repeated else Patch.between(in_force, result.plan)
+                    pipe.send((number, (replace(result, plan=NO_PLAN), patch)))
             except (InputError, RunError) as error:
                 pipe.send((number, error))
             except Exception as error:  # noqa: BLE001 - the process must outlive a bad solve
@@ -174,23 +174,23 @@ class WorkerDiedError(RunError):
         super().__init__("the solver process died before it had a plan")
 
 
-class _Cutoff:
+class _SharedDeadline:
     """Shared with the solver process: the task that is wanted, and until when."""
 
     def __init__(self, context: SpawnContext) -> None:
-        self.task, self.time = context.RawValue("q", 0), context.RawValue("d", 0.0)
+        self.task_number, self.time = context.RawValue("q", 0), context.RawValue("d", 0.0)
 
-    def is_past(self, task: int) -> bool:
-        return bool(self.task.value != task or time.monotonic() > self.time.value)
+    def is_past(self, number: int) -> bool:
+        return bool(self.task_number.value != number or time.monotonic() > self.time.value)
 
 
-class Worker:
+class SolverWorker:
     """The server's handle on the solver process. It takes one task at a time."""
 
     def __init__(self) -> None:
         self._context = multiprocessing.get_context("spawn")
-        self._cutoff = _Cutoff(self._context)
-        self._task = 0
+        self._shared_deadline = _SharedDeadline(self._context)
+        self._task_number = 0
         self.stopped_early = False
         """The last solve lost its process after it had found a plan."""
         self._start()
@@ -198,12 +198,12 @@ class Worker:
     def _start(self) -> None:
         self._pipe, theirs = self._context.Pipe()
         self._process = self._context.Process(
-            target=_work, args=(theirs, self._cutoff), daemon=True
+            target=_run_solver, args=(theirs, self._shared_deadline), daemon=True
         )
         self._process.start()
         theirs.close()
         self._loaded: Scenario | None = None
-        self._shared = NO_PLAN
+        self._base_plan = NO_PLAN
         self._inbox: asyncio.Queue[tuple[int, object] | None] = asyncio.Queue()
         listening = self._pipe, self._inbox, asyncio.get_running_loop()
         threading.Thread(target=_listen, args=listening, daemon=True).start()
@@ -218,9 +218,9 @@ class Worker:
         self._process.kill()
         self._process.join()
 
-    def hurry(self, deadline: float) -> None:
+    def shorten_deadline(self, deadline: float) -> None:
         """Have the running solve end by then, if that is sooner than it would."""
-        self._cutoff.time.value = min(self._cutoff.time.value, deadline)
+        self._shared_deadline.time.value = min(self._shared_deadline.time.value, deadline)
 
     async def load(self, scenario: Scenario | None) -> None:
         """Starts a new process if the last has died."""
@@ -229,11 +229,11 @@ class Worker:
         if scenario and self._loaded is not scenario:
             await self._send(scenario)
             await self._receive(None)
-            self._loaded, self._shared = scenario, scenario.reference or NO_PLAN
+            self._loaded, self._base_plan = scenario, scenario.reference or NO_PLAN
 
     async def solve(
-        self, scenario: Scenario, job: Job, until: Callable[[], float]
-    ) -> AsyncIterator[Found]:
+        self, scenario: Scenario, task: SolveTask, queue_deadline: Callable[[], float]
+    ) -> AsyncIterator[SolveResult]:
         """Ends by the time limit if it has a plan, whatever the process does.
 
         `until` says by when it has been hurried before it began. If the process dies without a
@@ -241,32 +241,36 @@ class Worker:
         """
         for last_try in (False, True):
             try:
-                async for found in self._solve(scenario, job, until):
-                    yield found
+                async for result in self._solve(scenario, task, queue_deadline):
+                    yield result
                 return
             except WorkerDiedError:
                 if last_try:
                     raise
 
     async def _solve(
-        self, scenario: Scenario, job: Job, until: Callable[[], float]
-    ) -> AsyncIterator[Found]:
+        self, scenario: Scenario, task: SolveTask, queue_deadline: Callable[[], float]
+    ) -> AsyncIterator[SolveResult]:
         self.stopped_early = False
         await self.load(scenario)
-        deadline = job.started + job.options.time_limit - DELIVERY
-        self._cutoff.time.value = min(deadline, until())
-        patch = None if job.in_force is self._shared else Patch.between(self._shared, job.in_force)
-        self._shared = job.in_force
-        await self._send(replace(job, in_force=NO_PLAN), patch)
-        found: Found | None = None
-        while not (found and found.proposal.final):
+        deadline = task.started + task.options.time_limit - DELIVERY_MARGIN
+        self._shared_deadline.time.value = min(deadline, queue_deadline())
+        patch = (
+            None
+            if task.in_force is self._base_plan
+            else Patch.between(self._base_plan, task.in_force)
+        )
+        self._base_plan = task.in_force
+        await self._send(replace(task, in_force=NO_PLAN), patch)
+        result: SolveResult | None = None
+        while not (result and result.proposal.final):
             try:
-                latest = deadline if found else max(deadline, time.monotonic()) + GRACE
+                latest = deadline if result else max(deadline, time.monotonic()) + GRACE
                 answer = await self._receive(max(0.0, latest - time.monotonic()))
                 if isinstance(answer, Exception):
                     raise answer
             except (TimeoutError, RunError) as error:
-                if found:
+                if result:
                     self.stopped_early = isinstance(error, WorkerDiedError)
                     log.warning(
                         "solve ended with the best so far", cause=str(error) or "time limit"
@@ -277,16 +281,16 @@ class Worker:
                 self.close()
                 raise RunError("the solver found no plan in time") from None
             assert isinstance(answer, tuple)
-            plan = found.plan if found and not answer[1] else answer[1].on(job.in_force)
-            found = replace(answer[0], plan=plan)
-            yield found
+            plan = result.plan if result and not answer[1] else answer[1].on(task.in_force)
+            result = replace(answer[0], plan=plan)
+            yield result
 
-    async def plan_yard(self, job: YardJob, until: float) -> YardProposal:
+    async def plan_yard(self, task: YardTask, queue_deadline: float) -> YardProposal:
         await self.load(None)
-        self._cutoff.time.value = until
-        await self._send(job)
+        self._shared_deadline.time.value = queue_deadline
+        await self._send(task)
         try:
-            answer = await self._receive(job.request.time_limit + 2 * GRACE)
+            answer = await self._receive(task.request.time_limit + 2 * GRACE)
         except TimeoutError:
             self.close()
             raise RunError("the solver found no plan in time") from None
@@ -295,15 +299,17 @@ class Worker:
         assert isinstance(answer, YardProposal)
         return answer
 
-    async def _send(self, task: Scenario | Job | YardJob, patch: Patch | None = None) -> None:
-        self._cutoff.task.value = self._task = self._task + 1
+    async def _send(
+        self, task: Scenario | SolveTask | YardTask, patch: Patch | None = None
+    ) -> None:
+        self._shared_deadline.task_number.value = self._task_number = self._task_number + 1
         with suppress(OSError):  # A dead process shows when its answer is awaited.
-            await asyncio.to_thread(self._pipe.send, (self._task, task, patch))
+            await asyncio.to_thread(self._pipe.send, (self._task_number, task, patch))
 
     async def _receive(self, timeout: float | None) -> object:
         async with asyncio.timeout(timeout):
             while (message := await self._inbox.get()) is not None:
-                if message[0] == self._task:
+                if message[0] == self._task_number:
                     return message[1]
         self.close()
         raise WorkerDiedError

@@ -19,7 +19,7 @@ APPLICATION = 0x52534348
 PLANS_KEPT = 256
 UPDATES_KEPT = 4096
 """For watchers that resume. So many answers are also kept, for retries."""
-OFFERS_KEPT = 16
+PROPOSALS_KEPT = 16
 ENTRIES_IN_MEMORY = 20_000
 
 SCHEMA = f"""
@@ -52,7 +52,7 @@ _UNSETTLED = "state IN ('open', 'awaiting')"
 
 
 @dataclass(frozen=True)
-class Entry(HistoryEntry):
+class JournalEntry(HistoryEntry):
     fingerprint: bytes = b""
     """Of the request, to tell a retry from another use of its id."""
     request: bytes = b""
@@ -74,7 +74,7 @@ class ScenarioRow(NamedTuple):
     files: bytes
 
 
-class OfferRow(NamedTuple):
+class ProposalRow(NamedTuple):
     number: int
     base: int
     reports: int
@@ -83,27 +83,27 @@ class OfferRow(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Write:
+class Transaction:
     """All of it is stored, or none."""
 
-    entries: Sequence[Entry] = ()
+    entries: Sequence[JournalEntry] = ()
     settled: int = 0
     """So many of the reports that awaited acceptance are answered by this version."""
     version: VersionRow | None = None
     pieces: Mapping[str, bytes] = field(default_factory=dict)
     scenarios: Mapping[str, ScenarioRow | None] = field(default_factory=dict)
     """By slot: "current" or "next"."""
-    offer: OfferRow | None = None
+    proposal: ProposalRow | None = None
 
 
 def _packed(data: bytes) -> bytes:
     return zlib.compress(data, 1)
 
 
-def _entry(row: Sequence[Any], answer: bytes = b"") -> Entry:
+def _entry(row: Sequence[Any], answer: bytes = b"") -> JournalEntry:
     number, time, who, request_id, text, state, version, fingerprint, request = row
     moment, rest = datetime.fromisoformat(time), (fingerprint, zlib.decompress(request), answer)
-    return Entry(number, moment, who, request_id, text, EntryState(state), version, *rest)
+    return JournalEntry(number, moment, who, request_id, text, EntryState(state), version, *rest)
 
 
 class Journal:
@@ -122,7 +122,7 @@ class Journal:
     def close(self) -> None:
         self._db.close()
 
-    def write(self, write: Write) -> None:
+    def write(self, write: Transaction) -> None:
         with self._db:
             if write.version and write.settled:
                 self._db.execute(
@@ -135,10 +135,10 @@ class Journal:
             if self.durable:
                 self._write_state(write)
 
-    def _write_entry(self, e: Entry) -> None:
+    def _write_entry(self, e: JournalEntry) -> None:
         run = self._db.execute
-        told = e.number, e.time.isoformat(), e.who, e.request_id, e.text, e.state.value, e.version
-        row = *told, e.fingerprint, _packed(e.request)
+        fields = e.number, e.time.isoformat(), e.who, e.request_id, e.text, e.state.value, e.version
+        row = *fields, e.fingerprint, _packed(e.request)
         run("REPLACE INTO entries VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
         if e.request_id and e.answer:
             run("REPLACE INTO answers VALUES (?, ?)", (e.number, _packed(e.answer)))
@@ -146,7 +146,7 @@ class Journal:
         if not self.durable:
             run("DELETE FROM entries WHERE number <= ?", (e.number - ENTRIES_IN_MEMORY,))
 
-    def _write_state(self, write: Write) -> None:
+    def _write_state(self, write: Transaction) -> None:
         run = self._db.execute
         for slot, row in write.scenarios.items():
             run("DELETE FROM scenarios WHERE slot = ?", (slot,))
@@ -166,9 +166,12 @@ class Journal:
                     "(SELECT max(since) FROM pieces WHERE name = ?1 AND since <= ?2)",
                     (name, version - PLANS_KEPT + 1),
                 )
-        if offer := write.offer:
-            run("INSERT INTO offers VALUES (?, ?, ?, ?, ?)", (*offer[:3], *map(_packed, offer[3:])))
-            run("DELETE FROM offers WHERE number <= ?", (offer.number - OFFERS_KEPT,))
+        if proposal := write.proposal:
+            run(
+                "INSERT INTO offers VALUES (?, ?, ?, ?, ?)",
+                (*proposal[:3], *map(_packed, proposal[3:])),
+            )
+            run("DELETE FROM offers WHERE number <= ?", (proposal.number - PROPOSALS_KEPT,))
 
     def reached(self) -> tuple[int, int]:
         """The last entry, and the last version."""
@@ -177,7 +180,7 @@ class Journal:
         ).fetchone()
         return entry or 0, version or 0
 
-    def receipt(self, who: str, request_id: str) -> Entry | None:
+    def receipt(self, who: str, request_id: str) -> JournalEntry | None:
         """The entry of a request that has had its answer."""
         row = self._db.execute(
             "SELECT entries.*, data FROM entries LEFT JOIN answers ON entry = number WHERE who = ? "
@@ -186,11 +189,11 @@ class Journal:
         ).fetchone()
         return _entry(row[:-1], zlib.decompress(row[-1]) if row[-1] else b"") if row else None
 
-    def unsettled(self) -> list[Entry]:
+    def unsettled(self) -> list[JournalEntry]:
         rows = self._db.execute(f"SELECT * FROM entries WHERE {_UNSETTLED} ORDER BY number")
         return [_entry(row) for row in rows]
 
-    def history(self, before: int | None, count: int) -> list[Entry]:
+    def history(self, before: int | None, count: int) -> list[JournalEntry]:
         """Oldest first."""
         rows = self._db.execute(
             "SELECT * FROM entries WHERE number < ? ORDER BY number DESC LIMIT ?",
@@ -212,9 +215,9 @@ class Journal:
         )
         return {name: zlib.decompress(data) for name, data, _ in rows}
 
-    def offers(self) -> Iterator[OfferRow]:
+    def proposals(self) -> Iterator[ProposalRow]:
         for number, base, reports, *data in self._db.execute("SELECT * FROM offers ORDER BY 1"):
-            yield OfferRow(number, base, reports, *map(zlib.decompress, data))
+            yield ProposalRow(number, base, reports, *map(zlib.decompress, data))
 
     def verify(self) -> None:
         """Raises sqlite3.Error or zlib.error at any damage that can be seen without parsing."""
@@ -225,4 +228,4 @@ class Journal:
                 zlib.decompress(data)
         for row in self._db.execute("SELECT * FROM entries"):
             _entry(row)
-        list(self.offers())
+        list(self.proposals())

@@ -17,20 +17,20 @@ from rescheduler.railway.errors import BusyError, InputError, RunError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.version import Clock, EntryState
 from rescheduler.service.server import metrics
-from rescheduler.service.server.days import Loaded
+from rescheduler.service.server.days import LoadedScenario
 from rescheduler.service.server.queue import Caller
-from rescheduler.service.server.settings import Settings
-from rescheduler.service.server.worker import Found
+from rescheduler.service.server.settings import ServerSettings
+from rescheduler.service.server.worker import SolveResult
 from rescheduler.service.state.folder import StateFolder
 from rescheduler.service.state.journal import (
-    OFFERS_KEPT,
     PLANS_KEPT,
-    Entry,
+    PROPOSALS_KEPT,
     Journal,
-    OfferRow,
+    JournalEntry,
+    ProposalRow,
     ScenarioRow,
+    Transaction,
     VersionRow,
-    Write,
 )
 from rescheduler.service.state.store import InForce, PlanStore
 from rescheduler.service.wire.plan import Wire
@@ -49,31 +49,31 @@ class NoScenarioError(RunError):
 
 
 @dataclass(frozen=True)
-class Offer:
+class PendingProposal:
     """A proposal that awaits acceptance."""
 
     number: int
-    found: Found
+    result: SolveResult
     base: int
     reports: int
     """How many of the unaccepted reports it answers."""
 
 
-class Ledger:
+class ServerState:
     """Only the errand whose turn it is changes it."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: ServerSettings) -> None:
         self.clock, self.store = settings.clock, PlanStore()
-        self.current: Loaded | None = None
-        self.next: Loaded | None = None
+        self.current: LoadedScenario | None = None
+        self.next: LoadedScenario | None = None
         self.unfinished = False
         """The plan in force is from a solve that was cut short, so the next report solves again."""
         self.unaccepted: list[Report] = []
-        self.offers: dict[str, Offer] = {}
-        self.cut_off: list[Entry] = []
+        self.pending: dict[str, PendingProposal] = {}
+        self.interrupted_reports: list[JournalEntry] = []
         """The reports that were being solved when the last server on this state died."""
         self._since = 1
-        self._owed: list[Entry] = []
+        self._unwritten_refusals: list[JournalEntry] = []
         """Refusals that there was no room to write down."""
         self._thread = ThreadPoolExecutor(1, "journal")
         self._folder = StateFolder(settings.state) if settings.state else None
@@ -96,8 +96,8 @@ class Ledger:
         return self.store.in_force
 
     @property
-    def next_offer(self) -> int:
-        return max((offer.number for offer in self.offers.values()), default=0) + 1
+    def next_proposal_number(self) -> int:
+        return max((pending.number for pending in self.pending.values()), default=0) + 1
 
     def wall_time(self) -> int | None:
         if self.clock is not Clock.WALL:
@@ -108,10 +108,10 @@ class Ledger:
 
     def entry(
         self, caller: Caller, text: str, state: EntryState = EntryState.DONE, request: bytes = b""
-    ) -> Entry:
+    ) -> JournalEntry:
         """A new one, which has yet to be written."""
-        told = next(self._numbers), datetime.now(UTC), caller.who, caller.request_id, text, state
-        return Entry(*told, version=None, fingerprint=caller.fingerprint, request=request)
+        fields = next(self._numbers), datetime.now(UTC), caller.who, caller.request_id, text, state
+        return JournalEntry(*fields, version=None, fingerprint=caller.fingerprint, request=request)
 
     async def read(self, question: Callable[[Journal], Result]) -> Result:
         loop = asyncio.get_running_loop()
@@ -127,13 +127,13 @@ class Ledger:
             lambda journal: put_together(journal.pieces(version), reference)
         )
 
-    async def note(self, entries: Sequence[Entry]) -> None:
-        await self._write(lambda: Write(entries=entries))
+    async def note(self, entries: Sequence[JournalEntry]) -> None:
+        await self._write(lambda: Transaction(entries=entries))
 
-    async def refuse(self, entries: Sequence[Entry], cause: Exception) -> None:
+    async def refuse(self, entries: Sequence[JournalEntry], cause: Exception) -> None:
         """Takes back reports that are written down as open, at once or with the next write."""
         for entry in entries:
-            self._owed.append(
+            self._unwritten_refusals.append(
                 replace(entry, text=f"{entry.text}: {cause}", state=EntryState.REFUSED)
             )
         try:
@@ -142,47 +142,60 @@ class Ledger:
             log.warning("a refused report is still open in the journal")
 
     async def put_in_force(
-        self, new: InForce, entries: Sequence[Entry], settled: int = 0, unfinished: bool = False
+        self,
+        new: InForce,
+        entries: Sequence[JournalEntry],
+        settled: int = 0,
+        unfinished: bool = False,
     ) -> None:
-        await self._commit(new, Write(entries=entries, settled=settled), unfinished)
+        await self._commit(new, Transaction(entries=entries, settled=settled), unfinished)
 
-    async def begin_day(self, loaded: Loaded, new: InForce, entries: Sequence[Entry]) -> None:
+    async def begin_day(
+        self, loaded: LoadedScenario, new: InForce, entries: Sequence[JournalEntry]
+    ) -> None:
         """A scenario that waits stays, unless its day has come."""
         slots: dict[str, ScenarioRow | None] = {"current": self._row(loaded)}
         if self.next and self.next.scenario.day.date <= loaded.scenario.day.date:
             slots["next"] = None
         await self._commit(
-            new, Write(entries=entries, settled=len(self.unaccepted), scenarios=slots)
+            new, Transaction(entries=entries, settled=len(self.unaccepted), scenarios=slots)
         )
         self.current, self._since = loaded, self.store.latest
         self.next = None if "next" in slots else self.next
 
-    async def keep_for_its_day(self, loaded: Loaded, entry: Entry) -> None:
-        await self._write(lambda: Write(entries=[entry], scenarios={"next": self._row(loaded)}))
+    async def set_next_day(self, loaded: LoadedScenario, entry: JournalEntry) -> None:
+        await self._write(
+            lambda: Transaction(entries=[entry], scenarios={"next": self._row(loaded)})
+        )
         self.next = loaded
 
-    async def offer(self, found: Found, report: Report, entry: Entry) -> None:
-        offer = Offer(self.next_offer, found, self.store.latest, len(self.unaccepted) + 1)
+    async def add_pending(self, result: SolveResult, report: Report, entry: JournalEntry) -> None:
+        pending = PendingProposal(
+            self.next_proposal_number, result, self.store.latest, len(self.unaccepted) + 1
+        )
 
-        def write() -> Write:
-            stored = found.proposal.SerializeToString(), compact_plan(found.plan)
-            return Write(
-                entries=[entry], offer=OfferRow(offer.number, offer.base, offer.reports, *stored)
+        def write() -> Transaction:
+            stored = result.proposal.SerializeToString(), compact_plan(result.plan)
+            return Transaction(
+                entries=[entry],
+                proposal=ProposalRow(pending.number, pending.base, pending.reports, *stored),
             )
 
         await self._write(write)
         self.unaccepted.append(report)
-        self.offers = dict([*self.offers.items(), (f"a{offer.number}", offer)][-OFFERS_KEPT:])
+        self.pending = dict(
+            [*self.pending.items(), (f"a{pending.number}", pending)][-PROPOSALS_KEPT:]
+        )
 
-    def _row(self, loaded: Loaded) -> ScenarioRow:
+    def _row(self, loaded: LoadedScenario) -> ScenarioRow:
         day = loaded.scenario.day.date.isoformat()
         return ScenarioRow(day, self.clock.value, self.store.latest + 1, loaded.files)
 
-    async def _commit(self, new: InForce, write: Write, unfinished: bool = False) -> None:
+    async def _commit(self, new: InForce, write: Transaction, unfinished: bool = False) -> None:
         row = VersionRow(new.version.version, unfinished, new.update.SerializeToString())
         before = None if write.scenarios else self.in_force.plan
 
-        def whole() -> Write:
+        def whole() -> Transaction:
             pieces = changed_pieces(new.plan, before) if self._journal.durable else {}
             entries = [
                 replace(entry, version=row.version) if entry.state is EntryState.DONE else entry
@@ -203,10 +216,10 @@ class Ledger:
         metrics.CANCELLED_TRIPS.set(new.verdict.figures.cancelled_trips)
         metrics.VIOLATIONS.set(len(new.verdict.violations))
 
-    async def _write(self, make: Callable[[], Write]) -> None:
+    async def _write(self, make: Callable[[], Transaction]) -> None:
         def write(journal: Journal) -> None:
             own = make()
-            journal.write(replace(own, entries=[*self._owed, *own.entries]))
+            journal.write(replace(own, entries=[*self._unwritten_refusals, *own.entries]))
             if self._folder:
                 self._folder.acknowledge(journal.reached())
 
@@ -219,7 +232,7 @@ class Ledger:
                 f"the server cannot write its state ({error}), so nothing has changed; "
                 "is its disk full?"
             ) from None
-        self._owed.clear()
+        self._unwritten_refusals.clear()
 
     def _recover(self, journal: Journal) -> None:
         if (row := journal.scenario("current")) is None:
@@ -238,18 +251,25 @@ class Ledger:
         self._publish(in_force, [own.update for own in versions])
         for entry in journal.unsettled():
             if entry.state is EntryState.OPEN:
-                self.cut_off.append(entry)
+                self.interrupted_reports.append(entry)
             else:
                 request = service_pb2.ReportDisruptionRequest.FromString(entry.request)
                 self.unaccepted.append(report_in(wire, request))
-        for own in journal.offers():
+        for own in journal.proposals():
             proposal = proposal_pb2.Proposal.FromString(own.proposal)
             offered = parse_plan(proposal.id, own.plan) if own.base == number else plan
-            found = Found(offered, None, wire.verdict_in(proposal.verdict), proposal)
-            self.offers[f"a{own.number}"] = Offer(own.number, found, own.base, own.reports)
-        log.info("state recovered", version=number, scenario=scenario.name, open=len(self.cut_off))
+            result = SolveResult(offered, None, wire.verdict_in(proposal.verdict), proposal)
+            self.pending[f"a{own.number}"] = PendingProposal(
+                own.number, result, own.base, own.reports
+            )
+        log.info(
+            "state recovered",
+            version=number,
+            scenario=scenario.name,
+            open=len(self.interrupted_reports),
+        )
 
 
-def _loaded(row: ScenarioRow) -> Loaded:
+def _loaded(row: ScenarioRow) -> LoadedScenario:
     files: Mapping[str, bytes] = dict(service_pb2.ScenarioFiles.FromString(row.files).files)
-    return Loaded.of(files).on(date.fromisoformat(row.date))
+    return LoadedScenario.of(files).on(date.fromisoformat(row.date))
