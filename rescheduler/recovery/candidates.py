@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.search.incumbent import Incumbent
+from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.stages import repair_again, stages
 from rescheduler.circulation.search.threads import search
 from rescheduler.recovery.selection import Selection, refuse_conflicting_pins
@@ -35,6 +36,7 @@ def candidates(
     selection: Selection,
     deadline: Deadline,
     bounds: bool,
+    params: SearchParameters,
 ) -> Iterator[Candidate]:
     """Ever better solutions. The time that the caller spends on one paces those that follow.
 
@@ -42,7 +44,8 @@ def candidates(
     """
     options, effort = selection.options, 0.0
     note_bound = selection.note_bound if bounds else lambda _: None
-    for number, stage in enumerate(stages(problem, retimed, options, deadline, selection.recorder)):
+    scopes = stages(problem, retimed, options, deadline, selection.recorder, params)
+    for number, stage in enumerate(scopes):
         incumbent, solution = stage.incumbent, stage.incumbent.best
         if number == 0:
             refuse_conflicting_pins(incumbent.model)

@@ -14,6 +14,7 @@ from functools import partial
 
 from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal
@@ -59,6 +60,7 @@ def recover(
     options: SolveOptions,
     started: float | None = None,
     interrupted: Interrupted = None,
+    params: SearchParameters = DEFAULT_PARAMETERS,
 ) -> Iterator[Proposal]:
     """Revise the plan in force. The last proposal is final, and repeats the best."""
     started = time.monotonic() if started is None else started
@@ -72,7 +74,7 @@ def recover(
     else:
         with selection.recorder.phase("timetable"):
             problems = alternatives(scenario, in_force, state, options.turning)
-    for proposal in solve(problems, selection, _deadline(options, started, interrupted)):
+    for proposal in solve(problems, selection, _deadline(options, started, interrupted), params):
         yield replace(proposal, notes=state.notes)
     yield replace(selection.final(), notes=state.notes)
 
@@ -82,13 +84,15 @@ def plan_day(
     options: SolveOptions,
     started: float | None = None,
     interrupted: Interrupted = None,
+    params: SearchParameters = DEFAULT_PARAMETERS,
 ) -> Iterator[Proposal]:
     """Plan the whole day afresh: a reference plan, or a study."""
     started = time.monotonic() if started is None else started
     selection = Selection(scenario, None, options, started)
     end = _deadline(options, started, interrupted)
     for_yards = seconds_for(scenario, options.time_limit)
-    yield from solve([partial(Problem, scenario)], selection, replace(end, at=end.at - for_yards))
+    deadline = replace(end, at=end.at - for_yards)
+    yield from solve([partial(Problem, scenario)], selection, deadline, params)
     if for_yards and not end.expired:
         best = selection.best()
         with selection.recorder.phase("shunting"):
@@ -99,7 +103,7 @@ def plan_day(
 
 
 def solve(
-    problems: Sequence[Alternative], selection: Selection, end: Deadline
+    problems: Sequence[Alternative], selection: Selection, end: Deadline, params: SearchParameters
 ) -> Iterator[Proposal]:
     """The five steps. Yields each checked plan that is better than all before it."""
     # Waiting for only some of the late trains is not searched, so with a choice there is no bound.
@@ -114,7 +118,7 @@ def solve(
             problem = on_terms(formulate(), selection.options)
         builder = PlanBuilder(selection.scenario, problem, deadline, selection.recorder)
         # 2. Search for the circulation: which unit types form each train.
-        for found in candidates(problem, builder.retimed, selection, deadline, bounds):
+        for found in candidates(problem, builder.retimed, selection, deadline, bounds, params):
             # 3. Give each place in a train to a unit.
             plan = builder.assign_units(found.incumbent.model, found.solution)
             # 4. Plan the shunting. The search is steered away from the moves that do not fit.

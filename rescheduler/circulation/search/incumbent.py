@@ -8,6 +8,7 @@ import numpy as np
 
 from rescheduler.circulation.model.compositions import EMPTY
 from rescheduler.circulation.model.model import Model, MoveKey
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.circulation.statistics import Recorder
 from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.deadline import Deadline
@@ -21,11 +22,17 @@ class Incumbent:
     """Thread safe. A solution's score is its cost plus its penalties."""
 
     def __init__(
-        self, model: Model, deadline: Deadline, gap: float, recorder: Recorder | None = None
+        self,
+        model: Model,
+        deadline: Deadline,
+        gap: float,
+        recorder: Recorder | None = None,
+        params: SearchParameters = DEFAULT_PARAMETERS,
     ) -> None:
         self.recorder = recorder or Recorder()
         self.model = model
         self.gap = gap
+        self.params = params
         self.deadline = Deadline(deadline.at, lambda: self._closed or deadline.expired)
         self.conflict_price = model.conflict_price
         self.best: Ints | None = None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.search.incumbent import Incumbent
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.circulation.search.repair import repair
 from rescheduler.circulation.search.scope import Scopes
 from rescheduler.circulation.search.warm_start import carried_over
@@ -35,10 +36,11 @@ def stages(
     options: SolveOptions,
     deadline: Deadline,
     recorder: Recorder | None = None,
+    params: SearchParameters = DEFAULT_PARAMETERS,
 ) -> Iterator[Stage]:
     """Each starts from the best of the one before. Only the first is built whatever the time."""
     if options.method is Method.TEXTBOOK:
-        yield Stage(Incumbent(Model(problem), deadline, options.gap, recorder))
+        yield Stage(Incumbent(Model(problem), deadline, options.gap, recorder, params))
         return
     scopes = Scopes(problem)
     scope = scopes.touched(retimed)
@@ -50,7 +52,7 @@ def stages(
             break
         scope = wider
     pace = (time.monotonic() - began) / max(len(model.trips), 1)
-    incumbent = Incumbent(model, deadline, options.gap, recorder)
+    incumbent = Incumbent(model, deadline, options.gap, recorder, params)
     incumbent.submit(first)
     yield Stage(incumbent, searched=scope is None)
     try:
@@ -93,7 +95,7 @@ def _following(incumbent: Incumbent, model: Model, deadline: Deadline) -> Incumb
         first = repair(model)
         if (model.inventory.levels(first) < 0).any():
             return None
-    wide = Incumbent(model, deadline, incumbent.gap, incumbent.recorder)
+    wide = Incumbent(model, deadline, incumbent.gap, incumbent.recorder, incumbent.params)
     wide.penalise(incumbent.penalised)
     wide.submit(first)
     return wide
