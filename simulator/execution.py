@@ -8,10 +8,24 @@ from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
-from rescheduler.api import Delay, Departure, FailedUnit, InputError, clock
+from rescheduler.api import Departure, InputError, clock
 from rescheduler.railway.clock import DAWN, DAY_END, MINUTE
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from simulator.events import Event
@@ -48,14 +62,28 @@ class GroundTruth:
         self.failures: dict[str, list[range]] = defaultdict(list)
         failed: dict[object, tuple[str, range]] = {}
         for event in events:
-            for item in event.news:
+            for item in each_by_kind(n for n in event.news if isinstance(n, Disruption)):
                 with suppress(InputError):  # The server refuses it too.
-                    if isinstance(item, Delay):
-                        code = scenario.network.station(item.station).code
-                        self.delays[item.train][code] = item
-                    elif isinstance(item, FailedUnit):
-                        period = range(max(item.start, event.at), item.end or 2 * DAY_END)
-                        failed[item.id or item] = scenario.fleet.unit(item.unit).id, period
+                    match item:
+                        case Delay():
+                            code = scenario.network.station(item.station).code
+                            self.delays[item.train][code] = item
+                        case FailedUnit():
+                            period = range(max(item.start, event.at), item.end or 2 * DAY_END)
+                            failed[item.id or item] = scenario.fleet.unit(item.unit).id, period
+                        case (
+                            Blockage()
+                            | ClosedStation()
+                            | CancelledTrain()
+                            | ExtraTrain()
+                            | DemandChange()
+                            | ShuntingBan()
+                            | ClosedTrack()
+                            | AbsentWorker()
+                        ):
+                            pass  # These reach the trains through the server's orders.
+                        case _:
+                            assert_never(item)
             for name in (*event.end, *event.withdraw):
                 if name in failed:
                     unit, period = failed[name]

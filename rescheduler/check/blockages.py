@@ -2,10 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
+from typing import assert_never
 
 from rescheduler.railway.amended import extra_trains
 from rescheduler.railway.clock import HOUR
-from rescheduler.railway.disruption import Blockage, CancelledTrain, ClosedStation, Disruption
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
@@ -32,20 +46,31 @@ def _stopped(scenario: Scenario, plan: Plan) -> Iterator[tuple[Disruption, Trip,
     def binds(disruption: Disruption, trip: Trip) -> bool:
         return disruption.held_at(_between_turning_points(scenario, trip)[0].departure)
 
-    for d in plan.disruptions:
-        trips: Sequence[Trip] = ()
-        if isinstance(d, Blockage):
-            line = _Line(scenario, plan, d)
-            trips = [
-                *filter(line.shuts_out, scenario.timetable.through(d.stretch(scenario.network)))
-            ]
-            if d.trains_per_hour:
-                yield from ((d, trip, False) for trip in trips)
-                trips = line.too_close([trip for trip in trips if plan.units(trip.id)])
-        elif isinstance(d, ClosedStation):
-            trips = [trip for trip in scenario.timetable.through([d.station]) if _is_there(trip, d)]
-        elif isinstance(d, CancelledTrain):
-            trips = d.trips(scenario.timetable)
+    for d in each_by_kind(plan.disruptions):
+        trips: Sequence[Trip]
+        match d:
+            case Delay() | FailedUnit():
+                continue  # They stop no train, and requirements.py has their rules.
+            case Blockage():
+                line = _Line(scenario, plan, d)
+                trips = [
+                    *filter(line.shuts_out, scenario.timetable.through(d.stretch(scenario.network)))
+                ]
+                if d.trains_per_hour:
+                    yield from ((d, trip, False) for trip in trips)
+                    trips = line.too_close([trip for trip in trips if plan.units(trip.id)])
+            case ClosedStation():
+                trips = [
+                    trip for trip in scenario.timetable.through([d.station]) if _is_there(trip, d)
+                ]
+            case CancelledTrain():
+                trips = d.trips(scenario.timetable)
+            case ExtraTrain():
+                continue  # A withdrawn one is handled below.
+            case DemandChange() | ShuntingBan() | ClosedTrack() | AbsentWorker():
+                continue  # They amend the scenario or a yard's day, where the usual rules apply.
+            case _:
+                assert_never(d)
         yield from ((d, trip, binds(d, trip)) for trip in trips)
     for extra, published in extra_trains(scenario.network, plan.disruptions):
         for trip in (scenario.timetable.trips[trip.id] for trip in published):

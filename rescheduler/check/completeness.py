@@ -19,7 +19,7 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     items: list[Disruption | Pin] = [*plan.disruptions, *plan.pins]
     for k, item in enumerate(items):
         try:
-            if item.located(day.network, day.fleet, day.timetable) != item:
+            if item.resolve(day.network, day.fleet, day.timetable) != item:
                 raise InputError("it does not use the scenario's own codes")
             if isinstance(item, ExtraTrain):
                 day = amended(scenario, plan.disruptions[: k + 1], {})

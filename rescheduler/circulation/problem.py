@@ -3,13 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import assert_never
 
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
     Disruption,
     ExtraTrain,
     FailedUnit,
+    ShuntingBan,
+    each_by_kind,
     out_of_service,
     shunting_ban,
 )
@@ -116,11 +126,21 @@ class Problem:
             for t in self.under_way
             if self.failed and self.failed_aboard(t.id)
         ]
-        for d in self.disruptions:
-            if isinstance(d, ExtraTrain) and d.until is None:
-                also_open += [(stop.station, stop.departure) for stop in (d.stops[0], d.stops[-1])]
-            elif (ban := shunting_ban(d, self.scenario.network)) and ban[2]:
-                also_open += [(ban[0], ban[1].start), (ban[0], ban[1].stop)]
+        for d in each_by_kind(self.disruptions):
+            match d:
+                case Delay() | Blockage() | ClosedStation() | CancelledTrain() | FailedUnit():
+                    pass  # Turnarounds open by themselves around the trips that these touch.
+                case ExtraTrain():
+                    if d.until is None:
+                        ends = d.stops[0], d.stops[-1]
+                        also_open += [(stop.station, stop.departure) for stop in ends]
+                case ShuntingBan() | ClosedTrack():
+                    if (ban := shunting_ban(d, self.scenario.network)) and ban[2]:
+                        also_open += [(ban[0], ban[1].start), (ban[0], ban[1].stop)]
+                case DemandChange() | AbsentWorker():
+                    pass
+                case _:
+                    assert_never(d)
         return Wishes(
             self.turning,
             self.pools,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import assert_never
 
 from rescheduler.formats.table import parse_number
 from rescheduler.railway import disruption as d
@@ -144,6 +145,33 @@ NOTATIONS = {
     "forbid-composition": _composition("It must not.", forbid=True),
     "lock": Notation("ICM3-01", "A unit keeps its duty.", "(.+)", lambda _, unit: DutyLock(unit)),
 }
+
+
+def notation_for(disruption: d.Disruption) -> str:
+    """The key in `NOTATIONS` by which a disruption is typed. Every kind must have one."""
+    match item := d.by_kind(disruption):
+        case d.Blockage():
+            return "block"
+        case d.ClosedStation():
+            return "close"
+        case d.CancelledTrain():
+            return "cancel"
+        case d.ExtraTrain():
+            return "extra"
+        case d.Delay():
+            return "delay"
+        case d.FailedUnit():
+            return "fail"
+        case d.ShuntingBan():
+            return "close-yard" if item.yard_closed else "ban-shunting"
+        case d.ClosedTrack():
+            return "close-track"
+        case d.AbsentWorker():
+            return "absent"
+        case d.DemandChange():
+            return "demand"
+        case _:
+            assert_never(item)
 
 
 def parse_notation(kind: str, text: str, network: Network) -> d.Disruption | Pin:

@@ -3,8 +3,23 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import assert_never
 
-from rescheduler.railway.disruption import DemandChange, Disruption, ExtraTrain, shunting_ban
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+    shunting_ban,
+)
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
@@ -40,22 +55,20 @@ def _amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: De
     for name, late in delays.items():
         changed[name] = (changed.get(name) or timetable.trips[name]).delayed(late)
     stations = dict(network.stations)
-    for disruption in disruptions:
-        if isinstance(disruption, DemandChange):
-            stretch = disruption.stretch(network)
-            line = {frozenset(section) for section in pairwise(stretch)}
-            for trip in ({t.id: t for t in timetable.through(stretch)} | changed).values():
-                if trip.departure in disruption.effect and any(
-                    {a.station, b.station} in line for a, b in pairwise(trip.calls)
-                ):
-                    changed[trip.id] = replace(
-                        trip,
-                        demand_first=round(trip.demand_first * disruption.factor),
-                        demand_second=round(trip.demand_second * disruption.factor),
-                    )
-        elif ban := shunting_ban(disruption, network):
-            station = stations[ban[0]]
-            stations[station.code] = replace(station, bans=(*station.bans, ban[1:]))
+    for d in each_by_kind(disruptions):
+        match d:
+            case Delay() | ExtraTrain():
+                pass  # These are in `changed` already.
+            case DemandChange():
+                _scale_demand(scenario, d, changed)
+            case ShuntingBan() | ClosedTrack():
+                if ban := shunting_ban(d, network):
+                    station = stations[ban[0]]
+                    stations[station.code] = replace(station, bans=(*station.bans, ban[1:]))
+            case Blockage() | ClosedStation() | CancelledTrain() | FailedUnit() | AbsentWorker():
+                pass
+            case _:
+                assert_never(d)
     if stations != network.stations:
         network = replace(network, stations=stations)
     if changed:
@@ -63,3 +76,18 @@ def _amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: De
             {**timetable.trips, **changed}, connections, timetable, frozenset(changed)
         )
     return replace(scenario, network=network, timetable=timetable)
+
+
+def _scale_demand(scenario: Scenario, change: DemandChange, changed: dict[str, Trip]) -> None:
+    """Put the trips that a change of demand applies to in `changed`, with their new demand."""
+    stretch = change.stretch(scenario.network)
+    line = {frozenset(section) for section in pairwise(stretch)}
+    for trip in ({t.id: t for t in scenario.timetable.through(stretch)} | changed).values():
+        if trip.departure in change.effect and any(
+            {a.station, b.station} in line for a, b in pairwise(trip.calls)
+        ):
+            changed[trip.id] = replace(
+                trip,
+                demand_first=round(trip.demand_first * change.factor),
+                demand_second=round(trip.demand_second * change.factor),
+            )

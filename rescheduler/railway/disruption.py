@@ -1,12 +1,13 @@
-"""Disruptions: facts about the day, which a plan has to work around.
+"""Disruptions are the facts about the day that a plan has to work around.
 
-Their names and fields are public: they are also those of the wire and of the plan file.
+Their names and fields are public, and are also those of the gRPC messages and of the plan file.
+docs/extending.md says how to add a kind.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import ClassVar, Self, assert_never, cast, get_args
 
 from rescheduler.railway.clock import DAWN, DAY, DAY_END, MINUTE, Window, clock
 from rescheduler.railway.errors import InputError
@@ -17,22 +18,31 @@ from rescheduler.railway.timetable import Call, Timetable, Trip, route_trip
 
 @dataclass(frozen=True, kw_only=True)
 class Disruption:
-    """One version of a disruption. An update is a new version under the same id."""
+    """This is the base class of all kinds, and an instance is one version of a disruption.
+
+    An update is a new version under the same id. A plan keeps the old version too, since that
+    explains what happened while it was in force.
+    """
 
     kind: ClassVar[str]
     id: str = ""
     sent_at: int | None = None
-    """When its sender wrote it. This is what tells a late message from an update."""
+    """When its sender wrote it. A message that is older than the version in force is ignored."""
     known_at: int | None = None
-    """When it was taken in. It has no effect on what had left by then."""
+    """When it was reported. It has no effect on trains that had left by then."""
     until: int | None = None
     """When it was withdrawn, or replaced by a newer version."""
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
-        """The same in the scenario's own codes, or an error if it does not fit the scenario."""
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        """Return a copy that uses the scenario's own codes, or raise if it does not fit."""
         raise InputError("a disruption must be of one of the kinds")
 
+    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        """The earlier name of `resolve`."""
+        return self.resolve(network, fleet, timetable)
+
     def says_the_same(self, other: "Disruption") -> bool:
+        """Whether both describe the same fact, whatever their ids and times of reporting."""
         return self._content() == other._content()
 
     def _content(self) -> "Disruption":
@@ -54,7 +64,7 @@ class Lasting(Disruption, _Period):
     """A disruption with a `start`, and an `end` that is None while nobody knows it."""
 
     assumed_end: int | None = None
-    """What the plan takes an unknown end to be. Set when it is taken in."""
+    """The end that the plan assumes while the real one is unknown. It is set on reporting."""
 
     def __post_init__(self) -> None:
         if self.start >= DAY_END or self.window.end <= 0:
@@ -83,6 +93,8 @@ class Lasting(Disruption, _Period):
 
 
 class _OnLine:
+    """A mixin for the kinds that apply to the line between two stations."""
+
     from_station: str
     to_station: str
 
@@ -94,7 +106,7 @@ class _OnLine:
         return one.code, other.code
 
     def stretch(self, network: Network) -> list[str]:
-        """The stations along the line, by the same way whichever end is named first."""
+        """The stations along the line, by the same path whichever end is named first."""
         way = network.path(*sorted((self.from_station, self.to_station)))
         return way if way[0] == self.from_station else way[::-1]
 
@@ -111,9 +123,9 @@ class Blockage(Lasting, _OnLine):
     one_way: bool = field(default=False, kw_only=True)
     """Only trains from `from_station` towards `to_station` are stopped."""
     trains_per_hour: int = field(default=0, kw_only=True)
-    """So many still get through, in each direction that is blocked."""
+    """How many trains an hour still get through, in each direction that is blocked."""
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         if not 0 <= self.trains_per_hour <= 60:
             raise InputError(f"trains an hour must be from 0 to 60, not {self.trains_per_hour}")
         one, other = self.ends(network)
@@ -139,7 +151,7 @@ class ClosedStation(Lasting):
     start: int = field()
     end: int | None = field()
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         return replace(self, station=network.station(self.station).code)
 
     def __str__(self) -> str:
@@ -156,7 +168,7 @@ class ShuntingBan(Lasting):
     end: int | None = field()
     yard_closed: bool = field(default=False, kw_only=True)
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         return replace(self, station=network.station(self.station).code)
 
     def __str__(self) -> str:
@@ -174,26 +186,12 @@ class ClosedTrack(Lasting):
     start: int = field()
     end: int | None = field()
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         code, yard = network.yard(self.station)
         return replace(self, station=code, track=yard.part(self.track).name)
 
     def __str__(self) -> str:
         return f"track {self.track} at {self.station} closed {self.period}"
-
-
-def shunting_ban(disruption: Disruption, network: Network) -> tuple[str, range, bool] | None:
-    """Where and when it stops all coupling and uncoupling, and whether whole trains too."""
-    if isinstance(disruption, ShuntingBan) and disruption.effect:
-        return disruption.station, disruption.effect, disruption.yard_closed
-    if isinstance(disruption, ClosedTrack) and disruption.effect:
-        yard = network.yards[disruption.station]
-        return (
-            (disruption.station, disruption.effect, True)
-            if yard.hangs_on(disruption.track)
-            else None
-        )
-    return None
 
 
 @dataclass(frozen=True)
@@ -206,7 +204,7 @@ class AbsentWorker(Lasting):
     start: int = field()
     end: int | None = field()
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         code, yard = network.yard(self.station)
         return replace(self, station=code, worker=yard.worker(self.worker).name)
 
@@ -229,7 +227,7 @@ class DemandChange(Lasting, _OnLine):
         super().__post_init__()
         object.__setattr__(self, "factor", float(self.factor))
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         if not 0 <= self.factor <= 100:
             raise InputError(f"the factor on demand must be from 0 to 100, not {self.factor:g}")
         one, other = self.ends(network)
@@ -250,17 +248,11 @@ class FailedUnit(Lasting):
     start: int = field()
     end: int | None = None
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         return replace(self, unit=fleet.unit(self.unit).id)
 
     def __str__(self) -> str:
         return f"unit {self.unit} failed {self.period.removesuffix('-?')}"
-
-
-def out_of_service(disruptions: Iterable[Disruption], now: int) -> dict[str, int]:
-    """The units that have failed, and until when."""
-    failures = [d for d in disruptions if isinstance(d, FailedUnit) and now in d.effect]
-    return {d.unit: d.effect.stop for d in sorted(failures, key=lambda d: d.effect.stop)}
 
 
 @dataclass(frozen=True)
@@ -272,7 +264,7 @@ class CancelledTrain(Disruption):
     from_station: str = ""
     to_station: str = ""
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         one, other = (
             text and network.station(text).code for text in (self.from_station, self.to_station)
         )
@@ -303,6 +295,8 @@ class CancelledTrain(Disruption):
 
 @dataclass(frozen=True)
 class Stop:
+    """A call of an extra train at a station."""
+
     station: str
     arrival: int
     departure: int
@@ -318,7 +312,7 @@ class ExtraTrain(Disruption):
     demand_first: int = 0
     demand_second: int = 0
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         stops = tuple(
             replace(stop, station=network.station(stop.station).code) for stop in self.stops
         )
@@ -334,7 +328,7 @@ class ExtraTrain(Disruption):
         return found
 
     def trips(self, network: Network, number: int) -> list[Trip]:
-        """From one turning station to the next. `number` keeps their ids apart from others'."""
+        """Cut the train into trips at its turning stations. `number` makes their ids unique."""
         calls = [Call(stop.station, stop.arrival, stop.departure) for stop in self.stops]
         ends = [k for k, call in enumerate(calls) if network.stations[call.station].turn]
         demand = self.demand_first, self.demand_second
@@ -359,14 +353,14 @@ class ExtraTrain(Disruption):
 
 @dataclass(frozen=True)
 class Delay(Disruption):
-    """A train leaves a station this much later than published, or arrives so late at its last."""
+    """A train leaves a station `delay` seconds late, or arrives that late if it ends there."""
 
     kind = "delay"
     train: str
     station: str
     delay: int
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         if not 0 <= self.delay <= DAY // 2:
             raise InputError(
                 f"a delay must be from 0 to 12 hours, not {self.delay / MINUTE:g} minutes"
@@ -379,10 +373,65 @@ class Delay(Disruption):
         return f"train {self.train} {round(self.delay / MINUTE, 1):g} min late at {self.station}"
 
 
-KINDS: dict[str, type[Disruption]] = {
-    kind.kind: kind
-    for kind in (
-        *(Blockage, ClosedStation, ShuntingBan, ClosedTrack, AbsentWorker, DemandChange),
-        *(FailedUnit, CancelledTrain, ExtraTrain, Delay),
-    )
-}
+AnyDisruption = (
+    Blockage
+    | ClosedStation
+    | ShuntingBan
+    | ClosedTrack
+    | AbsentWorker
+    | DemandChange
+    | FailedUnit
+    | CancelledTrain
+    | ExtraTrain
+    | Delay
+)
+"""The closed set of kinds.
+
+Code that has to know every kind matches on this union and ends in `assert_never`, so mypy names it
+when a kind is added. A day has thousands of delays, so a loop matches `Delay` first.
+"""
+
+KINDS: dict[str, type[Disruption]] = {kind.kind: kind for kind in get_args(AnyDisruption)}
+"""Each class by the name that it has in the plan file and on the wire."""
+
+
+def by_kind(disruption: Disruption) -> AnyDisruption:
+    """The same object, typed for an exhaustive `match`."""
+    return cast("AnyDisruption", disruption)
+
+
+def each_by_kind(disruptions: Iterable[Disruption]) -> Iterable[AnyDisruption]:
+    """The same objects, typed for an exhaustive `match` at no cost for each."""
+    return cast("Iterable[AnyDisruption]", disruptions)
+
+
+def shunting_ban(disruption: Disruption, network: Network) -> tuple[str, range, bool] | None:
+    """The station and period in which a disruption stops all coupling and uncoupling, if it does.
+
+    The third value says whether it also stops whole trains from entering and leaving the yard.
+    """
+    match d := by_kind(disruption):
+        case ShuntingBan():
+            return (d.station, d.effect, d.yard_closed) if d.effect else None
+        case ClosedTrack():
+            cuts_off_yard = d.effect and network.yards[d.station].hangs_on(d.track)
+            return (d.station, d.effect, True) if cuts_off_yard else None
+        case (
+            Blockage()
+            | ClosedStation()
+            | CancelledTrain()
+            | ExtraTrain()
+            | Delay()
+            | FailedUnit()
+            | DemandChange()
+            | AbsentWorker()
+        ):
+            return None
+        case _:
+            assert_never(d)
+
+
+def out_of_service(disruptions: Iterable[Disruption], now: int) -> dict[str, int]:
+    """Map each unit that is out of service at `now` to the time at which it is back."""
+    failures = [d for d in disruptions if isinstance(d, FailedUnit) and now in d.effect]
+    return {d.unit: d.effect.stop for d in sorted(failures, key=lambda d: d.effect.stop)}

@@ -1,4 +1,4 @@
-"""Pins: what a dispatcher requires of every plan. Their names and fields are public."""
+"""Pins are what a dispatcher requires of every plan. Their names and fields are public."""
 
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
@@ -11,15 +11,20 @@ from rescheduler.railway.timetable import Timetable
 
 @dataclass(frozen=True, kw_only=True)
 class Pin:
-    """A pin lapses when a disruption stops a trip that it is about."""
+    """A pin is a hard constraint set by hand. It lapses when one of its trips is blocked."""
 
     kind: ClassVar[str]
     id: str = ""
     trips: tuple[str, ...] = ()
-    """The trips that it is about. Set when it is taken in."""
+    """The trips that it is about. They are filled in when it is reported."""
+
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+        """Return a copy that uses the scenario's own codes, or raise if it does not fit."""
+        raise InputError("a pin must be of one of the kinds")
 
     def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
-        raise InputError("a pin must be of one of the kinds")
+        """The earlier name of `resolve`."""
+        return self.resolve(network, fleet, timetable)
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,7 @@ class TurnPin(Pin):
     onto: str
     forbid: bool = field(default=False, kw_only=True)
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         code = network.station(self.station).code
         ends = (
             timetable.trip_at(self.train, code, arriving=True),
@@ -54,7 +59,7 @@ class CompositionPin(Pin):
     unit_types: Composition
     forbid: bool = field(default=False, kw_only=True)
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         code = network.station(self.station).code
         names = {name.casefold(): name for name in fleet.types}
         if not self.unit_types:
@@ -78,7 +83,7 @@ class DutyLock(Pin):
     kind = "duty_lock"
     unit: str
 
-    def located(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
+    def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         return replace(self, unit=fleet.unit(self.unit).id)
 
     def __str__(self) -> str:

@@ -1,13 +1,27 @@
 """The short way for a delay that the plan absorbs: new times, and no optimisation."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import assert_never
 
 from rescheduler.check.checker import checker_of
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE
-from rescheduler.railway.disruption import Delay, DemandChange
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
@@ -63,10 +77,9 @@ def _retimed(
     scenario: Scenario, in_force: Plan, state: DisruptionState, hold: float
 ) -> Plan | None:
     now, disruptions = state.now, state.disruptions
-    # A late train may miss a period of other demand.
-    if not all(isinstance(d, Delay) for d in state.changes_since(in_force)) or any(
-        isinstance(d, DemandChange) and d.effect.stop > now for d in disruptions
-    ):
+    if not all(isinstance(d, Delay) for d in state.changes_since(in_force)):
+        return None
+    if _needs_solve_when_late(disruptions, now):
         return None
     published = amended(scenario, disruptions, {})
     waiting = in_force.waits & turnarounds(in_force)
@@ -108,3 +121,29 @@ def _checked(
         known = checker_of(scenario).check(in_force, in_force).violations
     old = set(map(identity, known or ()))
     return (plan, verdict) if old.issuperset(map(identity, verdict.violations)) else None
+
+
+def _needs_solve_when_late(disruptions: Iterable[Disruption], now: int) -> bool:
+    """Whether a disruption that is already known rules out absorbing a new delay."""
+    for d in each_by_kind(disruptions):
+        match d:
+            case Delay():
+                pass
+            case DemandChange():
+                # A late train may move into or out of the period with other demand.
+                if d.effect.stop > now:
+                    return True
+            case (
+                Blockage()
+                | ClosedStation()
+                | CancelledTrain()
+                | ExtraTrain()
+                | FailedUnit()
+                | ShuntingBan()
+                | ClosedTrack()
+                | AbsentWorker()
+            ):
+                pass
+            case _:
+                assert_never(d)
+    return False

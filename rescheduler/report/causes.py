@@ -3,9 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import assert_never
 
 from rescheduler.railway.disruption import (
     AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
     ClosedTrack,
     Delay,
     DemandChange,
@@ -13,6 +17,7 @@ from rescheduler.railway.disruption import (
     ExtraTrain,
     FailedUnit,
     ShuntingBan,
+    each_by_kind,
 )
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
@@ -142,19 +147,8 @@ class Causes:
 
     def move(self, move: Move, retimed: bool) -> str:
         trip = self._trips[move.trip]
-        bans = (
-            d for d in self._in_force if isinstance(d, ShuntingBan) and d.station == move.station
-        )
-        if ban := next(
-            (d for d in bans if self._planned.get(move.key, move.time) in d.effect), None
-        ):
-            return str(ban)
-        outages = (d for d in self._in_force if isinstance(d, ClosedTrack | AbsentWorker))
-        if outage := next(
-            (d for d in outages if d.station == move.station and d not in self._before.disruptions),
-            None,
-        ):
-            return str(outage)
+        if restriction := self._restriction_on(move):
+            return str(restriction)
         if retimed:
             return f"{trip.train} is late" if any(trip.late) else "it makes way for other movements"
         ends = self._before.after if move.kind.on_arrival else self._before.before
@@ -167,6 +161,26 @@ class Causes:
             if self._before.units(name) != self._after.units(name):
                 return f"{self._trips[name].train} has other units"
         return self.news
+
+    def _restriction_on(self, move: Move) -> Disruption | None:
+        """A ban at the time that a move had, or else a new outage in its yard."""
+        outage = None
+        for d in each_by_kind(self._in_force):
+            match d:
+                case Delay() | FailedUnit() | DemandChange():
+                    pass  # `late` and `train` name these.
+                case Blockage() | ClosedStation() | CancelledTrain() | ExtraTrain():
+                    pass  # `blocked` names these.
+                case ShuntingBan():
+                    planned = self._planned.get(move.key, move.time)
+                    if d.station == move.station and planned in d.effect:
+                        return d
+                case ClosedTrack() | AbsentWorker():
+                    if d.station == move.station and d not in self._before.disruptions:
+                        outage = outage or d
+                case _:
+                    assert_never(d)
+        return outage
 
     def _found(self, kind: type[DemandChange], time: int) -> Disruption | None:
         return next((d for d in self._in_force if isinstance(d, kind) and time in d.effect), None)

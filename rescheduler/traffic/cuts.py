@@ -9,10 +9,24 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import assert_never
 
 from rescheduler.railway.amended import extra_trains
 from rescheduler.railway.clock import DAWN, HOUR
-from rescheduler.railway.disruption import Blockage, CancelledTrain, ClosedStation, Disruption
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 
@@ -36,14 +50,28 @@ def cut_trains(
     scenario: Scenario, disruptions: Sequence[Disruption], lost: AbstractSet[str] = frozenset()
 ) -> Cuts:
     """`lost` are trips that were blocked, and that it is too late to restore."""
-    gates = [_Gate(scenario, d) for d in disruptions if isinstance(d, Blockage)]
-    closed = [d for d in disruptions if isinstance(d, ClosedStation) and d.until is None]
-    called_off: dict[str, tuple[Disruption, int]] = {
-        trip.id: (d, d.known_at or DAWN)
-        for d in disruptions
-        if isinstance(d, CancelledTrain) and d.until is None
-        for trip in d.trips(scenario.timetable)
-    }
+    gates: list[_Gate] = []
+    closed: list[ClosedStation] = []
+    called_off: dict[str, tuple[Disruption, int]] = {}
+    for d in each_by_kind(disruptions):
+        match d:
+            case Delay():
+                pass
+            case Blockage():
+                gates.append(_Gate(scenario, d))
+            case ClosedStation():
+                if d.until is None:
+                    closed.append(d)
+            case CancelledTrain():
+                if d.until is None:
+                    for trip in d.trips(scenario.timetable):
+                        called_off[trip.id] = d, d.known_at or DAWN
+            case ExtraTrain():
+                pass  # A withdrawn one is called off below, where its trips are known.
+            case FailedUnit() | DemandChange() | ShuntingBan() | ClosedTrack() | AbsentWorker():
+                pass
+            case _:
+                assert_never(d)
     for extra, trips in extra_trains(scenario.network, disruptions):
         if extra.until is not None:
             called_off |= {trip.id: (extra, extra.until) for trip in trips}

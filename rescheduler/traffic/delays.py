@@ -13,10 +13,24 @@ from functools import lru_cache
 from itertools import pairwise
 from math import ceil
 from operator import sub
+from typing import assert_never
 
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAY_END, MINUTE
-from rescheduler.railway.disruption import Delay, Disruption
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -56,10 +70,26 @@ def spread(
     `scenario` has the published times. What happened before `now` in `plan` stays as it was.
     """
     day = _Day(scenario, plan, now, waiting, not_running)
-    for delay in disruptions:
-        if isinstance(delay, Delay) and delay.until is None:
-            trip, event = scenario.timetable.call(delay.train, delay.station)
-            day.push(trip, event, trip.events[event] + delay.delay, reported=True)
+    for d in each_by_kind(disruptions):
+        match d:
+            case Delay():
+                if d.until is None:
+                    trip, event = scenario.timetable.call(d.train, d.station)
+                    day.push(trip, event, trip.events[event] + d.delay, reported=True)
+            case (
+                Blockage()
+                | ClosedStation()
+                | CancelledTrain()
+                | ExtraTrain()
+                | FailedUnit()
+                | DemandChange()
+                | ShuntingBan()
+                | ClosedTrack()
+                | AbsentWorker()
+            ):
+                pass
+            case _:
+                assert_never(d)
     for name, time in plan.holds.items():
         day.push(scenario.timetable.trips[name], 0, time)
     day.keep_headways()

@@ -4,10 +4,25 @@ from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import assert_never
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import DAY_END, MINUTE, clock
-from rescheduler.railway.disruption import Delay, Disruption, ExtraTrain, FailedUnit, Lasting
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    Lasting,
+    ShuntingBan,
+    by_kind,
+)
 from rescheduler.railway.errors import InputError, in_field, unknown
 from rescheduler.railway.pin import DutyLock, Pin
 from rescheduler.railway.plan import Plan
@@ -159,7 +174,7 @@ class _Intake:
         for k, disruption in enumerate(report.disruptions):
             with in_field(f"disruptions[{k}]"):
                 day = self._day()
-                self._add(disruption.located(day.network, day.fleet, day.timetable))
+                self._add(disruption.resolve(day.network, day.fleet, day.timetable))
         for field, names in (("end", report.end), ("withdraw", report.withdraw)):
             for k, name in enumerate(names):
                 with in_field(f"{field}[{k}]"):
@@ -198,15 +213,28 @@ class _Intake:
     def _require_in_time(self, new: Disruption, is_update: bool) -> None:
         if isinstance(new, Lasting) and new.window.end <= self.now and not is_update:
             raise InputError(f"{new} is already over at {clock(self.now)}")
-        if isinstance(new, FailedUnit) and new.start > self.now:
-            raise InputError(
-                f"{new} is still to come at {clock(self.now)}; report it when it is so"
-            )
-        if (
-            isinstance(new, ExtraTrain)
-            and new.stops[0].departure < self.now + self._scenario.rules.notice
-        ):
-            raise InputError(f"{new} leaves too soon after {clock(self.now)}")
+        match d := by_kind(new):
+            case FailedUnit():
+                if d.start > self.now:
+                    raise InputError(
+                        f"{d} is still to come at {clock(self.now)}; report it when it is so"
+                    )
+            case ExtraTrain():
+                if d.stops[0].departure < self.now + self._scenario.rules.notice:
+                    raise InputError(f"{d} leaves too soon after {clock(self.now)}")
+            case (
+                Blockage()
+                | ClosedStation()
+                | CancelledTrain()
+                | Delay()
+                | DemandChange()
+                | ShuntingBan()
+                | ClosedTrack()
+                | AbsentWorker()
+            ):
+                pass
+            case _:
+                assert_never(d)
 
     def _has_finished(self, day: Scenario, train: str) -> bool:
         last = day.timetable.of_train(train)[-1]
@@ -251,7 +279,7 @@ class _Intake:
 
     def _pin(self, pin: Pin) -> None:
         day = amended(self._scenario, tuple(self.versions), self._plan.delays)
-        pin = pin.located(day.network, day.fleet, day.timetable)
+        pin = pin.resolve(day.network, day.fleet, day.timetable)
         if isinstance(pin, DutyLock):
             pin = replace(pin, trips=tuple(self._plan.duties(day.timetable)[pin.unit]))
         elif day.timetable.trips[pin.trips[-1]].departure < self.now:

@@ -115,7 +115,7 @@ class Matcher:
         first, *rest = stops[ends[0] : ends[-1] + 1]
         extra = ExtraTrain(name, (replace(first, arrival=first.departure), *rest))
         try:
-            extra.located(day.network, day.fleet, day.timetable)
+            extra.resolve(day.network, day.fleet, day.timetable)
         except InputError:
             raise Unmatched("that add a trip whose stops or times cannot be driven") from None
         return extra, len(extra.stops) == len(stops)

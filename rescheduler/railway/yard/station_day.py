@@ -3,9 +3,23 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from typing import assert_never
 
 from rescheduler.railway.clock import DAWN, DAY, HOUR
-from rescheduler.railway.disruption import AbsentWorker, ClosedTrack, Disruption
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
@@ -93,10 +107,27 @@ def outages(
 ) -> tuple[tuple[Outage, ...], tuple[Outage, ...]]:
     """The closures and the absences at a station."""
     found = defaultdict(list)
-    for d in disruptions:
-        if isinstance(d, ClosedTrack | AbsentWorker) and d.station == code and d.effect:
-            name = d.track if isinstance(d, ClosedTrack) else d.worker
-            found[d.kind].append(Outage(name, d.effect, DAWN if d.known_at is None else d.known_at))
+    for d in each_by_kind(disruptions):
+        match d:
+            case Delay():
+                pass
+            case ClosedTrack() | AbsentWorker():
+                if d.station == code and d.effect:
+                    name = d.track if isinstance(d, ClosedTrack) else d.worker
+                    known_at = DAWN if d.known_at is None else d.known_at
+                    found[d.kind].append(Outage(name, d.effect, known_at))
+            case (
+                Blockage()
+                | ClosedStation()
+                | CancelledTrain()
+                | ExtraTrain()
+                | FailedUnit()
+                | DemandChange()
+                | ShuntingBan()
+            ):
+                pass
+            case _:
+                assert_never(d)
     return tuple(found[ClosedTrack.kind]), tuple(found[AbsentWorker.kind])
 
 

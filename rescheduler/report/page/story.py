@@ -3,11 +3,24 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Any, assert_never
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import clock
-from rescheduler.railway.disruption import Blockage, ClosedStation, Delay, Disruption
+from rescheduler.railway.disruption import (
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    each_by_kind,
+)
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import ChangeKind, Verdict
 from rescheduler.railway.scenario import Scenario
@@ -111,13 +124,30 @@ def _told(disruption: Disruption) -> str:
 
 
 def _closures(day: Scenario, plan: Plan, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
-    for d in _latest(plan):
-        if isinstance(d, Blockage | ClosedStation):
-            codes = d.stretch(day.network) if isinstance(d, Blockage) else [d.station]
-            end = d.window.end if d.until is None else min(d.window.end, d.until)
-            if end > d.start:
-                stations = [place[code] for code in codes]
-                yield {"stations": stations, "start": d.start, "end": end, "text": _told(d)}
+    """The closed lines and stations, which the time-distance diagrams shade."""
+    for d in each_by_kind(_latest(plan)):
+        match d:
+            case Blockage():
+                codes = d.stretch(day.network)
+            case ClosedStation():
+                codes = [d.station]
+            case (
+                CancelledTrain()
+                | ExtraTrain()
+                | Delay()
+                | FailedUnit()
+                | DemandChange()
+                | ShuntingBan()
+                | ClosedTrack()
+                | AbsentWorker()
+            ):
+                continue
+            case _:
+                assert_never(d)
+        end = d.window.end if d.until is None else min(d.window.end, d.until)
+        if end > d.start:
+            stations = [place[code] for code in codes]
+            yield {"stations": stations, "start": d.start, "end": end, "text": _told(d)}
 
 
 def _lines(day: Scenario, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:

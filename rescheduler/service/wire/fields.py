@@ -5,14 +5,28 @@ from dataclasses import MISSING, fields
 from datetime import timedelta
 from enum import StrEnum
 from functools import cache
-from typing import Any, TypeVar, get_args, get_type_hints
+from typing import Any, TypeVar, assert_never, get_args, get_type_hints
 
 from google.protobuf.duration_pb2 import Duration
 from google.protobuf.message import Message
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from rescheduler.railway.clock import DAY_END, ServiceDay
-from rescheduler.railway.disruption import KINDS, Disruption
+from rescheduler.railway.disruption import (
+    KINDS,
+    AbsentWorker,
+    Blockage,
+    CancelledTrain,
+    ClosedStation,
+    ClosedTrack,
+    Delay,
+    DemandChange,
+    Disruption,
+    ExtraTrain,
+    FailedUnit,
+    ShuntingBan,
+    by_kind,
+)
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.v1 import disruption_pb2, scenario_pb2
@@ -55,6 +69,33 @@ def duration_in(duration: Duration) -> float:
 def _is_plain(field: Any) -> bool:
     """Not one of a `kind`: Disruption.delay is a whole message, where Delay.delay is a duration."""
     return field is not None and getattr(field.containing_oneof, "name", "") != "kind"
+
+
+def _member_for(message: disruption_pb2.Disruption, disruption: Disruption) -> Message:
+    """The member of the `kind` oneof that holds this kind of disruption."""
+    match d := by_kind(disruption):
+        case Delay():
+            return message.delay
+        case Blockage():
+            return message.blockage
+        case ClosedStation():
+            return message.closed_station
+        case CancelledTrain():
+            return message.cancelled_train
+        case ExtraTrain():
+            return message.extra_train
+        case FailedUnit():
+            return message.failed_unit
+        case DemandChange():
+            return message.demand_change
+        case ShuntingBan():
+            return message.shunting_ban
+        case ClosedTrack():
+            return message.closed_track
+        case AbsentWorker():
+            return message.absent_worker
+        case _:
+            assert_never(d)
 
 
 class Fields:
@@ -134,8 +175,7 @@ class Fields:
                     values[name] = value
         return kind(**values)
 
-    def _with_kind(self, message: Filled, item: Disruption | Pin) -> Filled:
-        inner = getattr(message, item.kind)
+    def _with_kind(self, message: Filled, inner: Message, item: Disruption | Pin) -> Filled:
         inner.SetInParent()
         self.fill(inner, item)
         return self.fill(message, item)
@@ -146,13 +186,15 @@ class Fields:
         return self.read(kinds[kind], message, getattr(message, kind))
 
     def disruption_out(self, disruption: Disruption) -> disruption_pb2.Disruption:
-        return self._with_kind(disruption_pb2.Disruption(), disruption)
+        message = disruption_pb2.Disruption()
+        return self._with_kind(message, _member_for(message, disruption), disruption)
 
     def disruption_in(self, message: disruption_pb2.Disruption) -> Disruption:
         return self._of_kind(message, KINDS)
 
     def pin_out(self, pin: Pin) -> disruption_pb2.Pin:
-        return self._with_kind(disruption_pb2.Pin(), pin)
+        message = disruption_pb2.Pin()
+        return self._with_kind(message, getattr(message, pin.kind), pin)
 
     def pin_in(self, message: disruption_pb2.Pin) -> Pin:
         return self._of_kind(message, PIN_KINDS)
