@@ -1,4 +1,4 @@
-"""The fast method against the textbook one, case by case, and the figures that sum that up."""
+"""This module compares the fast method with the textbook one, case by case and in summary."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -6,71 +6,77 @@ from dataclasses import dataclass
 from statistics import geometric_mean, median
 
 from benchmarks.cases import Case
-from benchmarks.measure import Run, Step, bench
+from benchmarks.measure import TimedAnswer, TimedSolve, bench
 from rescheduler.api import Method, SolveOptions
 
 LIMIT = 5.0
 NEAR = 1.01
+"""A plan is near the best known one if it costs at most this many times as much."""
 
 
 @dataclass
-class Outcome:
+class CaseResult:
+    """The result of a case is the solves of both methods on it."""
+
     case: str
     seed: int
-    fast: Run
-    longer: Run | None = None
-    """The fast method with more time and no gap allowed, for the best known cost."""
-    textbook: Run | None = None
+    fast: TimedSolve
+    longer: TimedSolve | None = None
+    """The fast method with more time and a tighter gap, which gives the best known cost."""
+    textbook: TimedSolve | None = None
 
     @property
-    def runs(self) -> list[Run]:
+    def runs(self) -> list[TimedSolve]:
         return [run for run in (self.fast, self.longer, self.textbook) if run]
 
     @property
-    def best(self) -> Step:
+    def best(self) -> TimedAnswer:
         steps = (step for run in self.runs for step in run.steps)
         return min(steps, key=lambda step: (step.violations, step.cost))
 
     @property
-    def answer(self) -> Step:
+    def answer(self) -> TimedAnswer:
         return self.fast.steps[-1]
 
     @property
     def gap(self) -> float:
         return self.answer.cost / self.best.cost - 1
 
-    def near_after(self, run: Run | None) -> float | None:
+    def near_after(self, run: TimedSolve | None) -> float | None:
         return run.time_to(NEAR * self.best.cost) if run else None
 
     @property
     def fast_near(self) -> float | None:
-        """A case that the short run misses is timed in the longer one."""
+        """Seconds until a near plan. The longer solve is used if the short one finds none."""
         return self.near_after(self.fast) or self.near_after(self.longer)
 
     @property
     def speed_up(self) -> float | None:
-        """A time-out counts as its limit, for either method."""
+        """The textbook time over the fast time. A time-out of either counts as the limit."""
         if not self.textbook:
             return None
         fast = self.fast_near or self.textbook.limit
         return (self.near_after(self.textbook) or self.textbook.limit) / fast
 
 
-def run_fast(scenario: str, case: Case, longer: float) -> Outcome:
+def run_fast(scenario: str, case: Case, longer: float) -> CaseResult:
     with bench(scenario) as server:
         fast = server.run(case.disruptions, SolveOptions(time_limit=LIMIT))
-        outcome = Outcome(str(case), case.seed, fast)
+        outcome = CaseResult(str(case), case.seed, fast)
         if longer:
             outcome.longer = server.run(case.disruptions, SolveOptions(time_limit=longer, gap=1e-4))
     return outcome
 
 
 def run_textbook(
-    scenario: str, cases: Sequence[tuple[Case, Outcome]], limit: float, jobs: int
-) -> Iterator[Outcome]:
-    """It uses one core, so there can be as many `jobs` as cores. Each ends once it is near."""
+    scenario: str, cases: Sequence[tuple[Case, CaseResult]], limit: float, jobs: int
+) -> Iterator[CaseResult]:
+    """Solve each case by the textbook method until its plan is near the best known.
 
-    def run(case: Case, outcome: Outcome) -> Outcome:
+    The method uses one core, so there can be as many `jobs` as cores.
+    """
+
+    def run(case: Case, outcome: CaseResult) -> CaseResult:
         options = SolveOptions(time_limit=limit, method=Method.TEXTBOOK)
         with bench(scenario, Method.TEXTBOOK) as server:
             outcome.textbook = server.run(case.disruptions, options, NEAR * outcome.best.cost)
@@ -86,11 +92,11 @@ HEADING = (
 )
 
 
-def row(outcome: Outcome) -> str:
-    def seconds(value: float | None, run: Run) -> str:
+def row(outcome: CaseResult) -> str:
+    def seconds(value: float | None, run: TimedSolve) -> str:
         return f">{run.limit:g}" if value is None else f"{value:.{2 if value < 10 else 0}f}"
 
-    def to_bound(run: Run) -> str:
+    def to_bound(run: TimedSolve) -> str:
         best = run.best
         return f"{1 - best.bound / best.cost:.1%}" if best and best.bound is not None else "-"
 
@@ -112,7 +118,7 @@ def row(outcome: Outcome) -> str:
     return f"| {' | '.join(cells + ['-'] * (13 - len(cells)))} |"
 
 
-def summary(outcomes: Sequence[Outcome], cancellation: float) -> Iterator[str]:
+def summary(outcomes: Sequence[CaseResult], cancellation: float) -> Iterator[str]:
     firsts = [outcome.fast.first or float("inf") for outcome in outcomes]
     yield f"First checked plan: median {median(firsts):.2f} s, worst {max(firsts):.2f} s"
     gaps = [outcome.gap for outcome in outcomes]

@@ -1,6 +1,6 @@
-"""Kills a server at random moments under traffic, and holds each restart to what was acknowledged.
+"""Kill a server at random moments under load, and check that it loses nothing it acknowledged.
 
-Dispatchers report delays, changes in demand and blockages, and send again under the same id what
+Dispatchers report delays, changes in demand and blockages, and retry under the same id whatever
 got no final answer. Each blockage and change in demand has an id, and so must be in force once.
 """
 
@@ -35,14 +35,14 @@ OPTIONS = SolveOptions(time_limit=0.6)
 
 
 @dataclass
-class Record:
-    """What the callers know."""
+class CallerLog:
+    """This log holds what the dispatchers have sent, and what the server has told them."""
 
     sent: dict[str, Disruption] = field(default_factory=dict)
     heard: set[str] = field(default_factory=set)
-    """Those that got any answer."""
+    """The requests that got any answer."""
     answered: dict[str, int | None] = field(default_factory=dict)
-    """With the version in their final answer."""
+    """The requests that got a final answer, with the version in it."""
     digests: dict[int, str] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)
@@ -66,11 +66,11 @@ class Record:
         self.expect(known == found, f"version {version} has had two digests")
 
 
-def _verify(client: Client, record: Record, today: set[str], chance: random.Random) -> None:
+def _verify(client: Client, record: CallerLog, today: set[str], rng: random.Random) -> None:
     entries = {entry.request_id: entry for entry in client.history(10**9)}
     record.faults += [f"{name} is lost" for name in record.heard - entries.keys()]
     record.counts["answered in part, and resumed"] += len(record.heard - record.answered.keys())
-    # Those that were cut off are finished without being sent again.
+    # The server finishes the requests that the kill interrupted, without their being sent again.
     while client.status().solving:
         time.sleep(0.02)
     states = {entry.request_id: entry.state for entry in client.history(10**9)}
@@ -89,9 +89,7 @@ def _verify(client: Client, record: Record, today: set[str], chance: random.Rand
         record.sent.keys() - record.answered.keys(),
         sorted(today & record.answered.keys()),
     )
-    record.counts["sent again"] += len(
-        again := [*unanswered, *chance.sample(old, min(3, len(old)))]
-    )
+    record.counts["sent again"] += len(again := [*unanswered, *rng.sample(old, min(3, len(old)))])
     for name in again:
         record.send(client, name)
     times = Counter(entry.request_id for entry in client.history(10**9) if entry.request_id)
@@ -101,8 +99,8 @@ def _verify(client: Client, record: Record, today: set[str], chance: random.Rand
     record.faults += [f"{n} is in the plan {versions[n]} times" for n in named if versions[n] != 1]
 
 
-def crash_rounds(source: str | Path, state: Path, rounds: int, seed: int = 0) -> Record:
-    chance, record, today = random.Random(seed), Record(), set[str]()
+def crash_rounds(source: str | Path, state: Path, rounds: int, seed: int = 0) -> CallerLog:
+    rng, record, today = random.Random(seed), CallerLog(), set[str]()
     trips = read_scenario(source).timetable.in_order
     trips = trips[-max(len(trips) // 10, 8) :]
     now = trips[0].departure - 600
@@ -127,7 +125,7 @@ def crash_rounds(source: str | Path, state: Path, rounds: int, seed: int = 0) ->
 
     for number in range(rounds + 1):
         with Server(source, "--state", state) as server, Client(server.address) as client:
-            _verify(client, record, today, chance)
+            _verify(client, record, today, rng)
             if number == rounds:
                 break
             if number and number % ROUNDS_A_DAY == 0:
@@ -138,7 +136,7 @@ def crash_rounds(source: str | Path, state: Path, rounds: int, seed: int = 0) ->
                 work = [
                     pool.submit(dispatch, client, n, random.Random(f"{seed} {n}")) for n in names
                 ]
-                time.sleep(chance.uniform(0.02, 0.8))
+                time.sleep(rng.uniform(0.02, 0.8))
                 server.kill()
             for own in work:
                 own.result()

@@ -1,4 +1,4 @@
-"""How quickly a warm server answers a delay that its plan absorbs, beside a plain status call.
+"""Time a warm server's answer to a delay that its plan absorbs, beside a plain status call.
 
 Seeded delays of 1 to 4 minutes come in through the day, each just before its train leaves. Those
 that need an optimisation are counted apart. Run it on a quiet machine.

@@ -1,4 +1,4 @@
-"""Seeded disruptions on a warm server: the fast method against the textbook one, in one run.
+"""Compare the fast method with the textbook one on seeded disruptions, on a warm server.
 
 Run it on a quiet machine. Every finished solve is kept in OUT, and --resume goes on from there.
 """
@@ -11,7 +11,7 @@ import msgspec
 
 from benchmarks import real
 from benchmarks.cases import QUICK, REPORTING, TUNING, case
-from benchmarks.comparison import HEADING, Outcome, row, run_fast, run_textbook, summary
+from benchmarks.comparison import HEADING, CaseResult, row, run_fast, run_textbook, summary
 from benchmarks.plot import plot
 from rescheduler.formats.scenario.folder import read_scenario
 
@@ -42,11 +42,11 @@ def main(
         sources["444 real services"] = real.prepare(data, out / "north-east", national=False).folder
     record = out / f"{seeds}.json"
     kept = record.read_bytes() if resume and record.exists() else b"{}"
-    outcomes = msgspec.json.decode(kept, type=dict[str, list[Outcome]])
+    outcomes = msgspec.json.decode(kept, type=dict[str, list[CaseResult]])
     scenarios = {name: read_scenario(source) for name, source in sources.items()}
     cases = {name: [case(s, seed) for seed in SEEDS[seeds]] for name, s in scenarios.items()}
 
-    def keep(outcome: Outcome) -> None:
+    def keep(outcome: CaseResult) -> None:
         click.echo(row(outcome), err=True)
         record.write_bytes(msgspec.json.encode(outcomes))
 

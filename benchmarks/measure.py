@@ -1,4 +1,4 @@
-"""One solve on a warm server, timed at the client from the request to each checked answer."""
+"""This module times one solve on a warm server, from the request to each checked answer."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -21,7 +21,9 @@ SMALL_HOURS = "25:00"
 
 
 @dataclass(frozen=True)
-class Step:
+class TimedAnswer:
+    """One answer of a solve, with the time at which the client got it."""
+
     seconds: float
     cost: float
     bound: float | None
@@ -30,22 +32,24 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Run:
+class TimedSolve:
+    """All answers of one solve, with its time limit and peak memory."""
+
     limit: float
-    steps: list[Step]
+    steps: list[TimedAnswer]
     """Every answer. There is none if the method found no plan."""
     megabytes: float
 
     @property
-    def clean(self) -> list[Step]:
+    def clean(self) -> list[TimedAnswer]:
         return [step for step in self.steps if not step.violations]
 
     @property
-    def best(self) -> Step | None:
+    def best(self) -> TimedAnswer | None:
         return self.clean[-1] if self.clean else None
 
     def time_to(self, cost: float) -> float | None:
-        """Until a plan without violations that costs at most this."""
+        """Seconds until the first plan without violations that costs at most `cost`."""
         return next((step.seconds for step in self.clean if step.cost <= cost), None)
 
     @property
@@ -58,7 +62,7 @@ class Run:
 
 
 class Bench:
-    """A server of its own, so that its peak memory is its own."""
+    """A bench runs solves on a server of its own, so that peak memory can be measured."""
 
     def __init__(self, client: Client, address: str, scenario: str) -> None:
         self._client, self._scenario, self._fresh = client, scenario, True
@@ -70,7 +74,7 @@ class Bench:
         )
 
     def warm_up(self, method: Method) -> None:
-        """Both methods import what they need, on the little that is left in the small hours."""
+        """Have the server import what a method needs, by solving the few trips left at night."""
         options = SolveOptions(method=method, time_limit=60, gap=0.5)
         what_if = Acceptance.WHAT_IF
         list(
@@ -79,8 +83,10 @@ class Bench:
             )
         )
 
-    def run(self, news: Sequence[Disruption], options: SolveOptions, enough: float = 0) -> Run:
-        """From the reference plan. The caller hangs up once a clean plan costs `enough` or less."""
+    def run(
+        self, news: Sequence[Disruption], options: SolveOptions, enough: float = 0
+    ) -> TimedSolve:
+        """Solve from the reference plan, and hang up once a clean plan costs `enough` or less."""
         if not self._fresh:
             self._client.load_scenario(self._scenario)
         self._fresh, steps, started = False, [], time.monotonic()
@@ -88,14 +94,14 @@ class Bench:
             for p in self._client.report(news, options=options, include_plan=False):
                 cancelled, violations = p.verdict.figures.cancelled_trips, len(p.verdict.violations)
                 steps.append(
-                    Step(time.monotonic() - started, p.cost, p.bound, cancelled, violations)
+                    TimedAnswer(time.monotonic() - started, p.cost, p.bound, cancelled, violations)
                 )
                 if p.cost <= enough and not violations:
                     break
-        return Run(options.time_limit, steps, self._peak_megabytes())
+        return TimedSolve(options.time_limit, steps, self._peak_megabytes())
 
     def _peak_megabytes(self) -> float:
-        """Of the server and its solver, added up. Only Linux keeps the peak."""
+        """Add up the peak memory of the server and its solver. Only Linux records it."""
         total = 0
         for process in (self._server, *self._server.children(recursive=True)):
             with suppress(psutil.Error, OSError), open(f"/proc/{process.pid}/status") as status:

@@ -1,4 +1,4 @@
-"""All trains of 16 May 2023: import, reference plan, and disruptions on a warm server."""
+"""Import and plan all Dutch trains of 16 May 2023, and time disruptions on a warm server."""
 
 from pathlib import Path
 from statistics import median
@@ -7,7 +7,7 @@ import click
 
 from benchmarks import real
 from benchmarks.cases import REPORTING, case
-from benchmarks.measure import Run, bench
+from benchmarks.measure import TimedSolve, bench
 from rescheduler.api import Blockage, SolveOptions, parse_clock
 from rescheduler.formats.scenario.folder import read_scenario
 
@@ -17,7 +17,7 @@ REPEATS = 3
 _FOLDER = click.Path(path_type=Path, file_okay=False)
 
 
-def row(name: str, run: Run) -> str:
+def row(name: str, run: TimedSolve) -> str:
     answer = run.steps[-1]
     cells = [
         name,
@@ -53,7 +53,7 @@ def main(data: Path, out: Path, longer: float, cases: int) -> None:
     )
     options, runs = SolveOptions(time_limit=LIMIT), {}
     for name, one in (("444 services", subset), ("national", national)):
-        runs[name] = list[Run]()
+        runs[name] = list[TimedSolve]()
         for _ in range(REPEATS):
             with bench(one.folder) as server:
                 runs[name].append(server.run([BLOCKAGE], options))

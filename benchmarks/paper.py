@@ -1,4 +1,4 @@
-"""Scenario 5 of Leijte (2012) on the synthetic noordoost, and what a cost on turn patterns does."""
+"""Repeat scenario 5 of Leijte (2012) on noordoost, with and without a cost on turn patterns."""
 
 from dataclasses import replace
 

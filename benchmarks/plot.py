@@ -1,4 +1,4 @@
-"""Cost against time, for both methods on every case."""
+"""This module plots cost against time, for both methods on every case."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -6,14 +6,14 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from benchmarks.comparison import Outcome
+from benchmarks.comparison import CaseResult
 
 FLOOR, CEILING = 0.01, 1000
 """Percent above the best known. Costs beyond these are drawn at the edge."""
 COLOURS = {"fast": "#0b62a4", "textbook": "#d1630b"}
 
 
-def plot(outcomes: Mapping[str, Sequence[Outcome]], path: Path) -> None:
+def plot(outcomes: Mapping[str, Sequence[CaseResult]], path: Path) -> None:
     figure = Figure(figsize=(5 * len(outcomes), 3.8), layout="constrained")
     panels = figure.subplots(1, len(outcomes), sharey=True, squeeze=False)[0]
     for panel, (name, cases) in zip(panels, outcomes.items(), strict=True):

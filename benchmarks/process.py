@@ -1,4 +1,4 @@
-"""A server as a process that can be signalled, and whose log can be read."""
+"""This module runs a server as a process that can be signalled, and whose log can be read."""
 
 import json
 import subprocess
@@ -12,7 +12,7 @@ from rescheduler.service.local import LISTENING
 
 
 class Server:
-    """On a free port of loopback. If it does not start, its `address` is empty."""
+    """A server process on a free loopback port. If it does not start, `address` is empty."""
 
     def __init__(self, *arguments: object, env: Mapping[str, str] | None = None) -> None:
         self._folder = tempfile.TemporaryDirectory()

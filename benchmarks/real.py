@@ -1,4 +1,4 @@
-"""The real timetable of 16 May 2023, imported and planned by the commands that a user would run."""
+"""This module imports and plans the timetable of 16 May 2023, with a user's own commands."""
 
 import json
 import shutil
@@ -22,7 +22,7 @@ class Prepared:
 
 
 def prepare(data: Path, folder: Path, national: bool) -> Prepared:
-    """A folder that has been prepared before is used again."""
+    """Import and plan the timetable into a folder, unless that has been done before."""
     record = folder.with_suffix(".json")
     if record.exists() and folder.exists():
         return Prepared(**json.loads(record.read_text()))

@@ -1,4 +1,4 @@
-"""A synthetic day on the national timetable, and the reading of ever larger archives of it.
+"""Time the replay of a synthetic day on the national timetable, and the reading of large archives.
 
 Each is a command of its own, whose memory is sampled together with that of its server and solver.
 Run it on a quiet machine.
@@ -64,7 +64,7 @@ def measured(*arguments: object) -> Measured:
 
 
 def archive_rows(scenario: Scenario, days: int) -> Iterator[list[object]]:
-    """In the columns of the train archive. Each day has delays of its own."""
+    """Make up rows in the columns of the train archive, with other delays on each day."""
     runs, zone, count = TrainRuns(scenario), zone_named(scenario.day.zone), 0
     for k in range(days):
         day = replace(scenario.day, date=scenario.day.date + timedelta(days=k))

@@ -1,4 +1,4 @@
-"""The load of a control room on a server with a state folder, and its memory as that goes on.
+"""Put a control room's load on a server with a state folder, and follow its memory over time.
 
 The railway's day is played again and again, so that equal moments of it can be compared.
 """

@@ -1,4 +1,4 @@
-"""Parking and timing on synthetic yards of the paper's sizes, and nights at Kleine Binckhorst.
+"""Time the yard planner on synthetic yards of published sizes, and on Kleine Binckhorst.
 
 Every plan is judged by the checker. Run it on a quiet machine.
 """
@@ -32,17 +32,17 @@ from rescheduler.shunting.yard.state import outset_of
 from rescheduler.shunting.yard.steps.matching import as_wished
 from rescheduler.shunting.yard.steps.parking import Ends, Parking
 from rescheduler.shunting.yard.steps.routing import Routed, Routing
-from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, Made, NightSize, night
+from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, GeneratedYard, NightSize, night
 from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, StationSize, station_traffic
 
 SEEDS = {"reporting": 100, "tuning": 0}
-"""The first of each set."""
+"""The first seed of each set."""
 CLEANING, INSPECTION = Service("reinigingsperron", 10 * MINUTE), Service("monteur", 20 * MINUTE)
 FAMILIES = (("SLT-4", "SLT-6"), ("SNG-3", "SNG-4"), ("VIRM-4", "VIRM-6"))
 
 
-def peak_use(made: Made) -> float:
-    """Of the length of the parking tracks, in the answer that the day was made with."""
+def peak_use(made: GeneratedYard) -> float:
+    """The largest share of the parking length that the generator's own plan has in use."""
     day, metres, peak = made.day, 0.0, 0.0
     types = {u: t for own in day.arrivals for u, t in zip(own.units, own.types, strict=True)}
     for shunt in sorted(made.answer.shunts, key=lambda shunt: shunt.start):
@@ -54,7 +54,7 @@ def peak_use(made: Made) -> float:
 
 
 def parking(size: NightSize, seeds: range, limit: float) -> str:
-    """The whole of `rescheduler yard`, from the day to the checked plan."""
+    """Time all that `rescheduler yard` does, from the day to the checked plan."""
     made = [night(size, seed) for seed in seeds]
     assert not any(check_yard(*own) for own in made)
     # Making a night has found the routes, which the planner is to find for itself.
@@ -72,8 +72,8 @@ def parking(size: NightSize, seeds: range, limit: float) -> str:
     )
 
 
-def timed_on_given_tracks(made: Made, limit: float) -> tuple[YardPlan, Routed]:
-    """As in the paper, the tracks are given. The answer's routes and times are not."""
+def timed_on_given_tracks(made: GeneratedYard, limit: float) -> tuple[YardPlan, Routed]:
+    """Route and time the shunts, with the parking tracks given as in the paper."""
     day = replace(made.day, yard=replace(made.day.yard))
     tracks = {s.units: s.legs[-1].parts[-2:] for s in made.answer.shunts if s.source}
     outset = outset_of(day, None, None)
@@ -113,8 +113,11 @@ def timing(size: StationSize, seeds: range, limit: float) -> str:
 
 
 def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
-    """So many trains come in from 19:00, and as many leave from 05:00. It may be impossible."""
-    chance, gate = random.Random(seed), layout.arrivals[-1]
+    """Draw a night on which `trains` arrive from 19:00 and as many leave from 05:00.
+
+    The night may have no feasible plan.
+    """
+    rng, gate = random.Random(seed), layout.arrivals[-1]
     day, room = (
         replace(layout, start=18 * HOUR, end=34 * HOUR),
         layout.yard.parts[gate.track].length,
@@ -123,7 +126,7 @@ def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
 
     def times(first: int, hours: int) -> Iterator[int]:
         spare = hours * 60 - 10 * trains
-        minutes = sorted(chance.randrange(spare) for _ in range(trains))
+        minutes = sorted(rng.randrange(spare) for _ in range(trains))
         return (first * HOUR + (minute + 10 * k) * MINUTE for k, minute in enumerate(minutes))
 
     def train(passage: Passage, k: int, time: int, types: tuple[str, ...]) -> Train:
@@ -133,17 +136,17 @@ def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
             for u in units
             if u
             for s, p in ((CLEANING, 0.5), (INSPECTION, 0.1))
-            if chance.random() < p
+            if rng.random() < p
         )
         window = usual_window(day, passage, gate.track, time)
         return Train(f"{passage}{k}", gate.track, time, types, units, *window, gate.end, due)
 
     coming: list[tuple[str, ...]] = []
     while len(coming) < trains:
-        types = tuple(chance.choices(chance.choice(FAMILIES), k=chance.choice((1, 2))))
+        types = tuple(rng.choices(rng.choice(FAMILIES), k=rng.choice((1, 2))))
         coming += [types] * (day.length(types) <= room)
     # One pair is parted for every five trains, and one of its units joins a single one.
-    going = chance.sample(coming, trains)
+    going = rng.sample(coming, trains)
     for _ in range(trains // 5):
         pairs = [
             (i, j)
@@ -152,7 +155,7 @@ def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
             if (len(two), len(one)) == (2, 1) and two[0][:3] == one[0][:3]
             if day.length((*one, two[1])) <= room
         ]
-        for i, j in chance.sample(pairs, min(1, len(pairs))):
+        for i, j in rng.sample(pairs, min(1, len(pairs))):
             going[i], going[j] = going[i][:1], (*going[j], going[i][1])
     arrivals, departures = (
         tuple(

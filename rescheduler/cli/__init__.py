@@ -1,1 +1,1 @@
-"""The `rescheduler` command."""
+"""This package is the `rescheduler` command."""

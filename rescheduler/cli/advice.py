@@ -1,4 +1,4 @@
-"""Advice on the order of two trains, and on the buffer between them."""
+"""These commands advise on the order of two trains, and on the buffer between them."""
 
 import re
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from rescheduler.traffic.order import advise_order, buffer_curve
 
 
 def parse_duration(text: str) -> float:
-    """Seconds, M:SS or H:MM:SS, with a minus sign for a train that is early."""
+    """Read seconds, M:SS or H:MM:SS. A minus sign means that the train is early."""
     sign, body = (-1, text.strip()[1:]) if re.match(r"\s*[-\u2212]", text) else (1, text.strip())
     if ":" not in body:
         return sign * parse_number(body)

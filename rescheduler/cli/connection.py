@@ -1,4 +1,4 @@
-"""The options by which a command reaches a server."""
+"""These options tell a command which server to call, and with which credentials."""
 
 import os
 from collections.abc import Callable
@@ -64,7 +64,10 @@ request_id_option = click.option(
 
 
 def credentials() -> Credentials:
-    """Of the running command. A token is never an argument, which other users could see."""
+    """Collect the credentials of the running command.
+
+    A token is never an argument, because other users of the machine could see it.
+    """
     given = dict(click.get_current_context().meta.get(_KEY, {}))
     if not given:
         return Credentials()
@@ -74,7 +77,7 @@ def credentials() -> Credentials:
 
 
 def server_instead(scenario: str | None, server: str | None) -> str | None:
-    """The address to ask, for a command that takes either."""
+    """Return the address of the server to ask, or None if the command got a scenario."""
     if scenario and server:
         raise InputError("give a scenario or a server, not both")
     return None if scenario else server or os.environ.get(SERVER_VARIABLE, DEFAULT_ADDRESS)

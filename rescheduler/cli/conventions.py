@@ -1,4 +1,4 @@
-"""What all commands share: their common options, their output and their exit codes."""
+"""All commands share these options, this way of printing and these exit codes."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence
@@ -23,7 +23,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 class Commands(click.Group):
-    """Turns the errors that users can cause into a message and an exit code."""
+    """This command group turns the errors that users can cause into a message and an exit code."""
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -34,6 +34,8 @@ class Commands(click.Group):
 
 
 def together(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Combine several click options into one decorator."""
+
     def decorate(command: Command) -> Command:
         for option in reversed(options):
             command = option(command)
@@ -47,7 +49,7 @@ all_option = click.option("--all", "whole", is_flag=True, help="List every chang
 
 
 def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Command], Command]:
-    """The options that `solve_options` takes."""
+    """Add the options that `solve_options` reads."""
     return together(
         click.option(
             "--time-limit",
@@ -122,8 +124,8 @@ def hold_option(minutes: float = 0) -> Callable[[Command], Command]:
     )
 
 
-def news_options() -> Callable[[Command], Command]:
-    """One option for each notation, which `typed_news` takes, and those of the solve."""
+def report_options() -> Callable[[Command], Command]:
+    """Add an option for each notation of a disruption or pin, and the options of the solve."""
     return together(
         *(
             click.option(
@@ -142,8 +144,8 @@ def news_options() -> Callable[[Command], Command]:
     )
 
 
-def typed_news(given: dict[str, Any]) -> list[tuple[str, str]]:
-    """Takes the notations out of a command's options, as pairs of kind and text."""
+def typed_notations(given: dict[str, Any]) -> list[tuple[str, str]]:
+    """Remove the notations from a command's options, and return each with its text."""
     return [(kind, text) for kind in NOTATIONS for text in given.pop(kind.replace("-", "_"))]
 
 

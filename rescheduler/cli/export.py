@@ -1,4 +1,4 @@
-"""Commands that write a plan out for people and for other systems."""
+"""These commands write a plan out, for people and for other systems."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -20,8 +20,8 @@ from rescheduler.railway.errors import InputError, StaleError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
+from rescheduler.report.page.content import PageContent, SolveProgress
 from rescheduler.report.page.html import page
-from rescheduler.report.page.story import Solve, Story
 from rescheduler.report.text import synthetic_note
 
 if TYPE_CHECKING:
@@ -31,17 +31,19 @@ _PATH = click.Path(path_type=Path)
 
 
 @dataclass(frozen=True)
-class Subject:
+class ExportedPlan:
+    """The plan to be exported, with its scenario and the checker's verdict."""
+
     files: Mapping[str, bytes]
     scenario: Scenario
     plan: Plan
     verdict: Verdict
     title: str
-    solves: tuple[Solve, ...] = ()
+    solves: tuple[SolveProgress, ...] = ()
 
 
-def served(client: "Client") -> Subject:
-    """The plan that a server has in force."""
+def served(client: "Client") -> ExportedPlan:
+    """Fetch the plan that a server has in force."""
     if (in_force := client.status().in_force) is None:
         raise StaleError("the server has no scenario loaded")
     files, plan, watch = client.scenario_files(), client.plan(), client.watch()
@@ -52,21 +54,21 @@ def served(client: "Client") -> Subject:
     if verdict.cost is None:
         raise StaleError("the server has loaded another scenario meanwhile; try again")
     if update.in_force.digest != digest(plan):
-        return Subject(files, scenario, plan, verdict, "The plan in force")
+        return ExportedPlan(files, scenario, plan, verdict, "The plan in force")
     title = f"Version {update.in_force.version}"
-    solve = Solve(title, update.progress, update.bound)
-    return Subject(files, scenario, plan, update.in_force.verdict, title, (solve,))
+    solve = SolveProgress(title, update.progress, update.bound)
+    return ExportedPlan(files, scenario, plan, update.in_force.verdict, title, (solve,))
 
 
-def _stored(source: str, path: Path | None) -> Subject:
+def _stored(source: str, path: Path | None) -> ExportedPlan:
     scenario = parse_scenario(files := read_files(source))
     reference, verdict = sound_reference(scenario)
     if not path:
-        return Subject(files, scenario, reference, verdict, "The reference plan")
+        return ExportedPlan(files, scenario, reference, verdict, "The reference plan")
     verdict = check(scenario, plan := read_plan(path))
     if verdict.cost is None:
         raise InputError(*(f"{path}: {v.message}" for v in verdict.violations))
-    return Subject(files, scenario, plan, verdict, "The revised plan")
+    return ExportedPlan(files, scenario, plan, verdict, "The revised plan")
 
 
 @click.group()
@@ -74,8 +76,8 @@ def export() -> None:
     """Write out a scenario's plan, a plan file, or the plan that a server has in force."""
 
 
-def _command(noun: str) -> Callable[[Callable[[Subject], tuple[bytes, int]]], click.Command]:
-    def decorate(write: Callable[[Subject], tuple[bytes, int]]) -> click.Command:
+def _command(noun: str) -> Callable[[Callable[[ExportedPlan], tuple[bytes, int]]], click.Command]:
+    def decorate(write: Callable[[ExportedPlan], tuple[bytes, int]]) -> click.Command:
         @export.command(name=write.__name__.replace("_", "-"), help=write.__doc__)
         @click.argument("source", metavar="[SCENARIO]", required=False)
         @click.argument("path", metavar="[PLAN]", required=False, type=_PATH)
@@ -85,10 +87,10 @@ def _command(noun: str) -> Callable[[Callable[[Subject], tuple[bytes, int]]], cl
         def command(source: str | None, path: Path | None, out: Path, **more: Any) -> None:
             require_file_writable(out)
             address = server_instead(source, more["server"])
-            subject = served(connect(address)) if address else _stored(source or "", path)
-            data, count = write(subject)
+            exported = served(connect(address)) if address else _stored(source or "", path)
+            data, count = write(exported)
             write_file(out, data)
-            faults, synthetic = subject.verdict.violations, subject.scenario.synthetic
+            faults, synthetic = exported.verdict.violations, exported.scenario.synthetic
             lines = [f"Wrote {count:,} {noun} to {out}.", *synthetic_note(synthetic)]
             lines += [f"Violation: {violation.message}" for violation in faults]
             record = {"file": str(out), "count": count, "synthetic": synthetic}
@@ -100,28 +102,30 @@ def _command(noun: str) -> Callable[[Callable[[Subject], tuple[bytes, int]]], cl
 
 
 @_command("trip updates")
-def gtfs_rt(subject: Subject) -> tuple[bytes, int]:
+def gtfs_rt(exported: ExportedPlan) -> tuple[bytes, int]:
     """The revised timetable, as GTFS-Realtime trip updates."""
     from rescheduler.exporting.realtime import trip_updates
 
-    known = parse_feed(subject.files, subject.scenario)
-    return trip_updates(subject.scenario, subject.plan, known)
+    known = parse_feed(exported.files, exported.scenario)
+    return trip_updates(exported.scenario, exported.plan, known)
 
 
 @_command("rows")
-def duties(subject: Subject) -> tuple[bytes, int]:
+def duties(exported: ExportedPlan) -> tuple[bytes, int]:
     """The trips of every unit, as CSV."""
-    return duties_table(subject.scenario, subject.plan)
+    return duties_table(exported.scenario, exported.plan)
 
 
 @_command("rows")
-def orders(subject: Subject) -> tuple[bytes, int]:
+def orders(exported: ExportedPlan) -> tuple[bytes, int]:
     """The shunting orders of every station, as CSV."""
-    return orders_table(subject.scenario, subject.plan)
+    return orders_table(exported.scenario, exported.plan)
 
 
 @_command("page")
-def html(subject: Subject) -> tuple[bytes, int]:
+def html(exported: ExportedPlan) -> tuple[bytes, int]:
     """One page with what differs from the reference plan, and diagrams."""
-    plans = stored_reference(subject.scenario), subject.plan
-    return page(Story(subject.title, subject.scenario, *plans, subject.verdict, subject.solves)), 1
+    plans = stored_reference(exported.scenario), exported.plan
+    return page(
+        PageContent(exported.title, exported.scenario, *plans, exported.verdict, exported.solves)
+    ), 1

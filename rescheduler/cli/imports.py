@@ -1,4 +1,4 @@
-"""Commands that turn the files of others into scenario and yard folders."""
+"""These commands turn timetables and yards in other formats into our own folders."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

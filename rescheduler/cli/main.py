@@ -1,4 +1,4 @@
-"""The entry of the `rescheduler` command."""
+"""This is the entry point of the `rescheduler` command."""
 
 import click
 

@@ -1,4 +1,4 @@
-"""Commands that work on a scenario folder, without a server."""
+"""These commands work on a scenario folder, without a server."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,12 +16,12 @@ from rescheduler.cli.conventions import (
     finish_with,
     follow,
     json_option,
-    news_options,
+    report_options,
     search_options,
     solve_options,
-    typed_news,
+    typed_notations,
 )
-from rescheduler.cli.pages import html_option, solve_story, write_page
+from rescheduler.cli.pages import html_option, solve_content, write_page
 from rescheduler.cli.yard import check_yard_plan
 from rescheduler.formats.notation import parse_notation
 from rescheduler.formats.plan_file import PLAN_FILE, dump_plan, read_plan
@@ -60,7 +60,7 @@ _FOLDER = click.Path(path_type=Path)
 
 @click.command()
 @click.argument("source", metavar="SCENARIO")
-@news_options()
+@report_options()
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write the plan, its changes and a page.")
 @html_option
 @all_option
@@ -75,7 +75,7 @@ def solve(
     **search: Any,
 ) -> None:
     """Revise a scenario's reference plan for disruptions and pins. Each option can be repeated."""
-    typed = typed_news(search)
+    typed = typed_notations(search)
     options = solve_options(**search)
     scenario = read_scenario(source)
     reference, _ = sound_reference(scenario)
@@ -95,13 +95,13 @@ def solve(
 
     prepare(scenario)
     best = follow(recover(scenario, reference, state, options))
-    story = solve_story(scenario, reference, best)
+    content = solve_content(scenario, reference, best)
     if out:
         changes = proposal_text(best, scenario.synthetic, whole=True) + "\n"
         files = {PLAN_FILE: dump_plan(best.plan), "changes.txt": changes.encode()}
-        write_files(out, files | {"report.html": page(story)})
+        write_files(out, files | {"report.html": page(content)})
     if html:
-        write_page(html, story)
+        write_page(html, content)
     finish_with(best, scenario.synthetic, as_json, whole)
 
 
@@ -150,7 +150,7 @@ def plan(
 
     prepare(replace(scenario, reference=None))
     if stored and stored[1].violations and scenario.network.yards:
-        # Its circulation may well be the best there is, and only its yards are new or changed.
+        # The stored circulation may still be the best, with only its yards to plan again.
         seconds = seconds_for(scenario, options.time_limit)
         stored = reshunt(scenario, stored[0], Deadline().within(seconds))
         options = replace(options, time_limit=options.time_limit - seconds)

@@ -1,4 +1,4 @@
-"""Commands that talk to a server. Each imports gRPC only when it runs."""
+"""These commands call a server. Each imports gRPC only when it runs."""
 
 import json
 import time
@@ -15,11 +15,11 @@ from rescheduler.cli.conventions import (
     finish_with,
     follow,
     json_option,
-    news_options,
+    report_options,
     solve_options,
-    typed_news,
+    typed_notations,
 )
-from rescheduler.cli.pages import html_option, solve_story, write_page
+from rescheduler.cli.pages import html_option, solve_content, write_page
 from rescheduler.formats.scenario.folder import parse_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
@@ -37,7 +37,7 @@ _VERSION = click.IntRange(1, 2**63)
 
 @click.command()
 @server_option
-@news_options()
+@report_options()
 @click.option("--id", "name", help="Of the one disruption or pin given. One in force is updated.")
 @click.option(
     "--sent-at", metavar="HH:MM", help="When it was written. An older message is ignored."
@@ -62,7 +62,7 @@ def report(
     **given: Any,
 ) -> None:
     """Report disruptions and pins to a server, which puts its best answer in force."""
-    typed = typed_news(given)
+    typed = typed_notations(given)
     message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now", "request_id")}
     sent_at = given.pop("sent_at")
     if name and len(typed) != 1:
@@ -82,7 +82,7 @@ def report(
     best = follow(client.report(news, options=options, acceptance=acceptance, **message))
     if html and before and in_force:
         scenario = replace(parse_scenario(client.scenario_files()), day=in_force.day)
-        write_page(html, solve_story(scenario, before, best))
+        write_page(html, solve_content(scenario, before, best))
     finish_with(best, in_force.synthetic if in_force else (), as_json, whole)
 
 

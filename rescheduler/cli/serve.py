@@ -1,4 +1,4 @@
-"""The command that runs a server. A flag goes before the environment, and that before the file."""
+"""This command runs a server. Flags override the environment, which overrides the config file."""
 
 import os
 import signal
@@ -43,7 +43,7 @@ def _setting(name: str, text: str, **more: Any) -> Callable[[Command], Command]:
 
 
 def _read_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
-    """Its paths count from the folder that it is in."""
+    """Take the defaults from a config file, whose paths are relative to its own folder."""
     if path is None:
         return
     content, faults = read_toml(str(path), read_bytes(path)), Faults()
@@ -65,7 +65,7 @@ def _read_config(context: click.Context, _: click.Parameter, path: Path | None) 
 
 
 def _end_with_input(_: click.Context, __: click.Parameter, wanted: bool) -> None:
-    """A server that a program starts for itself then stops with it, even if that is killed."""
+    """Stop when standard input closes, so that a server dies with the program that started it."""
 
     def wait() -> None:
         while os.read(0, 1024):

@@ -1,4 +1,4 @@
-"""Commands for whoever looks after a server: its history, its backups and its users."""
+"""These commands look after a server's history, backups and users."""
 
 from collections.abc import Sequence
 from pathlib import Path

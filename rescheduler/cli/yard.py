@@ -1,4 +1,4 @@
-"""The command that plans one yard, or shows what a scenario's plan has a station do."""
+"""These commands plan a single yard, and list the shunting orders of a station."""
 
 from pathlib import Path
 
@@ -86,7 +86,7 @@ def yard(
 
 
 def check_yard_plan(source: str, path: Path | None, as_json: bool) -> None:
-    """What `rescheduler check` does for the folder of a yard."""
+    """Do the work of `rescheduler check` for the folder of a yard."""
     day, plan = parse_yard(read_yard_files(source)).day, read_yard_plan(path or Path(source))
     violations = check_yard(day, plan)
     text = "\n".join(v.message for v in violations) or "The checker found no violations."

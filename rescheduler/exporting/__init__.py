@@ -1,1 +1,1 @@
-"""A plan for other systems: GTFS-Realtime, and tables for spreadsheets."""
+"""This package writes a plan for other systems, as GTFS-Realtime or as CSV tables."""

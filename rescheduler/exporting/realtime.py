@@ -1,4 +1,4 @@
-"""The revised timetable as GTFS-Realtime trip updates."""
+"""This module writes the revised timetable as GTFS-Realtime trip updates."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ _Trip, _Update = rt.TripDescriptor, rt.TripUpdate.StopTimeUpdate
 
 
 class _Served(NamedTuple):
-    """A stop of a part of a train that runs. The first has no arrival, the last no departure."""
+    """A stop that is served. The first of a part has no arrival, and the last no departure."""
 
     stop: FeedStop
     arrival: int | None
@@ -26,7 +26,7 @@ class _Served(NamedTuple):
 def trip_updates(
     scenario: Scenario, plan: Plan, known: Mapping[str, FeedTrip]
 ) -> tuple[bytes, int]:
-    """One for every train that does not run as published, and their number.
+    """Return a feed with every train that does not run as published, and the number of updates.
 
     Nobody can ride through a train that is cut in two, so its later parts are added trips.
     """
@@ -58,6 +58,7 @@ def trip_updates(
 
 
 def _parts(plan: Plan, trips: Sequence[Trip], stops: Sequence[FeedStop]) -> Iterator[list[_Served]]:
+    """Split a train's stops into the unbroken parts that run."""
     part: list[_Served] = []
     at = 0
     for trip in trips:

@@ -1,4 +1,4 @@
-"""Unit duties and shunting orders as CSV."""
+"""This module writes unit duties and shunting orders as CSV."""
 
 from collections.abc import Iterator, Sequence
 
@@ -30,7 +30,7 @@ _ORDERS = (
 
 
 def duties_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
-    """A row for each trip of each unit, and one for a unit that stands still all day."""
+    """Write a row for each trip of each unit, and one for a unit that stands still all day."""
     day = amended(scenario, plan.disruptions, plan.delays)
     reference, rows = scenario.reference or plan, list[Sequence[object]]()
     for unit, duty in sorted(plan.duties(day.timetable).items()):
@@ -58,7 +58,7 @@ def duties_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
 
 
 def orders_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
-    """Where a yard's tracks are known its shunts and tasks, and elsewhere the moves."""
+    """Write the shunts and tasks of yards whose tracks are known, and the moves of the others."""
     day, undone = amended(scenario, plan.disruptions, plan.delays), set(undone_moves(plan))
     orders = [row for code in plan.yards for row in _yard_orders(day, plan, code)]
     orders += (

@@ -1,1 +1,1 @@
-"""Scenario folders, plan files and the formats of others."""
+"""This package reads and writes scenario folders, plan files, and the tables in them."""

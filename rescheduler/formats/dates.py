@@ -1,4 +1,4 @@
-"""Dates and moments, as they are written in the Netherlands and elsewhere."""
+"""This module reads dates and times as they are written in the Netherlands and elsewhere."""
 
 import re
 from contextlib import suppress
@@ -25,7 +25,7 @@ _TIME = re.compile(
 
 
 def parse_date(value: object) -> date:
-    """Year first, or day first as the Dutch write it. With slashes the month may be first too."""
+    """Read a date with the year or the day first. With slashes, the month may also be first."""
     day = value if type(value) is date else _date(str(value).strip())
     if not 1900 <= day.year <= 2200:
         raise InputError(f"the date {day} is not between 1900 and 2200")
@@ -58,12 +58,12 @@ def _date(text: str) -> date:
 
 
 def is_dated(text: str) -> bool:
-    """Whether it is more than a time of day."""
+    """Whether the text has a date, and not only a time of day."""
     return bool(_TIME.fullmatch(text) or re.match(r"\d{4}-", text))
 
 
 def parse_moment(text: str, zone: tzinfo) -> datetime:
-    """In `zone`, unless it names its own."""
+    """Read a date with a time, which is in `zone` unless the text names its own."""
     moment = None
     with suppress(ValueError):
         moment = datetime.fromisoformat(text) if ":" in text else None

@@ -1,4 +1,4 @@
-"""Reads and writes JSON files."""
+"""This module reads and writes JSON files."""
 
 import json
 from typing import Any, TypeVar
@@ -18,7 +18,11 @@ class _Version(msgspec.Struct):
 
 
 def read_document(name: str, data: bytes, shape: type[Shape], newest: int | None = None) -> Shape:
-    """Our own state their format. In other people's, a number may be written as a string."""
+    """Read JSON into `shape`.
+
+    Our own files state their format, and `newest` is the highest that can be read. Without it the
+    file is another tool's, in which a number may be written as a string.
+    """
     text = decode(name, data)
     try:
         content = json.loads(text)
@@ -32,7 +36,7 @@ def read_document(name: str, data: bytes, shape: type[Shape], newest: int | None
 
 
 def dump_document(document: msgspec.Struct) -> bytes:
-    """With a line for each item of each of its lists and tables."""
+    """Write JSON with one line for each item of each list and table."""
     fields = msgspec.structs.asdict(document).items()
     return _fields({name: own for name, own in fields if own is not msgspec.UNSET}, b"") + b"\n"
 

@@ -1,4 +1,4 @@
-"""Disruptions and pins as they are typed: on the command line, in drills and in the client."""
+"""This module reads disruptions and pins as typed in commands, drills and the client."""
 
 import re
 from collections.abc import Callable
@@ -15,10 +15,13 @@ from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
 
 @dataclass(frozen=True)
 class Notation:
+    """A notation is one way to type a disruption or pin, such as `--block AMF-ZL@16:00-19:00`."""
+
     example: str
     meaning: str
     pattern: str
     build: Callable[..., d.Disruption | Pin]
+    """Makes the object from the network and the groups of `pattern`."""
 
 
 def _period(text: str) -> tuple[int, int | None]:
@@ -29,7 +32,7 @@ def _period(text: str) -> tuple[int, int | None]:
 
 
 def parse_line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str, str]:
-    """Station names may hold a hyphen themselves."""
+    """Read two stations, as in AMF-ZL. Names may hold a hyphen, so every split is tried."""
     pairs = [(text[:k], text[k + 1 :]) for k, mark in enumerate(text) if mark in marks]
     if not (pairs := [pair for pair in pairs if all(map(str.strip, pair))]):
         raise InputError("a line has two stations; write it like AMF-ZL")

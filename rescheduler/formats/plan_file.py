@@ -1,4 +1,8 @@
-"""plan.json: a plan as it is stored. The layout here is a promise, and the inner types are not."""
+"""This module reads and writes plan.json.
+
+The layout of the file is a promise to users and the inner types are not, so the file has structures
+of its own.
+"""
 
 import hashlib
 from collections.abc import Mapping
@@ -27,7 +31,7 @@ FORMAT = 1
 _Time = Annotated[int, msgspec.Meta(ge=-2 * DAY_END, le=2 * DAY_END)]
 
 
-class _Connection(msgspec.Struct, omit_defaults=True):
+class _StoredConnection(msgspec.Struct, omit_defaults=True):
     kind: ConnectionKind
     arrivals: tuple[str, ...] = ()
     departures: tuple[str, ...] = ()
@@ -35,7 +39,7 @@ class _Connection(msgspec.Struct, omit_defaults=True):
     via_yard: tuple[str, ...] = ()
 
 
-class _Move(msgspec.Struct):
+class _StoredMove(msgspec.Struct):
     kind: MoveKind
     station: str
     trip: str
@@ -45,7 +49,7 @@ class _Move(msgspec.Struct):
     latest: _Time
 
 
-class _Plan(msgspec.Struct, kw_only=True):
+class _StoredPlan(msgspec.Struct, kw_only=True):
     format: int
     now: _Time | None = None
     disruptions: list[dict[str, Any]] = []
@@ -57,8 +61,8 @@ class _Plan(msgspec.Struct, kw_only=True):
     blocked: list[str] = []
     starts: dict[str, str]
     formations: dict[str, tuple[str, ...]]
-    connections: list[_Connection]
-    moves: list[_Move]
+    connections: list[_StoredConnection]
+    moves: list[_StoredMove]
     announced_compositions: dict[str, tuple[str, ...]] = {}
     announced_turnarounds: list[tuple[str, str]] = []
     costs: dict[str, float] = {}
@@ -73,6 +77,7 @@ Item = TypeVar("Item")
 
 
 def tagged(item: Disruption | Pin) -> dict[str, Any]:
+    """Turn a disruption or pin into a record that names its kind."""
     return {"kind": item.kind, **msgspec.to_builtins(item)}
 
 
@@ -82,9 +87,9 @@ def _untagged(record: dict[str, Any], kinds: Mapping[str, type[Item]]) -> Item:
     return msgspec.convert(record, kinds[record["kind"]])
 
 
-def _stored(plan: Plan) -> _Plan:
-    """The same for the same plan, in whatever order it was put together."""
-    return _Plan(
+def _stored(plan: Plan) -> _StoredPlan:
+    """Sort everything, so that equal plans are stored alike however they were put together."""
+    return _StoredPlan(
         format=FORMAT,
         now=plan.now,
         disruptions=[tagged(disruption) for disruption in plan.disruptions],
@@ -97,11 +102,11 @@ def _stored(plan: Plan) -> _Plan:
         starts=dict(sorted(plan.starts.items())),
         formations=dict(sorted(plan.formations.items())),
         connections=[
-            _Connection(c.kind, c.arrivals, c.departures, c.pooled, c.via_yard)
+            _StoredConnection(c.kind, c.arrivals, c.departures, c.pooled, c.via_yard)
             for c in sorted(plan.connections, key=lambda c: (c.arrivals, c.departures))
         ],
         moves=[
-            _Move(m.kind, m.station, m.trip, m.units, m.time, m.earliest, m.latest)
+            _StoredMove(m.kind, m.station, m.trip, m.units, m.time, m.earliest, m.latest)
             for m in in_order(plan.moves)
         ],
         announced_compositions=dict(sorted(plan.announced.compositions.items())),
@@ -119,12 +124,12 @@ def dump_plan(plan: Plan) -> bytes:
 
 
 def compact_plan(plan: Plan) -> bytes:
-    """The same content on one line, which is quicker."""
+    """Write the same content as `dump_plan` on one line, which is quicker."""
     return msgspec.json.encode(_stored(plan))
 
 
 def digest(plan: Plan) -> str:
-    """A delay seldom changes units, connections or yards, so their hashes are kept."""
+    """Hash a plan. A delay seldom changes units, connections or yards, so those are cached."""
     stored = _stored(replace(plan, starts={}, formations={}, connections=(), yards={}))
     lasting = _circulation_hash(plan.starts, plan.formations, plan.connections)
     return hashlib.sha256(
@@ -144,12 +149,12 @@ def _circulation_hash(
     connections: tuple[Connection, ...],
 ) -> bytes:
     in_order = sorted(connections, key=attrgetter("arrivals", "departures"))
-    rows = list(map(attrgetter(*_Connection.__struct_fields__), in_order))
+    rows = list(map(attrgetter(*_StoredConnection.__struct_fields__), in_order))
     return hashlib.sha256(msgspec.json.encode((starts, formations, rows), order="sorted")).digest()
 
 
 def parse_plan(name: str, data: bytes) -> Plan:
-    stored = read_document(name, data, _Plan, FORMAT)
+    stored = read_document(name, data, _StoredPlan, FORMAT)
     try:
         return Plan(
             starts=stored.starts,
@@ -182,6 +187,6 @@ def parse_plan(name: str, data: bytes) -> Plan:
 
 
 def read_plan(path: Path) -> Plan:
-    """From a plan file, or a folder that holds one."""
+    """Read a plan file, or the one in a folder."""
     path = path / PLAN_FILE if path.is_dir() else path
     return parse_plan(str(path), read_bytes(path))

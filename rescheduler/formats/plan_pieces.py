@@ -1,4 +1,4 @@
-"""A plan in named pieces, so that a new version stores only those that have changed.
+"""A plan is stored in named pieces, so that a new version stores only those that have changed.
 
 Each piece is a plan file that leaves the rest empty.
 """
@@ -25,7 +25,10 @@ def changed_pieces(plan: Plan, before: Plan | None) -> dict[str, bytes]:
 
 
 def put_together(pieces: Mapping[str, bytes], reference: Plan) -> Plan:
-    """What equals a part of the reference plan is that same object, as it is after a solve."""
+    """Rebuild a plan from its pieces.
+
+    Parts that equal those of the reference plan share its objects, as they do after a solve.
+    """
     plans = {name: parse_plan(name, data) for name, data in sorted(pieces.items())}
     circulation, rest = plans[_CIRCULATION], plans[_REST]
     connections, moves = {c: c for c in reference.connections}, {m: m for m in reference.moves}

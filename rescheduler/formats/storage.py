@@ -1,4 +1,4 @@
-"""Reads a folder's files, and writes files so that a failure leaves what was there."""
+"""This module reads a folder's files, and writes files so that a failure leaves the old ones."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,7 @@ from rescheduler.railway.errors import InputError
 
 
 def read_folder(path: Path, names: Sequence[str]) -> dict[str, bytes]:
-    """Those of these files that a folder or a zip has. The first shows where they are in it."""
+    """Read those of the named files that a folder or zip has. The first locates the others."""
     folder = Folder(path, names[0])
     return {name: folder.read(name) for name in names if name in folder}
 
@@ -27,7 +27,7 @@ def require_file_writable(path: Path) -> None:
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
-    """All are written out in full before any takes the place of an older one."""
+    """Write all files in full before any of them replaces an older one."""
     staged = {folder / f".{name}.{os.getpid()}.part": folder / name for name in files}
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,4 @@
-"""Reads and writes CSV tables. All readers come here, so all take files as people save them."""
+"""Every CSV table is read and written here, so all readers accept files as people save them."""
 
 import csv
 import datetime
@@ -19,7 +19,7 @@ from rescheduler.railway.clock import MINUTE, Window, parse_clock
 from rescheduler.railway.errors import InputError
 
 HEADER_WITHIN = 30
-"""Lines of titles and notes that may stand above the header."""
+"""The header must be among this many first lines. Titles and notes may stand above it."""
 MOST_FAULTS = 10_000
 
 _DELIMITERS = ",;\t|"
@@ -27,18 +27,19 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _YES, _NO = {"yes", "y", "true", "1", "ja", "waar"}, {"no", "n", "false", "0", "nee", "onwaar"}
 
 Choice = TypeVar("Choice", bound=StrEnum)
-Source = bytes | Path | Iterator[bytes]
+TableInput = bytes | Path | Iterator[bytes]
 """A file's content, its path, or its unpacked chunks. The last two are read as they are needed."""
 
 
 class Faults:
-    """Gathers what is wrong with some input, so that all of it can be told at once."""
+    """A collector of the faults in some input, so that all can be reported at once."""
 
     def __init__(self) -> None:
         self._faults: list[str] = []
 
     @contextmanager
     def at(self, place: object = "") -> Iterator[None]:
+        """Record an InputError from the block as a fault at this place, and carry on."""
         try:
             yield
         except InputError as error:
@@ -53,11 +54,14 @@ class Faults:
     def rows(
         self,
         name: str,
-        source: "Source",
+        source: TableInput,
         required: Sequence[str],
         aliases: Mapping[str, str] | None = None,
     ) -> Iterator["Row"]:
-        """Those that can be read. A table that cannot ends it all, since others build on it."""
+        """Yield the readable rows of a table, and record the others as faults.
+
+        A table that cannot be read at all raises at once, since other tables build on it.
+        """
         try:
             for row in _rows(name, source, required, aliases or {}):
                 if isinstance(row, Row):
@@ -75,16 +79,17 @@ class Faults:
 
 
 def heading(text: str) -> str:
+    """Normalise a column name to lower case with underscores."""
     return re.sub(r"[\W_]+", "_", text.strip().casefold()).strip("_")
 
 
 def words(text: str) -> list[str]:
-    """A list in one cell."""
+    """Split a cell that holds a list."""
     return [word for word in re.split(r"[\s,;]+", text) if word]
 
 
 def parse_number(text: str) -> float:
-    """With a decimal point or comma. Where both occur, the first groups the thousands."""
+    """Read a number with a decimal point or comma. Where both occur, the first groups thousands."""
     plain = re.sub(r"[\s'\u2019]", "", text)
     if "," in plain and "." in plain:
         plain = plain.replace("," if plain.index(",") < plain.index(".") else ".", "")
@@ -98,7 +103,7 @@ def parse_number(text: str) -> float:
 
 
 class Row:
-    """The cells of one line, by column. An empty cell takes the default, where there is one."""
+    """A row gives the cells of one line by column. An empty cell takes the default, if any."""
 
     __slots__ = ("_cells", "_columns", "_file", "line")
 
@@ -122,24 +127,24 @@ class Row:
         return text
 
     def label(self, column: str) -> str:
-        """A name that may be a number, which a spreadsheet then writes as 5601.0 or 5.601."""
+        """Read a name that may be a number, which a spreadsheet then writes as 5601.0 or 5.601."""
         text = self.text(column)
         if re.fullmatch(r"[1-9]\d{0,2}([., ]\d{3})+|\d+[.,]0+|\d[.,]\d+E\+\d+", text):
             return str(self.whole(column))
         return text
 
     def key(self, column: str) -> str:
-        """An id of another system, which stays as it is but for a spreadsheet's decimals."""
+        """Read another system's id as it is, except for the decimals that a spreadsheet adds."""
         text = self.text(column)
         return match[1] if (match := re.fullmatch(r"(\d+)[.,]0{1,2}", text)) else text
 
     def labels(self, column: str) -> list[str]:
-        """A list of such names. Only a lone one is taken for a number by a spreadsheet."""
+        """Read a list of labels. A spreadsheet takes the cell for a number only if it has one."""
         lone = re.fullmatch(r"\d+[.,]0+|[1-9]\d{0,2}\.\d{3}|\d[.,]\d+E\+\d+", self.get(column))
         return [self.label(column)] if lone else words(self.get(column))
 
     def terms(self, column: str) -> list[str]:
-        """A list of words whose letter case does not matter."""
+        """Read a list of words whose letter case does not matter."""
         return words(self.get(column).casefold())
 
     def windows(self, column: str) -> tuple[Window, ...]:
@@ -187,7 +192,7 @@ class Row:
             return int(value)
 
     def minutes(self, column: str, default: int | None = None) -> int:
-        """In seconds."""
+        """Read a number of minutes, and return it in seconds."""
         value = self.number(column) if self.get(column) or default is None else default / MINUTE
         if value > 24 * 60:
             raise InputError(f"{column} is in minutes, and {value:g} is more than a day")
@@ -213,9 +218,12 @@ class Row:
 
 
 def _rows(
-    name: str, source: Source, required: Sequence[str], aliases: Mapping[str, str]
+    name: str, source: TableInput, required: Sequence[str], aliases: Mapping[str, str]
 ) -> Iterator[Row | str]:
-    """Each row that is not blank, or its fault, under the first line with all required columns."""
+    """Yield each row that is not blank, or its fault.
+
+    The header is the first line that has all required columns.
+    """
     chunks = chunks_of(name, source) if isinstance(source, bytes | Path) else source
     lines = chain.from_iterable(io.StringIO(text, newline=None) for text in pieces(name, chunks))
     delimiter, header_line, header = _find_header(name, lines, required, aliases)
@@ -258,7 +266,10 @@ def _find_header(
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe; reading takes it off."""
+    """Write CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    `Row.get` takes the apostrophe off again.
+    """
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(header)

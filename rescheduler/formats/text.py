@@ -1,4 +1,4 @@
-"""Text from bytes in UTF-8, UTF-16, UTF-32 or Windows-1252, a piece at a time."""
+"""This module decodes UTF-8, UTF-16, UTF-32 or Windows-1252, a piece at a time."""
 
 import codecs
 import re
@@ -14,12 +14,12 @@ LONGEST_LINE = 64 << 20
 
 
 def decode(name: str, data: bytes) -> str:
-    """Also out of gzip or zip."""
+    """Decode a whole file, unpacking it first if it is gzip or zip."""
     return "".join(pieces(name, chunks_of(name, data)))
 
 
 def pieces(name: str, chunks: Iterable[bytes]) -> Iterator[str]:
-    """Each is so many whole lines."""
+    """Decode chunks of bytes into pieces of text that each hold whole lines."""
     rest = iter(chunks)
     head = next(rest, b"")
     wide, line = _wide_encoding(head), 1
@@ -63,7 +63,7 @@ def _whole_lines(name: str, parts: Iterable[AnyStr], lf: AnyStr, cr: AnyStr) -> 
 
 
 def _narrow(parts: Iterable[bytes]) -> Iterator[str]:
-    """The first part with any accents settles the encoding."""
+    """Decode UTF-8 or Windows-1252. The first part that is not ASCII decides which."""
     encoding = None
     for part in parts:
         if encoding is None and not part.isascii():

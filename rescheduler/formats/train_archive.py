@@ -1,4 +1,4 @@
-"""One day out of the Rijden de Treinen train archive, with a row for each stop of a service."""
+"""This module reads one day of the Rijden de Treinen train archive, which has a row per stop."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ ALIASES = {
 
 
 class ArchiveDay:
-    """A month has two million rows, so the file is read as it goes by."""
+    """The rows of one day. A month has two million rows, so the file is streamed."""
 
     def __init__(self, path: Path, day: ServiceDay, times_in: str | None = None) -> None:
         self._path, self._day, self._start = path, day, int(day.start.timestamp())
@@ -35,10 +35,10 @@ class ArchiveDay:
         self.zone = zone_named(times_in or day.zone)
         self.faults = Faults()
         self.other_days = Counter[date]()
-        """The rows of each."""
+        """How many rows each other day has."""
 
     def rows(self, more_columns: Sequence[str] = ()) -> Iterator[Row]:
-        """After the last, this raises what is among the `faults`."""
+        """Yield the rows of the day. After the last one, raise the `faults` if there are any."""
         found = False
         for row in self.faults.rows(
             str(self._path), self._path, (*COLUMNS, *more_columns), ALIASES

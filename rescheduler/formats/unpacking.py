@@ -1,4 +1,4 @@
-"""The bytes of files, out of gzip and zip where they are packed, and never more than is sane."""
+"""This module reads files, also out of gzip and zip, and refuses those that unpack too large."""
 
 import gzip
 import io
@@ -15,10 +15,14 @@ from rescheduler.railway.errors import InputError
 
 CHUNK = 1 << 20
 LARGEST_WHOLE = 512 << 20
-"""Of a file that is kept in memory."""
+"""The size limit of a file that is kept in memory."""
 LARGEST_SCANNED = 16 << 30
+"""The size limit of a file that is streamed."""
 ALWAYS_UNPACKED, MOST_PACKING = 32 << 20, 100
-"""Beyond that size, no real table packs so well. A timetable does about ten times."""
+"""Beyond ALWAYS_UNPACKED bytes, an archive may unpack to at most MOST_PACKING times its size.
+
+No real table packs that well: a timetable packs about ten times.
+"""
 
 _GZIP, _ZIP, _OLD_WORKBOOK = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf\x11\xe0"
 _DAMAGE = zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, lzma.LZMAError, UnicodeError
@@ -37,14 +41,14 @@ def _reading(name: object) -> Iterator[None]:
 
 
 def read_bytes(path: Path) -> bytes:
-    """As it is on disk."""
+    """Read a file as it is on disk, without unpacking it."""
     with _reading(path), path.open("rb") as file:
         _require_size(path, path.stat().st_size, path.stat().st_size, LARGEST_WHOLE)
         return file.read()
 
 
 def chunks_of(name: str, source: Path | bytes) -> Generator[bytes, None, None]:
-    """A file's content, or that of the one file in a zip. That of a path is never all in memory."""
+    """Yield the content of a file, or of the one file in a zip. A path is streamed."""
     whole = isinstance(source, bytes)
     with (
         _reading(name),
@@ -90,7 +94,7 @@ def _require_size(name: object, size: int, packed: int, largest: int) -> None:
 
 
 def _members(name: object, archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
-    """Without what a Mac adds."""
+    """List the files in a zip, without those that macOS adds."""
     if {"[Content_Types].xml", "mimetype"}.intersection(archive.namelist()):
         raise _workbook(name)
     return [
@@ -108,7 +112,7 @@ def _in_zip(member: zipfile.ZipInfo) -> PurePosixPath:
 def _member(
     name: str, archive: zipfile.ZipFile, member: zipfile.ZipInfo, largest: int
 ) -> Iterator[bytes]:
-    # The library gives no more than the size that is declared.
+    # zipfile never yields more than the declared size, so checking that is enough.
     _require_size(name, member.file_size, member.compress_size, largest)
     if member.flag_bits & 1:
         raise InputError(f"{name}: it has a password; pack it again without one")
@@ -117,9 +121,9 @@ def _member(
 
 
 class Folder:
-    """Files by name, in any letter case and with or without .gz, in a folder or a zip.
+    """A folder or zip whose files are found by name, in any letter case and with or without .gz.
 
-    They can be in an inner folder: the outermost that has the file `landmark`.
+    The files can be in an inner folder, which is the outermost one that has the file `landmark`.
     """
 
     def __init__(self, path: Path, landmark: str) -> None:

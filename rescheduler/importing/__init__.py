@@ -1,1 +1,1 @@
-"""Makes scenarios from the timetables of others, which say nothing of track, stock or demand."""
+"""This package makes scenarios from published timetables, which lack track, stock and demand."""

@@ -1,27 +1,33 @@
-"""The turnarounds that a timetable gives itself, as chains of services with the same stock."""
+"""This module takes turnarounds from a timetable's vehicle blocks, such as GTFS `block_id`.
+
+A vehicle block is a chain of services that the same stock runs.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from rescheduler.importing.source import Service
+from rescheduler.importing.source import TrainService
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.network import Network
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip
 
 
 @dataclass
-class Blocks:
+class VehicleBlocks:
+    """The connections that the vehicle blocks give, and what was found out on the way."""
+
     connections: list[Connection] = field(default_factory=list)
     trains: set[str] = field(default_factory=set)
-    """Those in a block with others. No other turnarounds are made up for them."""
+    """The trains that share a block with others. No turnarounds are made up for them."""
     broken: list[str] = field(default_factory=list)
     """The trains that cannot follow the one before them in their block."""
     quickest: dict[str, int] = field(default_factory=dict)
     """The shortest turnaround at each station."""
 
     def allowed_on(self, network: Network) -> Network:
+        """Lower the stations' turning times to what these turnarounds need."""
         stations = dict(network.stations)
         for code, seconds in self.quickest.items():
             own = stations[code]
@@ -30,8 +36,8 @@ class Blocks:
         return replace(network, stations=stations)
 
 
-def chain_blocks(services: Sequence[Service], trips: Mapping[str, Trip]) -> Blocks:
-    timetable, blocks = Timetable(trips, ()), Blocks()
+def chain_blocks(services: Sequence[TrainService], trips: Mapping[str, Trip]) -> VehicleBlocks:
+    timetable, blocks = Timetable(trips, ()), VehicleBlocks()
     chains: dict[str, list[list[Trip]]] = defaultdict(list)
     for service in sorted((s for s in services if s.block), key=lambda s: s.legs[0].departure):
         chains[service.block].append(timetable.of_train(service.legs[0].train))

@@ -1,4 +1,4 @@
-"""Makes a whole scenario of a published timetable, and says what it assumed and dropped."""
+"""This module builds a scenario from a published timetable, noting what it assumes and drops."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from rescheduler.importing import defaults
-from rescheduler.importing.blocks import Blocks, chain_blocks
+from rescheduler.importing.blocks import VehicleBlocks, chain_blocks
 from rescheduler.importing.geography import Geography
-from rescheduler.importing.source import Leg, Service, Source
+from rescheduler.importing.source import PublishedTimetable, TimetableLeg, TrainService
 from rescheduler.importing.topology import infer_network
 from rescheduler.importing.trains import Trains
 from rescheduler.railway.clock import MINUTE, ServiceDay
@@ -36,13 +36,13 @@ class Imported:
 
 
 def build_scenario(
-    source: Source,
+    source: PublishedTimetable,
     day: ServiceDay,
     geography: Geography,
     series: Sequence[str] = (),
     turn_at: Sequence[str] = (),
 ) -> Imported:
-    """The lines are inferred from all services, also when only some series are wanted."""
+    """Build the scenario. Lines are inferred from all services, even if few series are wanted."""
     if missing := set(series) - {service.series for service in source.services}:
         raise InputError(
             f"{source.name} has no trains of series {some(sorted(missing))} on {day.date}; "
@@ -62,7 +62,7 @@ def build_scenario(
     joined = {(a.series, b.series) for a, b in trains.joined() if a.long_distance}
     long_distance = defaults.share_out(running, joined)
 
-    def make_trip(name: str, service: Service, first: Leg, calls: list[Call]) -> Trip:
+    def make_trip(name: str, service: TrainService, first: TimetableLeg, calls: list[Call]) -> Trip:
         stock = long_distance[service.series] if service.long_distance else defaults.LOCAL
         stock = defaults.BY_MODE.get(service.mode, stock)
         demand = stock.demand((calls[0].departure + calls[-1].arrival) // 2)
@@ -100,7 +100,11 @@ def build_scenario(
 
 
 def _network(
-    source: Source, lines: Network, trains: Trains, names: Mapping[str, str], turn_at: Sequence[str]
+    source: PublishedTimetable,
+    lines: Network,
+    trains: Trains,
+    names: Mapping[str, str],
+    turn_at: Sequence[str],
 ) -> Network:
     """The part of the lines that the wanted trains use, with rules for its stations."""
     ways = {(leg.origin, leg.destination) for leg in trains.owner}
@@ -121,10 +125,10 @@ def _network(
 
 def _assumptions(
     scenario: Scenario,
-    wanted: Sequence[Service],
+    wanted: Sequence[TrainService],
     counts: Mapping[str, int],
     known_by: Mapping[frozenset[str], str],
-    blocks: Blocks,
+    blocks: VehicleBlocks,
 ) -> Iterator[str]:
     network, usual = scenario.network, Station("", "")
     kinds = Counter(c.kind for c in scenario.timetable.connections)
@@ -189,7 +193,10 @@ def _assumptions(
 
 
 def _dropped(
-    source: Source, series: Sequence[str], wanted: Sequence[Service], trains: Trains
+    source: PublishedTimetable,
+    series: Sequence[str],
+    wanted: Sequence[TrainService],
+    trains: Trains,
 ) -> Iterator[str]:
     yield from source.left_out
     if others := len(source.services) - len(wanted):

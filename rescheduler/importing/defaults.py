@@ -1,4 +1,4 @@
-"""What a timetable does not say, and an import therefore assumes: stock, demand, station rules."""
+"""An import assumes this stock, demand and these station rules, since timetables give none."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -21,14 +21,14 @@ RESERVE = 0.02
 
 
 @dataclass(frozen=True)
-class Stock:
-    """A family of units, and the trains that it runs."""
+class StockProfile:
+    """A family of units, with the demand on the trains that it runs."""
 
     family: str
     mix: Mapping[str, float]
     """The share of each unit type."""
     passengers: int
-    """On a train at midday."""
+    """The passengers on a train at midday."""
 
     @property
     def families(self) -> frozenset[str]:
@@ -41,20 +41,22 @@ class Stock:
 
 
 LONG_DISTANCE = (
-    Stock("VIRM", {"VIRM-4": 0.55, "VIRM-6": 0.45}, 380),
-    Stock("ICM", {"ICM-3": 0.6, "ICM-4": 0.4}, 300),
+    StockProfile("VIRM", {"VIRM-4": 0.55, "VIRM-6": 0.45}, 380),
+    StockProfile("ICM", {"ICM-3": 0.6, "ICM-4": 0.4}, 300),
 )
-LOCAL = Stock("SLT", {"SLT-4": 0.5, "SLT-6": 0.5}, 170)
+LOCAL = StockProfile("SLT", {"SLT-4": 0.5, "SLT-6": 0.5}, 170)
 LINE_HEADWAYS = {"metro": 90, "tram": 60}
 BY_MODE = {
-    "rail": Stock("RAIL", {"RAIL-4": 0.5, "RAIL-6": 0.5}, 260),
-    "metro": Stock("METRO", {"METRO-4": 1}, 220),
-    "tram": Stock("TRAM", {"TRAM-2": 1}, 60),
+    "rail": StockProfile("RAIL", {"RAIL-4": 0.5, "RAIL-6": 0.5}, 260),
+    "metro": StockProfile("METRO", {"METRO-4": 1}, 220),
+    "tram": StockProfile("TRAM", {"TRAM-2": 1}, 60),
 }
 ALL_STOCK = *LONG_DISTANCE, LOCAL, *BY_MODE.values()
 
 
-def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -> dict[str, Stock]:
+def share_out(
+    running: Mapping[str, float], joined: Iterable[tuple[str, str]]
+) -> dict[str, StockProfile]:
     """Give each long-distance series one family, so that each gets about the same running time.
 
     Series whose trains run on into each other get the same.
@@ -67,7 +69,7 @@ def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -
         for group in networkx.connected_components(graph)
     ]
     work = [0.0] * len(LONG_DISTANCE)
-    stock: dict[str, Stock] = {}
+    stock: dict[str, StockProfile] = {}
     for total, group in sorted(groups, reverse=True):
         least = work.index(min(work))
         work[least] += total
@@ -76,7 +78,7 @@ def share_out(running: Mapping[str, float], joined: Iterable[tuple[str, str]]) -
 
 
 def rules_for(modes: Iterable[str]) -> Rules:
-    """At the headway of a railway, a busy metro would never make up a delay."""
+    """Choose the line headway by mode. At a railway's, a busy metro would never make up a delay."""
     usual = Rules()
     headway = min(LINE_HEADWAYS.get(mode, usual.line_headway) for mode in modes)
     return replace(usual, line_headway=headway)
@@ -101,8 +103,8 @@ def tracks_in_use(timetable: Timetable) -> Counter[str]:
     return _peaks(events)
 
 
-def fleet_size(network: Network, timetable: Timetable, stock: Stock) -> dict[str, int]:
-    """Enough to seat everyone if trains could change their length at every stop, and a reserve."""
+def fleet_size(network: Network, timetable: Timetable, stock: StockProfile) -> dict[str, int]:
+    """Count the units that seat everyone if length can change at any stop, plus a reserve."""
     kinds = [(UNIT_TYPES[name], share) for name, share in stock.mix.items()]
     seats = sum(share * (kind.seats_first + kind.seats_second) for kind, share in kinds)
     events = []

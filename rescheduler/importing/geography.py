@@ -1,4 +1,4 @@
-"""Where stations lie and how far apart, from the optional station and distance files."""
+"""This module reads the optional files that say where stations lie and how far apart."""
 
 from dataclasses import dataclass, field
 from math import atan2, cos, hypot, radians
@@ -14,6 +14,8 @@ DETOUR = 1.1
 
 @dataclass
 class Geography:
+    """The names, positions and distances of stations, as far as they are known."""
+
     names: dict[str, str] = field(default_factory=dict)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Latitude and longitude, in radians."""

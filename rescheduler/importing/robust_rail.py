@@ -1,4 +1,4 @@
-"""Reads a location and a scenario in the JSON of the Robust-Rail project, as the day of a yard."""
+"""This module reads a location and a scenario in Robust-Rail's JSON as the day of one yard."""
 
 import re
 from collections import Counter
@@ -36,7 +36,7 @@ _KINDS = {
     "halfenglishswitch": (PartKind.SLIP, 2),
     "intersection": (PartKind.CROSSING, 0),
 }
-"""Each with how many switches it counts for, in the time of a move."""
+"""Our kind for each of its types, and how many switches that counts for in a move's time."""
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class _Reader:
             part.length,
             is_track and part.parking_allowed,
             is_track and part.saw_movement_allowed,
-            # The format says no for every switch.
+            # These files mark every switch as not electrified.
             part.is_electrified or kind is not PartKind.TRACK,
             switches * location.movement_switch_coefficient
             + is_track * location.movement_track_coefficient,

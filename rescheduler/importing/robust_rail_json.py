@@ -1,4 +1,7 @@
-"""What is read of Robust-Rail's JSON. As in all JSON from protobuf, a zero may be left out."""
+"""These classes mirror the part of Robust-Rail's JSON that is read, under its own names.
+
+As in all JSON that comes from protobuf, a field that is zero may be left out.
+"""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""The timetable of one day of the Rijden de Treinen train archive."""
+"""This module reads the timetable of one day from the Rijden de Treinen train archive."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from rescheduler.formats.train_archive import ArchiveDay
-from rescheduler.importing.source import Leg, Service, Source
+from rescheduler.importing.source import PublishedTimetable, TimetableLeg, TrainService
 from rescheduler.railway.clock import DAY_END, ServiceDay, clock
 
 _NOT_A_TRAIN = re.compile(r"bus|taxi|metro|tram")
@@ -15,7 +15,7 @@ _LOCAL = re.compile(r"sprinter|stoptrein|sneltrein")
 
 
 @dataclass(frozen=True, slots=True)
-class _Stop:
+class _ArchiveStop:
     kind: str
     train: str
     station: str
@@ -23,9 +23,9 @@ class _Stop:
     departure: int | None
 
 
-def read_services(path: Path, day: ServiceDay, times_in: str | None) -> Source:
-    archive, source = ArchiveDay(path, day, times_in), Source(path.name)
-    stops: dict[str, list[_Stop]] = defaultdict(list)
+def read_services(path: Path, day: ServiceDay, times_in: str | None) -> PublishedTimetable:
+    archive, source = ArchiveDay(path, day, times_in), PublishedTimetable(path.name)
+    stops: dict[str, list[_ArchiveStop]] = defaultdict(list)
     for row in archive.rows():
         with archive.faults.at(row):
             code = row.text("station_code").upper()
@@ -33,7 +33,7 @@ def read_services(path: Path, day: ServiceDay, times_in: str | None) -> Source:
             times = archive.seconds(row, "arrival_time"), archive.seconds(row, "departure_time")
             train = row.label("train_number")
             stops[row.text("service_id")].append(
-                _Stop(row.get("type").casefold(), train, code, *times)
+                _ArchiveStop(row.get("type").casefold(), train, code, *times)
             )
 
     for listed in stops.values():
@@ -50,7 +50,7 @@ def read_services(path: Path, day: ServiceDay, times_in: str | None) -> Source:
     return source
 
 
-def _add_service(source: Source, stops: list[_Stop]) -> None:
+def _add_service(source: PublishedTimetable, stops: list[_ArchiveStop]) -> None:
     kind, train = stops[0].kind, stops[0].train
     series = str(int(train) // 100 * 100) if train.isdecimal() else train
 
@@ -59,7 +59,7 @@ def _add_service(source: Source, stops: list[_Stop]) -> None:
 
     if _NOT_A_TRAIN.search(kind):
         return drop("services that are not trains")
-    timed: list[tuple[_Stop, int, int]] = []
+    timed: list[tuple[_ArchiveStop, int, int]] = []
     for stop in stops:
         times = [time for time in (stop.arrival, stop.departure) if time is not None]
         if not times:
@@ -71,12 +71,12 @@ def _add_service(source: Source, stops: list[_Stop]) -> None:
         else:
             timed.append((stop, times[0], max(times)))
     legs = tuple(
-        Leg(here.station, leaves, there.station, arrives, here.train)
+        TimetableLeg(here.station, leaves, there.station, arrives, here.train)
         for (here, _, leaves), (there, arrives, _) in pairwise(timed)
     )
     if not legs:
         return drop("services with fewer than two timed stops")
     if legs[0].departure < 0 or legs[-1].arrival >= DAY_END:
         return drop("services that lie outside the service day")
-    source.services.append(Service(series, not _LOCAL.search(kind), legs))
+    source.services.append(TrainService(series, not _LOCAL.search(kind), legs))
     return None

@@ -1,11 +1,11 @@
-"""A published timetable, as any reader hands it over."""
+"""Every timetable reader hands over its result in these classes."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True, slots=True)
-class Leg:
-    """From one stop to the next. Two services with an equal leg are one train there."""
+class TimetableLeg:
+    """A train's run from one stop to the next. Services with an equal leg are one train there."""
 
     origin: str
     departure: int
@@ -13,24 +13,28 @@ class Leg:
     arrival: int
     train: str = field(compare=False)
     apart: str = ""
-    """Keeps it from being equal to the leg of another service."""
+    """A value that keeps this leg from being equal to the leg of another service."""
 
 
 @dataclass(frozen=True)
-class Service:
+class TrainService:
+    """One train from its first stop to its last, as it is published."""
+
     series: str
     long_distance: bool
-    legs: tuple[Leg, ...]
+    legs: tuple[TimetableLeg, ...]
     mode: str = ""
     """Rail, metro or tram. Empty for a Dutch train, which gets Dutch stock."""
     block: str = ""
-    """Services of one block are run by the same stock."""
+    """Its vehicle block. The services of one block are run by the same stock."""
 
 
 @dataclass
-class Source:
+class PublishedTimetable:
+    """A published timetable, with notes on what its reader assumed and left out."""
+
     name: str
-    services: list[Service] = field(default_factory=list)
+    services: list[TrainService] = field(default_factory=list)
     station_names: dict[str, str] = field(default_factory=dict)
     assumed: list[str] = field(default_factory=list)
     dropped: list[tuple[str, str, str]] = field(default_factory=list)

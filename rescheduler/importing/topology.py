@@ -1,4 +1,4 @@
-"""Infers the lines from the trains: which stations are neighbours, and on which side.
+"""This module infers from the trains which stations are neighbours, and on which side.
 
 A timetable lists stops, not the stations passed. A leg is taken to be a section of its own only
 if the shorter legs, those of the stopping trains, give no way of about the same length.
@@ -14,7 +14,7 @@ from statistics import median_low
 import networkx
 
 from rescheduler.importing.geography import Geography
-from rescheduler.importing.source import Service
+from rescheduler.importing.source import TrainService
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.network import Network, Section, Station
 from rescheduler.railway.side import Side
@@ -23,35 +23,42 @@ STOP_LOSS = 1.5
 """Minutes that braking and starting add to a leg."""
 KM_PER_MINUTE = 2.0
 SAME_WAY = {"listed": 1.12, "straight": 1.3, "timed": 1.4}
-"""How much longer a way by other stations may be, by how the length of the leg is known."""
+"""How many times longer a path through other stations may be, by the source of the length."""
 SLOWER = 1.6
 """A way that takes this much longer is another line, such as the old one beside a fast line."""
 QUICKEST_REVERSAL = 4 * MINUTE
 
 
 @dataclass(frozen=True)
-class _Span:
+class _LegLength:
     km: float
     minutes: float
-    """At speed, without the stop."""
+    """The running time at speed, without braking and starting."""
     known_by: str
 
 
 def infer_network(
-    services: Sequence[Service], geography: Geography, known: Container[frozenset[str]] = ()
+    services: Sequence[TrainService], geography: Geography, known: Container[frozenset[str]] = ()
 ) -> tuple[Network, dict[frozenset[str], str]]:
-    """The network, and for each section how its length is known. `known` are sections anyway."""
+    """Return the network, and the source of each section's length.
+
+    The pairs of stations in `known` become sections in any case.
+    """
     times: dict[tuple[str, str], list[int]] = defaultdict(list)
     for leg in (leg for service in services for leg in service.legs):
         one, other = sorted((leg.origin, leg.destination))
         times[one, other].append(leg.arrival - leg.departure)
-    spans = {pair: _span(*pair, median_low(runs), geography) for pair, runs in times.items()}
+    leg_lengths = {
+        pair: _leg_length(*pair, median_low(runs), geography) for pair, runs in times.items()
+    }
 
     graph: networkx.Graph[str] = networkx.Graph()
-    graph.add_nodes_from(sorted({code for pair in spans for code in pair}))
-    for (one, other), span in sorted(spans.items(), key=lambda item: (item[1].km, item[0])):
-        if frozenset((one, other)) in known or not _has_way(graph, one, other, span):
-            graph.add_edge(one, other, weight=span.km, minutes=span.minutes, known_by=span.known_by)
+    graph.add_nodes_from(sorted({code for pair in leg_lengths for code in pair}))
+    for (one, other), length in sorted(leg_lengths.items(), key=lambda item: (item[1].km, item[0])):
+        if frozenset((one, other)) in known or not _has_way(graph, one, other, length):
+            graph.add_edge(
+                one, other, weight=length.km, minutes=length.minutes, known_by=length.known_by
+            )
 
     stations = {code: Station(code, code) for code in graph}
     lengths = [(one, other, data["weight"]) for one, other, data in graph.edges(data=True)]
@@ -65,31 +72,34 @@ def infer_network(
     return Network(stations, sections), known_by
 
 
-def _span(one: str, other: str, seconds: int, geography: Geography) -> _Span:
+def _leg_length(one: str, other: str, seconds: int, geography: Geography) -> _LegLength:
     minutes = max(seconds / MINUTE - STOP_LOSS, 0.5)
     if km := geography.listed_km(one, other):
-        return _Span(km, minutes, "listed")
+        return _LegLength(km, minutes, "listed")
     if km := geography.straight_km(one, other):
-        return _Span(max(round(km, 1), 0.1), minutes, "straight")
-    return _Span(round(minutes * KM_PER_MINUTE, 1), minutes, "timed")
+        return _LegLength(max(round(km, 1), 0.1), minutes, "straight")
+    return _LegLength(round(minutes * KM_PER_MINUTE, 1), minutes, "timed")
 
 
-def _has_way(graph: "networkx.Graph[str]", one: str, other: str, span: _Span) -> bool:
+def _has_way(graph: "networkx.Graph[str]", one: str, other: str, length: _LegLength) -> bool:
     try:
         # The extra kilometres allow for rounding on short legs.
-        cutoff = span.km * SAME_WAY[span.known_by] + 2
+        cutoff = length.km * SAME_WAY[length.known_by] + 2
         _, way = networkx.single_source_dijkstra(graph, one, other, cutoff=cutoff)
     except networkx.NetworkXNoPath:
         return False
     minutes: float = sum(graph.edges[section]["minutes"] for section in pairwise(way))
-    return minutes <= span.minutes * SLOWER + 2
+    return minutes <= length.minutes * SLOWER + 2
 
 
 Passages = Mapping[str, Counter[frozenset[str]]]
 
 
-def _run_through(services: Iterable[Service], network: Network) -> tuple[Passages, Passages]:
-    """The pairs of lines that trains run between at each station: too quick to reverse, or not."""
+def _run_through(services: Iterable[TrainService], network: Network) -> tuple[Passages, Passages]:
+    """Count the trains between each pair of lines at each station.
+
+    The first count is of those that go on too quickly to have reversed, and the second of the rest.
+    """
     quick: Passages = defaultdict(Counter)
     slow: Passages = defaultdict(Counter)
     for service in services:
@@ -110,7 +120,7 @@ def _sides(
     slow: Counter[frozenset[str]],
     geography: Geography,
 ) -> dict[str, Side]:
-    """Settle pairs of lines as opposite or alike, the strongest evidence first."""
+    """Put each line on side A or B, settling pairs of lines by the strongest evidence first."""
     evidence: list[tuple[tuple[int, float], str, str, bool]] = []
     for one, other in combinations(sorted(lines), 2):
         pair = frozenset((one, other))

@@ -1,10 +1,10 @@
-"""From services to trips and the connections that keep a train going."""
+"""This module turns services into trips, and into the connections that keep a train going."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from rescheduler.importing.source import Leg, Service
+from rescheduler.importing.source import TimetableLeg, TrainService
 from rescheduler.railway.network import Network
 from rescheduler.railway.timetable import Call, Connection, ConnectionKind, Trip, natural, reverses
 
@@ -16,20 +16,23 @@ _KINDS = {
 
 
 class Trains:
-    """Legs listed more than once are run once. Where such services part or meet, the train splits
-    or combines."""
+    """The legs of all services, joined into trains.
 
-    def __init__(self, services: Sequence[Service]) -> None:
-        self.owner: dict[Leg, Service] = {}
-        self.repeated: list[Leg] = []
+    A leg that is listed more than once is run once. Where services that share a leg part or meet,
+    the train splits or combines.
+    """
+
+    def __init__(self, services: Sequence[TrainService]) -> None:
+        self.owner: dict[TimetableLeg, TrainService] = {}
+        self.repeated: list[TimetableLeg] = []
         # A train that is issued again gets a longer number, and the original should stay.
         for service in sorted(services, key=lambda s: natural(s.legs[0].train)):
             for leg in service.legs:
                 if self.owner.setdefault(leg, service) is not service:
                     self.repeated.append(leg)
         first = {leg: leg for leg in self.owner}
-        self._next: dict[Leg, list[Leg]] = defaultdict(list)
-        self._previous: dict[Leg, list[Leg]] = defaultdict(list)
+        self._next: dict[TimetableLeg, list[TimetableLeg]] = defaultdict(list)
+        self._previous: dict[TimetableLeg, list[TimetableLeg]] = defaultdict(list)
         pairs = [(first[a], first[b]) for service in services for a, b in pairwise(service.legs)]
         # Each service's own legs are joined first, so that what cannot be joined is a portion.
         for a, b in sorted(
@@ -39,7 +42,7 @@ class Trains:
                 self._next[a].append(b)
                 self._previous[b].append(a)
 
-    def _can_join(self, a: Leg, b: Leg) -> bool:
+    def _can_join(self, a: TimetableLeg, b: TimetableLeg) -> bool:
         if self.owner[a].long_distance != self.owner[b].long_distance:
             return False
         taken = self._next[a] + self._previous[b]
@@ -53,16 +56,18 @@ class Trains:
             leg.destination for leg in self.owner if len(self._next[leg]) != 1
         }
 
-    def joined(self) -> Iterator[tuple[Service, Service]]:
+    def joined(self) -> Iterator[tuple[TrainService, TrainService]]:
         """The services on either side of each stop."""
         return ((self.owner[a], self.owner[b]) for a, onward in self._next.items() for b in onward)
 
     def timetable(
-        self, network: Network, make_trip: Callable[[str, Service, Leg, list[Call]], Trip]
+        self,
+        network: Network,
+        make_trip: Callable[[str, TrainService, TimetableLeg, list[Call]], Trip],
     ) -> tuple[dict[str, Trip], list[Connection]]:
         trips: dict[str, Trip] = {}
-        begins: dict[Leg, Trip] = {}
-        ends: dict[Leg, Trip] = {}
+        begins: dict[TimetableLeg, Trip] = {}
+        ends: dict[TimetableLeg, Trip] = {}
         names = Counter[str]()
         for legs in self._runs(network):
             first, last = legs[0], legs[-1]
@@ -91,10 +96,10 @@ class Trains:
                 connections[Connection(_KINDS[len(arrivals), len(departures)], *ids)] = None
         return trips, list(connections)
 
-    def _runs(self, network: Network) -> Iterator[list[Leg]]:
-        """Legs with nothing between them: no turning station, new number or reversal."""
+    def _runs(self, network: Network) -> Iterator[list[TimetableLeg]]:
+        """Group the legs into trips, which end at a turning station, new number or reversal."""
 
-        def unbroken(a: Leg, b: Leg) -> bool:
+        def unbroken(a: TimetableLeg, b: TimetableLeg) -> bool:
             at = a.destination
             came, goes = network.path(a.origin, at)[-2], network.path(at, b.destination)[1]
             straight_on = network.side(at, came) is not network.side(at, goes)

@@ -1,1 +1,1 @@
-"""Plans in the words and figures of a dispatcher."""
+"""This package describes plans in the words and figures of a dispatcher."""

@@ -1,4 +1,4 @@
-"""Why a plan differs from the one before it, traced along the duties of its units."""
+"""This module explains why a plan differs from the one before, by tracing the units' duties."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,11 +24,14 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
 from rescheduler.traffic.cuts import Cuts, cut_trains
 
-NEWS_NAMED = 4
+REPORTS_NAMED = 4
+"""A cause names at most this many reports."""
 _PLACES = ("first", "second", "third", "fourth", "fifth")
 
 
 class Causes:
+    """The causes of the changes from one plan to the next. Each method returns one as text."""
+
     def __init__(self, day: Scenario, before: Plan, after: Plan) -> None:
         self._day, self._before, self._after = day, before, after
         self._trips = day.timetable.trips
@@ -40,7 +43,11 @@ class Causes:
 
     @cached_property
     def _in_hindsight(self) -> Mapping[str, Disruption | None]:
-        """An estimate that has been replaced cut trains too. Its last version stands for it."""
+        """The cause of each blocked trip if all that is in force had been known from the start.
+
+        A version that has since been replaced may have cut a train. The latest version is named for
+        it.
+        """
         known = [replace(d, known_at=None) for d in self._in_force]
         return cut_trains(self._day, known, self._after.blocked).causes
 
@@ -53,8 +60,8 @@ class Causes:
         return {move.key: move.time for move in self._before.moves}
 
     @cached_property
-    def news(self) -> str:
-        """What set off the new plan, for a change that has no nearer cause."""
+    def trigger(self) -> str:
+        """The reports that set off the new plan, for a change that has no nearer cause."""
         new = [d for d in self._in_force if d not in self._before.disruptions]
         new.sort(key=lambda d: isinstance(d, Delay))
         gone = {d.id for d in self._before.disruptions if d.until is None} - {
@@ -63,8 +70,8 @@ class Causes:
         pins = set(self._after.pins) ^ set(self._before.pins)
         told = [*map(str, new), *(f"the withdrawal of {name}" for name in sorted(gone))]
         told += sorted(f"pin {pin.id}" for pin in pins)
-        if len(told) > NEWS_NAMED:
-            told[NEWS_NAMED - 1 :] = [f"{len(told) - NEWS_NAMED + 1} more reports"]
+        if len(told) > REPORTS_NAMED:
+            told[REPORTS_NAMED - 1 :] = [f"{len(told) - REPORTS_NAMED + 1} more reports"]
         return f"it follows from {' and '.join(told)}" if told else "it makes the plan cheaper"
 
     def blocked(self, trip: str) -> str:
@@ -87,7 +94,7 @@ class Causes:
         if any(trip.late) and trip.arrival < (self._after.reached or 0):
             # The report of a delay is not kept once its train has finished.
             return "it was reported late, or followed a late train"
-        return "it follows a late train" if any(trip.late) else self.news
+        return "it follows a late train" if any(trip.late) else self.trigger
 
     def train(self, trip: Trip) -> str:
         """Why a trip has other units than it had."""
@@ -95,7 +102,7 @@ class Causes:
             return f"pin {pin.id}: {pin}"
         had, has = self._before.units(trip.id), self._after.units(trip.id)
         if trip.id not in self._before.formations:
-            return self.news
+            return self.trigger
         if len(has) > len(had) and (demand := self._found(DemandChange, trip.departure)):
             return str(demand)
         for k, unit in enumerate(had):
@@ -143,7 +150,7 @@ class Causes:
                 return self.blocked(name)
             if self._trips[name].late[1] and name != arrival.id:
                 return f"{self._trips[name].train} is late"
-        return f"{arrival.train} is late" if arrival.late[1] else self.news
+        return f"{arrival.train} is late" if arrival.late[1] else self.trigger
 
     def move(self, move: Move, retimed: bool) -> str:
         trip = self._trips[move.trip]
@@ -160,10 +167,10 @@ class Causes:
         for name in (trip.id, *partners):
             if self._before.units(name) != self._after.units(name):
                 return f"{self._trips[name].train} has other units"
-        return self.news
+        return self.trigger
 
     def _restriction_on(self, move: Move) -> Disruption | None:
-        """A ban at the time that a move had, or else a new outage in its yard."""
+        """Find a ban that covers the move's planned time, or else a new outage in its yard."""
         outage = None
         for d in each_by_kind(self._in_force):
             match d:

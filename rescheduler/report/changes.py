@@ -1,4 +1,4 @@
-"""How a plan differs from another, in a dispatcher's words."""
+"""This module lists how a plan differs from another, in a dispatcher's words."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
     def seats(units: tuple[str, ...]) -> int:
         return sum(t.seats_first + t.seats_second for t in map(fleet.type_of, units))
 
-    def news(trip: Trip) -> Iterator[tuple[ChangeKind, str]]:
+    def changes_of(trip: Trip) -> Iterator[tuple[ChangeKind, str]]:
         had, has = before.units(trip.id), after.units(trip.id)
         if trip.id in after.blocked:
             if trip.id not in before.blocked:
@@ -66,7 +66,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
             )
             yield ChangeKind.COMPOSITION, f"runs with {new} instead of {old} ({effect})"
 
-    # The same news about successive trips of one train is told once.
+    # The same change to successive trips of one train is listed once.
     stretches: list[tuple[ChangeKind, str, list[Trip]]] = []
     growing: dict[tuple[ChangeKind, str, str], list[Trip]] = {}
     names = changed_formations(after, before) | running_on | before.blocked ^ after.blocked
@@ -75,7 +75,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
     for trip in sorted(trips, key=lambda trip: (trip.departure, trip.id)):
         feed = day.timetable.before.get(trip.id)
         feeders = feed.arrivals if feed and feed.carries_passengers else ()
-        for kind, text in news(trip):
+        for kind, text in changes_of(trip):
             stretch = growing.get((kind, text, trip.train))
             if stretch and stretch[-1].id in feeders:
                 stretch.append(trip)
@@ -109,8 +109,8 @@ def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> It
             )
 
 
-def _ways(plan: Plan, codes: list[str]) -> dict[Move, str]:
-    """For the moves in these yards: the tracks that their units go to or come from, and by whom."""
+def _tracks_and_drivers(plan: Plan, codes: list[str]) -> dict[Move, str]:
+    """Describe the track and the driver of each move in these yards."""
     found: dict[Move, list[str]] = defaultdict(list)
     for code in (code for code in codes if code in plan.yards):
         moves = as_trains(move for move in plan.moves if move.station == code)
@@ -133,7 +133,7 @@ def _shunting(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Itera
         return Change(kind, move.time, move.station, (train,), lead + order + tail, cause)
 
     codes = [code for code, own in after.yards.items() if own is not before.yards.get(code)]
-    ways, old_ways = (_ways(plan, codes) for plan in (after, before))
+    ways, old_ways = (_tracks_and_drivers(plan, codes) for plan in (after, before))
     # An earlier version need not have the extra trains of a later one.
     earlier, later = (before.moves, after.moves) if ways else unshared(before.moves, after.moves)
     was = {move.key: move for move in earlier if move.trip in day.timetable.trips}

@@ -1,4 +1,4 @@
-"""A server's history, for a terminal and as the objects that `--json` prints."""
+"""This module shows a server's history, as text and as the objects that `--json` prints."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -13,7 +13,11 @@ def entry_record(entry: HistoryEntry) -> Record:
 
 
 def history_text(entries: Sequence[HistoryEntry]) -> str:
-    """Times are local. What callers wrote cannot break a line or steer the terminal."""
+    """List the entries in local time.
+
+    Control characters are blanked, so that a caller's text cannot break a line or steer the
+    terminal.
+    """
     width = max((len(entry.who) for entry in entries), default=0)
     lines = (
         f"{e.number:>5}  {e.time.astimezone():%Y-%m-%d %H:%M:%S}  {e.who:<{width}}  "

@@ -1,4 +1,4 @@
-"""Wraps a checked plan as a proposal, with all that differs from the plan in force."""
+"""This module wraps a checked plan as a proposal, with its changes from the plan in force."""
 
 import time
 

@@ -1,4 +1,4 @@
-"""The objects that `--json` prints. Their keys are a promise."""
+"""This module makes the objects that `--json` prints. Their keys must stay as they are."""
 
 from collections.abc import Sequence
 from dataclasses import asdict

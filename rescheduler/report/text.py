@@ -1,4 +1,4 @@
-"""Proposals, verdicts and server status as text for a terminal."""
+"""This module shows proposals, verdicts and a server's status as text for a terminal."""
 
 from collections.abc import Iterator, Sequence
 
@@ -18,7 +18,7 @@ from rescheduler.railway.version import ServerStatus
 
 ROWS_SHOWN = 12
 
-# Heading, and whether the section is always shown whole, and shown even when it is empty.
+# Each has a heading, whether it is always shown in full, and whether it is shown when empty.
 SECTIONS = {
     ChangeKind.CANCELLED: ("Cancelled for lack of stock", True, False),
     ChangeKind.CUT: ("Trains cut short", True, True),
@@ -107,7 +107,7 @@ def change_lines(changes: Sequence[Change], whole: bool, empty: bool = True) -> 
         own = [change for change in changes if change.kind is kind]
         if own:
             shown = own if whole or always_whole else own[:ROWS_SHOWN]
-            # One cause for all is told once. That of a move is mostly its train's, told above.
+            # A shared cause is given once. A move's cause is mostly its train's, given above.
             shared = len({change.cause for change in own}) == 1 and len(own) > 1
             each = not shared and (whole or not kind.startswith("shunting"))
             yield f"{heading} ({len(own)})" + (f": {own[0].cause}" if shared else "")

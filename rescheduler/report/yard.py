@@ -1,4 +1,4 @@
-"""A yard's plan as a list of orders for a terminal, and as the object that `--json` prints."""
+"""This module shows a yard's plan as a list of orders, and as the object that `--json` prints."""
 
 from collections.abc import Sequence
 from dataclasses import asdict

@@ -1,1 +1,1 @@
-"""Invented parts of a scenario, for where real data is not to be had. Always labelled so."""
+"""This package invents the parts of a scenario for which there is no data, and labels them so."""

@@ -1,4 +1,4 @@
-"""Builds a synthetic scenario with a clock-face timetable from a short description."""
+"""This module builds a synthetic scenario with a clock-face timetable from a short description."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ from rescheduler.synthetic.yards import YardSize, with_yards
 
 
 def terminus(code: str, name: str, platform: float, tracks: int) -> Station:
-    """Units are uncoupled at the buffer stop."""
+    """Make a terminus, where units are uncoupled at the buffer stop."""
     return Station(
         code, name, True, End.FRONT, End.FRONT, platform_length=platform, pool_tracks=tracks
     )
@@ -39,7 +39,7 @@ def through_station(code: str, name: str, platform: float, tracks: int) -> Stati
 
 @dataclass(frozen=True)
 class Series:
-    """An outbound train, in minutes past its hour. The inbound one is its mirror image."""
+    """A series is given by one outbound train, in minutes past the hour. Inbound is its mirror."""
 
     number: int
     legs: str
@@ -57,16 +57,18 @@ class Series:
 
 @dataclass(frozen=True)
 class Blueprint:
+    """A blueprint is the short description from which `build` makes a scenario."""
+
     name: str
     fleet: Mapping[str, int]
     lines: tuple[str, ...]
-    """Each from its A side to its B side, with the kilometres between its stations."""
+    """Each line lists its stations from side A to side B, with the kilometres between them."""
     turning: tuple[Station, ...]
     others: Mapping[str, str]
     """The names of the other stations."""
     series: tuple[Series, ...]
     portions: Mapping[int, int] = field(default_factory=dict)
-    """Series that run as part of another beyond their own end."""
+    """For a series that runs on as a portion of another, the number of that other series."""
     passed: frozenset[str] = frozenset()
     reversing: frozenset[tuple[str, str]] = frozenset()
     """Sections that leave a station on the side by which their line came in."""
@@ -74,7 +76,7 @@ class Blueprint:
 
 
 def build(blueprint: Blueprint) -> Scenario:
-    """The scenario without its reference plan."""
+    """Build the scenario, without a reference plan."""
     network = _network(blueprint)
     trains = [
         train for series in blueprint.series for train in _trains(network, series, blueprint.passed)

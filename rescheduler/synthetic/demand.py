@@ -1,4 +1,4 @@
-"""Synthetic passenger demand, with a morning and an evening peak."""
+"""This module invents passenger demand, with a morning and an evening peak."""
 
 from math import exp
 

@@ -1,4 +1,4 @@
-"""The synthetic yards that users can try, each with a staff."""
+"""This module makes the synthetic yards that users can try, each with its staff."""
 
 from dataclasses import replace
 

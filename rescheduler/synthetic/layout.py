@@ -1,4 +1,4 @@
-"""Synthetic station layouts: which movements share switches and crossings."""
+"""This module invents station layouts, which say what movements share switches and crossings."""
 
 from collections import Counter
 from collections.abc import Iterable

@@ -1,6 +1,6 @@
-"""Synthetic nights on yards of the sizes that Van den Broek and Lentink give for parking.
+"""This module draws nights on yards of the sizes that Van den Broek and Lentink give for parking.
 
-A night is played out one shunt at a time, at random, so it comes with a plan that works.
+A night is played out one shunt at a time, at random, so it comes with a feasible plan.
 """
 
 import random
@@ -25,7 +25,9 @@ FULL = 0.75
 LONGEST = 340
 
 
-class Made(NamedTuple):
+class GeneratedYard(NamedTuple):
+    """A generated day, with a plan that proves it feasible."""
+
     day: YardDay
     answer: YardPlan
 
@@ -34,11 +36,11 @@ class Made(NamedTuple):
 class NightSize:
     name: str
     lengths: tuple[int, ...]
-    """From the outermost track on. The shortest has no catenary."""
+    """The track lengths, from the outermost track on. The shortest has no catenary."""
     dead_ends: int
     blocks: int
     units: tuple[int, ...]
-    """The sizes from which each block's is drawn."""
+    """The number of units in each block is drawn from these."""
     early_leavers: float
 
 
@@ -57,7 +59,7 @@ ZWOLLE = NightSize(
 )  # fmt: skip
 
 
-def night(size: NightSize, seed: int) -> Made:
+def night(size: NightSize, seed: int) -> GeneratedYard:
     sketch, shortest = Sketch(), min(size.lengths)
     tracks = [
         Part(f"t{k + 1}", length=metres, parking=True, catenary=metres > shortest)
@@ -73,31 +75,33 @@ def night(size: NightSize, seed: int) -> Made:
     empty = YardDay(
         size.name, Yard(sketch.parts()), TYPES, 12 * HOUR, 42 * HOUR, (), (), synthetic=True
     )
-    chance = random.Random(seed)
-    while (played := _Night(empty, size, chance)).peak < FULL * sum(size.lengths):
+    rng = random.Random(seed)
+    while (played := _Night(empty, size, rng)).peak < FULL * sum(size.lengths):
         pass
     day = replace(empty, arrivals=tuple(played.arrivals), departures=tuple(played.departures))
     matching = {train.id: train.units for train in played.departures}
-    return Made(day, YardPlan(matching, (), tuple(played.shunts), tuple(played.tasks)))
+    return GeneratedYard(day, YardPlan(matching, (), tuple(played.shunts), tuple(played.tasks)))
 
 
-class _Block(NamedTuple):
+class _ParkedBlock(NamedTuple):
     units: tuple[str, ...]
     types: tuple[str, ...]
     came_in: str
 
 
 class _Night:
-    def __init__(self, day: YardDay, size: NightSize, chance: random.Random) -> None:
-        self._day, self._size, self._chance = day, size, chance
-        self._rows = {part.name: list[_Block]() for part in day.yard.parts.values() if part.parking}
+    def __init__(self, day: YardDay, size: NightSize, rng: random.Random) -> None:
+        self._day, self._size, self._rng = day, size, rng
+        self._rows = {
+            part.name: list[_ParkedBlock]() for part in day.yard.parts.values() if part.parking
+        }
         self._time, self._blocks, self._units, self.peak = 16 * HOUR, 0, 0, 0.0
         self.arrivals: list[Train] = []
         self.departures: list[Train] = []
         self.shunts: list[Shunt] = []
         self.tasks: list[Task] = []
         while self._blocks < size.blocks:
-            leaves = any(self._rows.values()) and chance.random() < size.early_leavers
+            leaves = any(self._rows.values()) and rng.random() < size.early_leavers
             if leaves or not (self._arrive() or self._arrive() or not any(self._rows.values())):
                 self._depart()
             self.peak = max(self.peak, sum(map(self._used, self._rows)))
@@ -109,20 +113,20 @@ class _Night:
         return sum(self._day.length(block.types) for block in self._rows[track])
 
     def _pick(self, routes: list[Route]) -> Route:
-        """Mostly without a reversal, and never over a parking track."""
+        """Draw a route that passes over no parking track, preferring those without a reversal."""
         clear = [r for r in routes if not any(track in self._rows for track, _, _ in r.passes)]
-        return self._chance.choices(clear, [1 / len(r.paths) ** 3 for r in clear])[0]
+        return self._rng.choices(clear, [1 / len(r.paths) ** 3 for r in clear])[0]
 
-    def _drive(self, block: _Block, route: Route, source: str = "", target: str = "") -> None:
+    def _drive(self, block: _ParkedBlock, route: Route, source: str = "", target: str = "") -> None:
         self.shunts.append(Shunt(block.units, route.legs(self._time), source, target))
         self._time += route.seconds
 
     def _arrive(self) -> bool:
-        day, chance, name = self._day, self._chance, f"in{len(self.arrivals) + 1}"
-        platform, family = chance.choice(["p1", "p2"]), chance.choices(FAMILIES, (4, 3, 3, 1))[0]
-        blocks, first = list[_Block](), self._time
-        for _ in range(min(chance.choice((1, 1, 2)), self._size.blocks - self._blocks)):
-            types = tuple(chance.choices(family, k=chance.choice(self._size.units)))
+        day, rng, name = self._day, self._rng, f"in{len(self.arrivals) + 1}"
+        platform, family = rng.choice(["p1", "p2"]), rng.choices(FAMILIES, (4, 3, 3, 1))[0]
+        blocks, first = list[_ParkedBlock](), self._time
+        for _ in range(min(rng.choice((1, 1, 2)), self._size.blocks - self._blocks)):
+            types = tuple(rng.choices(family, k=rng.choice(self._size.units)))
             ways, length = router(day, types).leaving(platform), day.length(types)
             room = [
                 t
@@ -131,10 +135,10 @@ class _Night:
             ]
             if not room or length + sum(day.length(b.types) for b in blocks) > LONGEST:
                 continue
-            route = self._pick(ways[chance.choice(room)])
+            route = self._pick(ways[rng.choice(room)])
             units = tuple(f"u{self._units + k + 1}" for k in range(len(types)))
             self._units, self._blocks = self._units + len(units), self._blocks + 1
-            blocks.append(block := _Block(units, types, name))
+            blocks.append(block := _ParkedBlock(units, types, name))
             row = self._rows[route.destination]
             row.insert(0 if route.in_end is Side.A else len(row), block)
             self._drive(block, route, source=name)
@@ -145,13 +149,13 @@ class _Night:
                 self._train(name, platform, time, blocks, (first, first + WAIT), end)
             )
             self._portions(TaskKind.UNCOUPLE, self.arrivals[-1], blocks, time, first)
-            self._time += chance.randint(3, 9) * MINUTE
+            self._time += rng.randint(3, 9) * MINUTE
         return bool(blocks)
 
     def _depart(self) -> None:
-        day, chance, name = self._day, self._chance, f"out{len(self.departures) + 1}"
-        platform, blocks = chance.choice(["p1", "p2"]), list[_Block]()
-        for _ in range(chance.choice((1, 1, 2))):
+        day, rng, name = self._day, self._rng, f"out{len(self.departures) + 1}"
+        platform, blocks = rng.choice(["p1", "p2"]), list[_ParkedBlock]()
+        for _ in range(rng.choice((1, 1, 2))):
             routes = [
                 route
                 for track, row in self._rows.items()
@@ -171,9 +175,9 @@ class _Night:
         )
         self.departures.append(self._train(name, platform, time, blocks, (last - WAIT, last), end))
         self._portions(TaskKind.COUPLE, self.departures[-1], blocks, self._time, time)
-        self._time += chance.randint(0, 4) * MINUTE
+        self._time += rng.randint(0, 4) * MINUTE
 
-    def _go_together(self, one: _Block, other: _Block) -> bool:
+    def _go_together(self, one: _ParkedBlock, other: _ParkedBlock) -> bool:
         kin = any({*one.types, *other.types} <= set(family) for family in FAMILIES)
         return (
             kin
@@ -186,7 +190,7 @@ class _Night:
         name: str,
         track: str,
         time: int,
-        blocks: list[_Block],
+        blocks: list[_ParkedBlock],
         window: tuple[int, int],
         end: Side,
     ) -> Train:
@@ -195,7 +199,7 @@ class _Night:
         return Train(name, track, time, types, units, *window, end)
 
     def _portions(
-        self, kind: TaskKind, train: Train, blocks: list[_Block], start: int, end: int
+        self, kind: TaskKind, train: Train, blocks: list[_ParkedBlock], start: int, end: int
     ) -> None:
         if len(blocks) > 1:
             firsts = tuple(block.units[0] for block in blocks)

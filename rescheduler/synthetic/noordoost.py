@@ -1,4 +1,4 @@
-"""The synthetic NoordOost: the Intercity network of Leijte (2012), at that paper's size.
+"""NoordOost is a synthetic copy of the Intercity network of Leijte (2012), at the same size.
 
 The paper gives eight of the ten series, their routes and the fleet. The 2000 and 2800, and all
 times, demand and station rules, are invented. Distances are near to the real ones.

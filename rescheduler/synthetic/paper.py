@@ -1,4 +1,4 @@
-"""Synthetic counterparts of the five scenarios of Leijte (2012), table 6.
+"""These are synthetic counterparts of the five scenarios of Leijte (2012), table 6.
 
 The numbers of series and units, and the ends of the lines, are the paper's. The rest is invented.
 """

@@ -1,4 +1,4 @@
-"""Draws a synthetic track graph, link by link."""
+"""This module draws a synthetic track graph, link by link."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -11,7 +11,7 @@ LONGEST_TRAIN = 420
 
 
 class Sketch:
-    """Whatever is linked without having been added is a switch."""
+    """A sketch is a track graph being drawn. A part that is linked but never added is a switch."""
 
     def __init__(self) -> None:
         self._parts: dict[str, Part] = {}
@@ -29,7 +29,7 @@ class Sketch:
         return self.add(Part(name, length=LONGEST_TRAIN, saw=saw))
 
     def link(self, *names: str) -> None:
-        """From the A side to the B side."""
+        """Link these parts in a row, from side A to side B."""
         for name in names:
             self._parts.setdefault(name, Part(name, PartKind.SWITCH))
         for a, b in pairwise(names):
@@ -38,7 +38,7 @@ class Sketch:
                 self._a[b].append(a)
 
     def ladder(self, stem: str, tracks: Iterable[str], from_a: bool = True) -> None:
-        """A switch for each track, one after the other, from a stem on their A side or B side."""
+        """Join tracks to a stem on their A or B side, by a row of switches with one for each."""
         step, last = 1 if from_a else -1, stem
         for track in tracks:
             switch = f"{track}_{'a' if from_a else 'b'}"

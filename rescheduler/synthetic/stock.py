@@ -1,4 +1,4 @@
-"""NS unit types, invented ones for other railways, and fleets of them.
+"""This module has the NS unit types and invented ones for other railways, and makes fleets.
 
 Lengths and total seats of the NS types are from NS passenger information. The division of the
 seats over the two classes is an estimate.
@@ -26,7 +26,7 @@ UNIT_TYPES = {
 
 
 def fleet_of(counts: Mapping[str, int]) -> Fleet:
-    """Units named after their type, as ICM3-01."""
+    """Make a fleet whose units are named after their type, as in ICM3-01."""
     units = [
         Unit(f"{name.replace('-', '')}-{k:02}", name)
         for name, count in counts.items()

@@ -1,6 +1,6 @@
-"""Synthetic days at stations of the sizes that Van den Broek and Lentink give for timing.
+"""This module draws days at stations of the sizes that Van den Broek and Lentink give for timing.
 
-The shunts are drawn first, and the trains around them, so each day comes with a plan that works.
+The shunts are drawn first and the trains around them, so each day comes with a feasible plan.
 """
 
 import random
@@ -15,7 +15,7 @@ from rescheduler.railway.yard.day import Traffic, Train, YardDay
 from rescheduler.railway.yard.layout import Part, TrafficKind, Yard
 from rescheduler.railway.yard.plan import Shunt, YardPlan
 from rescheduler.shunting.yard.routes import Route, router
-from rescheduler.synthetic.nights import FAMILIES, TYPES, Made
+from rescheduler.synthetic.nights import FAMILIES, TYPES, GeneratedYard
 from rescheduler.synthetic.sketch import LONGEST_TRAIN, Sketch
 
 WINDOW = 15 * MINUTE
@@ -26,21 +26,25 @@ NORMS = {
     (TrafficKind.FREIGHT, SHUNT): 4 * MINUTE,
     (SHUNT, TrafficKind.FREIGHT): 4 * MINUTE,
 }
-"""Any other pair has three minutes."""
+"""The headways between kinds of movement. Any other pair has three minutes."""
 BUSY = (1, 0, 0, 0, 1, 3, 4, 3, 3, 4, 3, 2, 2, 2, 2, 3, 4, 3, 3, 4, 3, 2, 2, 3, 2)
 """The share of each hour in the movements."""
 
 
 @dataclass(frozen=True)
 class StationSize:
-    """Each lane is a letter: a Line, a Platform, a Yard, a reversal track (Z), or nothing."""
+    """A station is drawn as parallel lanes through its west throat, middle and east throat.
+
+    Each lane is a letter: L for a line, P for a platform, Y for a yard, Z for a reversal track, or
+    a dash for nothing.
+    """
 
     name: str
     west: str
     middle: str
     east: str
     sidings: int
-    """In each yard."""
+    """The number of sidings in each yard."""
     shunts: int
     trains: int
 
@@ -48,7 +52,7 @@ class StationSize:
 GRONINGEN = StationSize("groningen", "LLLZZ", "PPPYY", "Y--", 8, 200, 400)
 UTRECHT = StationSize("utrecht", "YLLLLLLY", "PPPPPPPP", "LLLYLLLL", 8, 200, 1800)
 STAGES = 4
-"""Of switches in a throat. Between two stages, a movement can change to the next lane."""
+"""A throat has this many stages of switches. Between two, a movement can shift by one lane."""
 
 
 def _layout(size: StationSize) -> Yard:
@@ -77,9 +81,9 @@ def _layout(size: StationSize) -> Yard:
     return Yard(sketch.parts(), headway=3 * MINUTE, norms=NORMS)
 
 
-def station_traffic(size: StationSize, seed: int) -> Made:
+def station_traffic(size: StationSize, seed: int) -> GeneratedYard:
     empty = YardDay(size.name, _layout(size), TYPES, 0, 36 * HOUR, (), (), synthetic=True)
-    drawn = _Day(empty, size, random.Random(seed))
+    drawn = _DrawnDay(empty, size, random.Random(seed))
     day = replace(
         empty,
         arrivals=tuple(drawn.arrivals),
@@ -87,12 +91,12 @@ def station_traffic(size: StationSize, seed: int) -> Made:
         traffic=tuple(sorted(drawn.traffic, key=lambda movement: movement.start)),
     )
     matching = {train.id: train.units for train in drawn.departures}
-    return Made(day, YardPlan(matching, (), tuple(drawn.shunts)))
+    return GeneratedYard(day, YardPlan(matching, (), tuple(drawn.shunts)))
 
 
-class _Day:
-    def __init__(self, day: YardDay, size: StationSize, chance: random.Random) -> None:
-        self._day, self._size, self._chance = day, size, chance
+class _DrawnDay:
+    def __init__(self, day: YardDay, size: StationSize, rng: random.Random) -> None:
+        self._day, self._size, self._rng = day, size, rng
         self._held: dict[str, list[tuple[int, int, TrafficKind]]] = defaultdict(list)
         self._stays: dict[str, list[tuple[int, int, float]]] = defaultdict(list)
         self.arrivals: list[Train] = []
@@ -105,8 +109,8 @@ class _Day:
             self._add_train()
 
     def _moment(self) -> int:
-        hour = self._chance.choices(range(len(BUSY)), BUSY)[0]
-        return hour * HOUR + self._chance.randrange(60) * MINUTE + HOUR
+        hour = self._rng.choices(range(len(BUSY)), BUSY)[0]
+        return hour * HOUR + self._rng.randrange(60) * MINUTE + HOUR
 
     def _is_clear(self, part: str, start: int, end: int, kind: TrafficKind) -> bool:
         norm = self._day.yard.norm
@@ -121,18 +125,18 @@ class _Day:
             yield from ((part, start + offset, start + offset + seconds) for part in parts)
 
     def _add_block(self) -> None:
-        day, chance, parts = self._day, self._chance, self._day.yard.parts
-        types = tuple(chance.choices(chance.choice(FAMILIES[:3]), k=chance.choice((1, 1, 2))))
+        day, rng, parts = self._day, self._rng, self._day.yard.parts
+        types = tuple(rng.choices(rng.choice(FAMILIES[:3]), k=rng.choice((1, 1, 2))))
         ways, length = router(day, types), day.length(types)
-        here, there = (f"p{chance.randint(1, self._size.middle.count('P'))}" for _ in range(2))
+        here, there = (f"p{rng.randint(1, self._size.middle.count('P'))}" for _ in range(2))
         both = ways.leaving(here).keys() & ways.reaching(there).keys()
         if not (tracks := sorted(track for track in both if parts[track].parking)):
             return
-        track, since = chance.choice(tracks), self._moment()
-        until = since + chance.randint(45, 420) * MINUTE
+        track, since = rng.choice(tracks), self._moment()
+        until = since + rng.randint(45, 420) * MINUTE
         comes, goes = (
-            chance.choice(ways.leaving(here)[track]),
-            chance.choice(ways.reaching(there)[track]),
+            rng.choice(ways.leaving(here)[track]),
+            rng.choice(ways.reaching(there)[track]),
         )
         holds = [*self._holds(comes, since), *self._holds(goes, until)]
         if not (
@@ -145,7 +149,7 @@ class _Day:
         self._stays[track].append((since, until, length))
         number = len(self.arrivals) + 1
         units = tuple(f"u{number}.{k + 1}" for k in range(len(types)))
-        first, last = since - chance.randint(0, 15) * MINUTE, until + chance.randint(0, 15) * MINUTE
+        first, last = since - rng.randint(0, 15) * MINUTE, until + rng.randint(0, 15) * MINUTE
         came, leaves = first - 3 * MINUTE, last + goes.seconds + 3 * MINUTE
         self.arrivals.append(
             Train(f"in{number}", here, came, types, units, first, first + WINDOW, Side.A)
@@ -157,7 +161,10 @@ class _Day:
         self.shunts.append(Shunt(units, goes.legs(until), target=f"out{number}"))
 
     def _has_room(self, track: str, since: int, until: int, length: float) -> bool:
-        """On a dead end, with its events so far apart that no timing could change their order."""
+        """Whether a block fits on a dead-end track, last in and first out.
+
+        Its events must be so far from the others that no timing could change their order.
+        """
         stays = self._stays[track]
         times = sorted(time for stay in (*stays, (since, until)) for time in stay[:2])
         met = [stay for stay in stays if stay[0] < until and since < stay[1]]
@@ -168,19 +175,19 @@ class _Day:
         )
 
     def _add_train(self) -> None:
-        """Trains keep clear of the shunts. Their conflicts with each other are not at issue."""
-        chance, size = self._chance, self._size
+        """Add a train if it keeps clear of the shunts. Conflicts between trains do not matter."""
+        rng, size = self._rng, self._size
         ends = [
             (s, k)
             for s, lanes in zip("we", (size.west, size.east), strict=True)
             for k, own in enumerate(lanes)
             if own == "L"
         ]
-        side, lane = chance.choice(ends)
-        other = min(max(lane + chance.choice((-1, 0, 0, 0, 1)), 0), size.middle.count("P") - 1)
-        turn, time = chance.randrange(1, STAGES), self._moment()
+        side, lane = rng.choice(ends)
+        other = min(max(lane + rng.choice((-1, 0, 0, 0, 1)), 0), size.middle.count("P") - 1)
+        turn, time = rng.randrange(1, STAGES), self._moment()
         parts = frozenset(f"{side}{lane if k < turn else other}x{k}" for k in range(STAGES))
-        kind = chance.choices(
+        kind = rng.choices(
             [TrafficKind.ARRIVAL, TrafficKind.DEPARTURE, TrafficKind.FREIGHT], (10, 10, 1)
         )[0]
         if all(self._is_clear(part, time, time, kind) for part in parts):

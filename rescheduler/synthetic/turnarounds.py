@@ -1,4 +1,4 @@
-"""Turnarounds for a timetable that comes without any."""
+"""This module makes up turnarounds for a timetable that comes without any."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

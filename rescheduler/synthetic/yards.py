@@ -1,4 +1,4 @@
-"""Synthetic tracks and staff for the stations of a network that `layout` has given routes."""
+"""This module invents tracks and staff for stations to which `layout` has given routes."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,22 +12,23 @@ from rescheduler.synthetic.sketch import Sketch
 LENGTHS = (430, 330, 380)
 CLEANING = Service("cleaning", 10 * MINUTE, ("clean",))
 SHIFTS = {"early": 4, "day": 11, "late": 18}
-"""The hour at which each begins. They last eight hours, and so overlap."""
+"""The hour at which each shift begins. Shifts last eight hours, and so overlap."""
 
 
 @dataclass(frozen=True)
 class YardSize:
     tracks: int
     drivers: int = 3
-    """In each shift, besides one worker who only couples."""
+    """The drivers in each shift, which also has one worker who only couples."""
     cleaners: int = 1
 
 
 def with_yards(network: Network, sizes: Mapping[str, YardSize]) -> Network:
-    """The yard has two ladders behind the lead track, and a third of its tracks are dead ends.
+    """Give the named stations a yard with tracks and staff.
 
-    Each line has platforms for its arrivals and for its departures. From their far end, a shunt
-    reverses on the neck and reaches the ladders along the run-round.
+    The yard has two ladders behind the lead track, and a third of its tracks are dead ends. Each
+    line has platforms for its arrivals and for its departures. From their far end, a shunt reverses
+    on the neck and reaches the ladders along the run-round.
     """
     routes, platforms, yards = dict(network.routes), {}, {}
     for code, size in sizes.items():

@@ -23,7 +23,7 @@ from rescheduler.cli.conventions import (
 from rescheduler.cli.pages import html_option, write_page
 from rescheduler.formats.dates import parse_date
 from rescheduler.railway.clock import HOUR
-from rescheduler.report.page.story import Solve, Story
+from rescheduler.report.page.content import PageContent, SolveProgress
 from rescheduler.report.records import Record, proposal_record, status_record
 from rescheduler.report.text import status_text, synthetic_note
 from simulator.commands.options import (
@@ -168,14 +168,14 @@ class _Playback:
         """What to print, and whether every plan could be driven."""
         events, scenario, began = self.events, target.scenario, time.monotonic()
         client = target.begin(events[0] if events else None)
-        answers, solves, outcomes = list[Record](), list[Solve](), dict.fromkeys(Outcome, 0)
+        answers, solves, outcomes = list[Record](), list[SolveProgress](), dict.fromkeys(Outcome, 0)
         with progress("Playing", len(events)) as advance:
 
             def take(event: Event, answer: Proposal) -> None:
                 outcomes[answer.outcome] += 1
                 if answer.outcome is Outcome.SOLVED:
                     solves.append(
-                        Solve(f"{clock(event.at)} {event}", answer.progress, answer.bound)
+                        SolveProgress(f"{clock(event.at)} {event}", answer.progress, answer.bound)
                     )
                 if self.playback.scripted:
                     answers.append(proposal_record(answer, scenario.synthetic))
@@ -208,7 +208,7 @@ class _Playback:
         if self.html:
             plans = stored_reference(scenario), plan, status.in_force.verdict
             told = [line for text in (*self.notes, *notes) for line in text.splitlines()]
-            write_page(self.html, Story(self.title, scenario, *plans, solves, table, told))
+            write_page(self.html, PageContent(self.title, scenario, *plans, solves, table, told))
         record = {
             **({"events": answers} if self.playback.scripted else {}),
             **status_record(status),

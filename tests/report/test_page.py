@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from rescheduler.api import Blockage, SolveOptions
-from rescheduler.cli.pages import solve_story
+from rescheduler.cli.pages import solve_content
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.recovery.pipeline import recover
@@ -25,7 +25,7 @@ def story():
     scenario = read_scenario("noordoost")
     news = state_after(scenario, "AMF-ZL@16:00-19:00")
     first = next(recover(scenario, scenario.reference, news, SolveOptions()))
-    return solve_story(scenario, scenario.reference, first)
+    return solve_content(scenario, scenario.reference, first)
 
 
 @pytest.fixture(scope="module")
@@ -142,7 +142,7 @@ def test_users_text_stays_text(opened, line):
     name = "</script><img src=x onerror=alert(1)>$data"
     scenario = with_station(replace(line, name=name), "B", name=name)
     best = solve(scenario, "B-C@9:00-10:00")
-    tab = opened(replace(solve_story(scenario, scenario.reference, best), title=name))
+    tab = opened(replace(solve_content(scenario, scenario.reference, best), title=name))
     assert (tab.title(), tab.locator("img").count()) == (name, 0)
     expect(tab.locator("#subtitle")).to_contain_text(name)
     assert name in hover_texts(tab, show(tab, "diagram"))

@@ -1,1 +1,1 @@
-"""The files of a scenario folder."""
+"""This package reads and writes the files of a scenario folder."""

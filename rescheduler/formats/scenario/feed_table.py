@@ -1,4 +1,4 @@
-"""feed.csv: what a GTFS feed calls the trains and stops of the scenario that was made from it."""
+"""feed.csv keeps the ids that the trains and stops of a scenario have in its GTFS feed."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -26,11 +26,13 @@ class FeedStop:
 
 @dataclass(frozen=True)
 class FeedTrip:
+    """A train as its GTFS feed has it."""
+
     train: str
     trip_id: str
     route_id: str = ""
     start_time: int | None = None
-    """Only where frequencies make many trains of one trip."""
+    """Set only where frequencies.txt makes many trains of one trip."""
     stops: list[FeedStop] = field(default_factory=list)
 
 
@@ -47,7 +49,7 @@ def dump_feed(trips: Iterable[FeedTrip]) -> bytes:
 
 
 def parse_feed(files: Mapping[str, bytes], scenario: Scenario) -> dict[str, FeedTrip]:
-    """By train. One that is not listed goes by its number and its stations' codes."""
+    """Read the feed's ids by train. An unlisted train uses its number and station codes."""
     faults, listed = Faults(), dict[str, FeedTrip]()
     data = next((data for name, data in files.items() if name.casefold() == FEED_FILE), None)
     for row in () if data is None else faults.rows(FEED_FILE, data, _COLUMNS):
@@ -68,6 +70,7 @@ def parse_feed(files: Mapping[str, bytes], scenario: Scenario) -> dict[str, Feed
 
 
 def own_stops(scenario: Scenario, train: str, ids: Mapping[str, str]) -> Iterator[FeedStop]:
+    """List a train's stops from the scenario's timetable, for a train that no feed has."""
     stops: list[tuple[str, int, int]] = []
     for call in (c for trip in scenario.timetable.of_train(train) for c in trip.calls if c.stops):
         arrival = stops.pop()[1] if stops and stops[-1][0] == call.station else call.arrival

@@ -1,4 +1,4 @@
-"""unit_types.csv and units.csv."""
+"""This module reads and writes unit_types.csv and units.csv."""
 
 from collections.abc import Mapping
 
@@ -21,7 +21,7 @@ _UNITS = ("unit", "type", "station")
 
 
 def parse_fleet(files: Mapping[str, bytes], network: Network, faults: Faults) -> Fleet:
-    """A type with a fault gets a stand-in, so that its units and trips can be checked."""
+    """Read the fleet. A faulty type gets a stand-in, so that its units and trips can be checked."""
     known = len(faults)
     types: dict[str, UnitType] = {}
     for row in faults.rows("unit_types.csv", files["unit_types.csv"], _TYPES[:-2]):

@@ -1,4 +1,4 @@
-"""A scenario folder: its tables, its settings, and the reference plan once there is one."""
+"""A scenario folder holds its tables, its settings, and the reference plan once there is one."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -37,7 +37,7 @@ BUNDLED = {"noordoost": Path(__file__).parents[2] / "examples" / "noordoost"}
 
 
 def locate(scenario: str | Path) -> Path:
-    """A folder or a zip of one, or else the bundled scenario of that name."""
+    """Find a scenario's folder or zip, or else the bundled scenario of that name."""
     path = Path(scenario)
     if path.is_dir():
         return path

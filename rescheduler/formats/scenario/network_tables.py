@@ -1,4 +1,4 @@
-"""stations.csv, sections.csv and routes.csv."""
+"""This module reads and writes stations.csv, sections.csv and routes.csv."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,7 +33,7 @@ _ROUTES = ("station", "movement", "line", "elements")
 
 
 def parse_stations(files: Mapping[str, bytes], faults: Faults) -> Network:
-    """A station with a fault gets a lenient stand-in, so that the other tables can be checked."""
+    """Read the stations. A faulty one gets a lenient stand-in, so other tables can be checked."""
     stations: dict[str, Station] = {}
     for row in faults.rows("stations.csv", files["stations.csv"], ("code", "turn")):
         with faults.at(row):
@@ -45,7 +45,7 @@ def parse_stations(files: Mapping[str, bytes], faults: Faults) -> Network:
 
 
 def with_sections(network: Network, files: Mapping[str, bytes], faults: Faults) -> Network:
-    """Without any if one has a fault, since no trip can then be laid along them."""
+    """Add the sections. If one has a fault none is added, since trips cannot then be routed."""
     known = len(faults)
     sections: dict[frozenset[str], Section] = {}
     for row in faults.rows("sections.csv", files["sections.csv"], _SECTIONS):
@@ -69,7 +69,7 @@ def with_sections(network: Network, files: Mapping[str, bytes], faults: Faults) 
 def with_routes(
     network: Network, files: Mapping[str, bytes], types: Mapping[str, object]
 ) -> Network:
-    """And with the yards whose tracks they run over."""
+    """Add the routes through the stations, and the yards whose tracks they run over."""
 
     def bare(row: Row) -> tuple[str, Yard]:
         station = network.station(row.text("station"))

@@ -1,4 +1,4 @@
-"""scenario.toml: the day, the rules and the costs."""
+"""scenario.toml holds the service day, the rules and the costs."""
 
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -22,7 +22,9 @@ _IN_MINUTES = ("notice", "pool_margin", "assumed_duration", "min_dwell", "line_h
 
 
 @dataclass(frozen=True)
-class Settings:
+class ScenarioSettings:
+    """The content of scenario.toml."""
+
     name: str
     day: ServiceDay
     rules: Rules
@@ -46,7 +48,7 @@ def read_toml(name: str, data: bytes) -> dict[str, Any]:
 
 
 def require_keys(table: object, known: Iterable[str], noun: str) -> dict[str, Any]:
-    """A misspelt key would otherwise leave its default in force without a word."""
+    """Refuse unknown keys, since a misspelt one would silently leave the default in force."""
     if not isinstance(table, Mapping):
         raise InputError(f"the {noun}s must be a table")
     known = list(known)
@@ -62,7 +64,7 @@ def require_settings_format(data: bytes) -> None:
     faults.stop_if_any()
 
 
-def parse_settings(data: bytes) -> Settings:
+def parse_settings(data: bytes) -> ScenarioSettings:
     content, faults = read_toml(SETTINGS_FILE, data), Faults()
     with faults.at(SETTINGS_FILE):
         keys = ("format", "name", "date", "timezone", "synthetic", "rules", "costs")
@@ -77,7 +79,7 @@ def parse_settings(data: bytes) -> Settings:
     with faults.at(SETTINGS_FILE):
         costs = _costs(content.get("costs", {}))
     faults.stop_if_any()
-    return Settings(str(content["name"]), day, rules, costs, tuple(map(str, synthetic)))
+    return ScenarioSettings(str(content["name"]), day, rules, costs, tuple(map(str, synthetic)))
 
 
 def seconds_of(name: str, minutes: Any) -> int:

@@ -1,4 +1,4 @@
-"""trips.csv, stops.csv and connections.csv."""
+"""This module reads and writes trips.csv, stops.csv and connections.csv."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -28,7 +28,7 @@ _CONNECTIONS = ("kind", "arrival", "departure", "arrival_2", "departure_2")
 def parse_timetable(
     files: Mapping[str, bytes], network: Network, fleet: Fleet, faults: Faults
 ) -> Timetable:
-    """Where it adds faults, it leaves out what they are in."""
+    """Read the timetable. A faulty trip or connection is added to `faults` and left out."""
     known = len(faults)
     stops: dict[str, list[tuple[Row, Call]]] = defaultdict(list)
     for row in (
@@ -87,7 +87,7 @@ def parse_timetable(
 
 
 def _trip(row: Row, between: list[Call], network: Network, fleet: Fleet) -> Trip | None:
-    """None if the network has no lines to lay it along."""
+    """Read one trip. Return None if the network has no sections to route it along."""
     faults = Faults()
     codes, times, demand = [], [], []
     for column in ("from", "to"):

@@ -1,1 +1,1 @@
-"""One day of the rail routes of a GTFS feed."""
+"""This package reads one day of the rail routes of a GTFS feed."""

@@ -1,4 +1,4 @@
-"""The tables of a feed, and which of its trips are trains that run on a day."""
+"""This module opens the tables of a GTFS feed, and finds the trips that run by rail on a day."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -18,11 +18,11 @@ _MODES = {
     "metro": (1, 12, *range(400, 700)),
     "tram": (0, 5, *range(900, 1000)),
 }
-"""By route_type, with Google's extended types."""
+"""The values of route_type for each mode, including Google's extended types."""
 
 
 @dataclass(frozen=True)
-class Run:
+class GtfsTrip:
     """A row of trips.txt."""
 
     trip_id: str
@@ -34,6 +34,8 @@ class Run:
 
 
 class Feed:
+    """A GTFS feed in a folder or zip, with the faults found in it so far."""
+
     def __init__(self, path: Path) -> None:
         self.path, self.faults = path, Faults()
         self._folder = Folder(path, "stop_times.txt")
@@ -43,13 +45,13 @@ class Feed:
         if missing:
             raise InputError(f"{path} is no whole GTFS feed: it lacks {', '.join(missing)}")
         self.left_out = Counter[str]()
-        """Trips, by the reason."""
+        """How many trips were left out, for each reason."""
         self._trips: set[str] = set()
         self._services_named: set[str] = set()
         self._unknown: dict[str, set[str]] = defaultdict(set)
 
     def note_unknown(self, what: str, name: str) -> None:
-        """Published feeds do refer to things that they lack, so that is told and not refused."""
+        """Note a dangling reference. Published feeds do have them, so they are not refused."""
         self._unknown[what].add(name)
 
     def note_trip(self, table: str, name: str) -> None:
@@ -62,7 +64,7 @@ class Feed:
             yield f"{len(names)} {what}: {some(sorted(names))}."
 
     def rows(self, name: str, *required: str) -> Iterator[Row]:
-        """None for a table that the feed does not have, or has left wholly empty."""
+        """Yield the rows of a table. An optional table may be missing or wholly empty."""
         if name in self._folder and (
             name in _REQUIRED or any(map(bytes.strip, self._chunks(name)))
         ):
@@ -82,7 +84,7 @@ class Feed:
             self.faults.add("agency.txt", InputError("it lists no agency"))
         return zones[0] if zones else "UTC"
 
-    def runs(self, day: date) -> dict[str, Run]:
+    def runs(self, day: date) -> dict[str, GtfsTrip]:
         running, dates = self._services(day)
         routes: dict[str, tuple[str, str]] = {}
         for row in self.rows("routes.txt", "route_id", "route_type"):
@@ -94,7 +96,7 @@ class Feed:
                     row.key("route_short_name") if row.get("route_short_name") else name,
                     mode,
                 )
-        runs: dict[str, Run] = {}
+        runs: dict[str, GtfsTrip] = {}
         for row in self.rows("trips.txt", "route_id", "service_id", "trip_id"):
             with self.faults.at(row):
                 name, route = row.key("trip_id"), row.key("route_id")
@@ -111,7 +113,7 @@ class Feed:
                     raise InputError(f"trip {name} is listed twice")
                 else:
                     labels = (row.get(c) and row.key(c) for c in ("trip_short_name", "block_id"))
-                    runs[name] = Run(name, route, *routes[route], *labels)
+                    runs[name] = GtfsTrip(name, route, *routes[route], *labels)
         if not runs:
             self.faults.stop_if_any()
             held = (
@@ -126,7 +128,7 @@ class Feed:
         return runs
 
     def _services(self, day: date) -> tuple[set[str], set[date]]:
-        """Those that run, and the dates that bound the feed."""
+        """Return the service ids that run on the day, and the dates that bound the feed."""
         running: set[str] = set()
         dates: set[date] = set()
         for row in self.rows("calendar.txt", "service_id", *_WEEK, "start_date", "end_date"):

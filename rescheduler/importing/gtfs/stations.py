@@ -1,4 +1,4 @@
-"""From a feed's stops, which are mostly single platforms, to stations."""
+"""This module groups a feed's stops, which are mostly single platforms, into stations."""
 
 import re
 from collections import defaultdict
@@ -11,20 +11,20 @@ from rescheduler.importing.gtfs.feed import Feed
 from rescheduler.railway.errors import InputError
 
 ONE_STATION = 0.25
-"""Kilometres between the platforms of one station, at most."""
+"""The greatest distance between the platforms of one station, in kilometres."""
 
 
 @dataclass(frozen=True)
 class Stations:
     codes: Mapping[str, str]
-    """For each stop."""
+    """The station code of each stop."""
     geography: Geography
     joined: list[str]
-    """The names of those that were put together by where their stops are."""
+    """The names of the stations whose stops were grouped by their positions."""
 
 
 def read_stops(feed: Feed) -> tuple[Geography, dict[str, str]]:
-    """By stop_id: the names and places, and the parent stations."""
+    """Read each stop's name and position, and its parent station, by stop_id."""
     stops, parents = Geography(), {}
     for row in feed.rows("stops.txt", "stop_id"):
         with feed.faults.at(row):
@@ -43,7 +43,7 @@ def read_stops(feed: Feed) -> tuple[Geography, dict[str, str]]:
 def find_stations(
     stops: Geography, parents: Mapping[str, str], patterns: Iterable[tuple[str, Sequence[str]]]
 ) -> Stations:
-    """`patterns` are the stops of each trip, with its route.
+    """Group the stops into stations. `patterns` are the route and the stops of each trip.
 
     Stops without a parent are one station if they are close, share a route or a name, and no train
     calls at both: the platforms for the two directions.

@@ -1,4 +1,4 @@
-"""From a feed's stop times to services."""
+"""This module turns a feed's stop times into train services."""
 
 import re
 from collections import Counter, defaultdict
@@ -12,14 +12,14 @@ from typing import NamedTuple
 from rescheduler.formats.scenario.feed_table import FeedStop, FeedTrip
 from rescheduler.formats.table import Row
 from rescheduler.importing.geography import Geography
-from rescheduler.importing.gtfs.feed import Feed, Run
+from rescheduler.importing.gtfs.feed import Feed, GtfsTrip
 from rescheduler.importing.gtfs.stations import find_stations, read_stops
-from rescheduler.importing.source import Leg, Service, Source
+from rescheduler.importing.source import PublishedTimetable, TimetableLeg, TrainService
 from rescheduler.railway.clock import DAY_END, HOUR, ServiceDay, clock
 from rescheduler.railway.errors import InputError, some
 
 SHORTEST_LEG = 20
-"""Seconds, for stops that a timetable in whole minutes gives the same time."""
+"""The seconds put between two stops to which a timetable in whole minutes gives the same time."""
 SHORTEST_HEADWAY = 30
 
 
@@ -32,14 +32,14 @@ class _StopTime(NamedTuple):
 
 @dataclass(frozen=True)
 class GtfsDay:
-    source: Source
+    source: PublishedTimetable
     day: ServiceDay
     geography: Geography
     trips: list[FeedTrip]
 
 
 def read_gtfs(path: Path, day: date) -> GtfsDay:
-    """Times count from twelve hours before noon, in a feed as in a scenario."""
+    """Read one day of a feed. As in a scenario, its times count from twelve hours before noon."""
     feed = Feed(path)
     zone, runs = feed.zone(), feed.runs(day)
     stops, parents = read_stops(feed)
@@ -47,7 +47,10 @@ def read_gtfs(path: Path, day: date) -> GtfsDay:
     feed.faults.stop_if_any()
     patterns = ((runs[name].route_id, [s.stop for s in own]) for name, own in listed.items())
     stations = find_stations(stops, parents, patterns)
-    source, trips = Source(path.resolve().name, station_names=stations.geography.names), []
+    source, trips = (
+        PublishedTimetable(path.resolve().name, station_names=stations.geography.names),
+        [],
+    )
     guessed = []
     for run, label in _labels(runs):
         own = listed.get(run.trip_id, [])
@@ -63,7 +66,9 @@ def read_gtfs(path: Path, day: date) -> GtfsDay:
                 continue
             trips.append(trip)
             block = "" if run.trip_id in starts else run.block
-            source.services.append(Service(run.route_name, False, _legs(trip), run.mode, block))
+            source.services.append(
+                TrainService(run.route_name, False, _legs(trip), run.mode, block)
+            )
     source.sections = _own_sections(source.services)
     source.left_out = list(feed.dropped())
     source.assumed = list(_assumptions(zone, stations.joined, guessed, trips))
@@ -76,7 +81,7 @@ def _time(row: Row, column: str) -> int:
 
 
 def _stop_times(
-    feed: Feed, runs: Mapping[str, Run], stops: Geography
+    feed: Feed, runs: Mapping[str, GtfsTrip], stops: Geography
 ) -> dict[str, list[_StopTime]]:
     found: dict[str, dict[int, tuple[_StopTime, Row]]] = defaultdict(dict)
     columns = "arrival_time", "departure_time"
@@ -111,7 +116,7 @@ def _stop_times(
     return listed
 
 
-def _frequencies(feed: Feed, runs: Mapping[str, Run]) -> dict[str, list[int]]:
+def _frequencies(feed: Feed, runs: Mapping[str, GtfsTrip]) -> dict[str, list[int]]:
     starts: dict[str, set[int]] = defaultdict(set)
     for row in feed.rows("frequencies.txt", "trip_id", "start_time", "end_time", "headway_secs"):
         with feed.faults.at(row):
@@ -127,7 +132,7 @@ def _frequencies(feed: Feed, runs: Mapping[str, Run]) -> dict[str, list[int]]:
     return {name: sorted(own) for name, own in starts.items()}
 
 
-def _labels(runs: Mapping[str, Run]) -> Iterator[tuple[Run, str]]:
+def _labels(runs: Mapping[str, GtfsTrip]) -> Iterator[tuple[GtfsTrip, str]]:
     """A train goes by its short name where no other has that, and else by its trip_id."""
     counts, taken = Counter(run.short_name for run in runs.values()), set()
     for run in runs.values():
@@ -155,7 +160,7 @@ def _timed(stops: Sequence[_StopTime], codes: Mapping[str, str]) -> Iterator[Fee
 
 
 def _trains(
-    run: Run, label: str, stops: list[FeedStop], starts: Sequence[int] | None
+    run: GtfsTrip, label: str, stops: list[FeedStop], starts: Sequence[int] | None
 ) -> Iterator[FeedTrip]:
     if starts is None:
         yield FeedTrip(label, run.trip_id, run.route_id, None, stops)
@@ -169,16 +174,19 @@ def _trains(
         yield FeedTrip(name, run.trip_id, run.route_id, start, own)
 
 
-def _legs(trip: FeedTrip) -> tuple[Leg, ...]:
+def _legs(trip: FeedTrip) -> tuple[TimetableLeg, ...]:
     return tuple(
-        Leg(a.station, a.departure, b.station, b.arrival, trip.train, apart=trip.train)
+        TimetableLeg(a.station, a.departure, b.station, b.arrival, trip.train, apart=trip.train)
         for a, b in pairwise(trip.stops)
         if a.station != b.station
     )
 
 
-def _own_sections(services: Sequence[Service]) -> set[frozenset[str]]:
-    """A tram or metro passes no station, unless another calls there between the same two."""
+def _own_sections(services: Sequence[TrainService]) -> set[frozenset[str]]:
+    """Find the pairs of tram and metro stations that are neighbours.
+
+    These trains pass no station, unless another one calls somewhere between the same two.
+    """
     patterns = {
         (s.legs[0].origin, *(leg.destination for leg in s.legs))
         for s in services

@@ -1,1 +1,1 @@
-"""One HTML page about a plan, which needs no network. Its scripts draw it from embedded data."""
+"""This package writes a self-contained HTML page, whose scripts draw a plan from embedded data."""

@@ -1,4 +1,4 @@
-"""Puts the page together."""
+"""This module assembles the page from its template, style, scripts and data."""
 
 import base64
 import hashlib
@@ -8,7 +8,7 @@ from string import Template
 
 import msgspec
 
-from rescheduler.report.page.story import Story, story_data
+from rescheduler.report.page.content import PageContent, page_data
 
 _SCRIPTS = "day.js", "chart.js", "changes.js", "diagram.js", "lanes.js", "cost.js", "main.js"
 
@@ -17,15 +17,19 @@ def _asset(name: str) -> str:
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
-def page(story: Story) -> bytes:
-    """Users' text reaches it only as JSON, and its policy lets no other script run or load."""
+def page(content: PageContent) -> bytes:
+    """Return the HTML.
+
+    Users' text is embedded only escaped or as JSON, and the content security policy lets no other
+    script run or load.
+    """
     script = "\n".join(['"use strict";', *map(_asset, _SCRIPTS)])
     return (
         Template(_asset("page.html"))
         .substitute(
-            title=escape(story.title),
+            title=escape(content.title),
             style=_asset("page.css"),
-            data=msgspec.json.encode(story_data(story)).decode().replace("<", "\\u003c"),
+            data=msgspec.json.encode(page_data(content)).decode().replace("<", "\\u003c"),
             script=script,
             script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         )

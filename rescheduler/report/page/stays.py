@@ -1,4 +1,4 @@
-"""Which units stand on which yard track, and when."""
+"""This module works out which units stand on which yard track, and when."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,14 +15,16 @@ WHOLE_YARD = "yard"
 """The one track of a station whose tracks are not known."""
 
 
-class Stay(NamedTuple):
+class ParkedUnit(NamedTuple):
+    """A period in which a unit stands on one track."""
+
     track: str
     unit: str
     start: int
     end: int = 2 * DAY_END
     came_with: str = ""
     leaves_with: str = ""
-    """Trips, where it comes straight from one or goes straight to one."""
+    """The trips that it comes straight from and goes straight to, if any."""
 
 
 def yard_data(
@@ -62,7 +64,7 @@ def yard_data(
         yield {"station": place[code], "known": code in after.yards, "tracks": tracks}
 
 
-def _stays(plan: Plan) -> dict[str, list[Stay]]:
+def _stays(plan: Plan) -> dict[str, list[ParkedUnit]]:
     moves: dict[str, list[Move]] = defaultdict(list)
     for move in plan.moves:
         moves[move.station].append(move)
@@ -79,24 +81,24 @@ def _stays(plan: Plan) -> dict[str, list[Stay]]:
     }
 
 
-def _in_yard(morning: Sequence[str], moves: Sequence[Move]) -> Iterator[Stay]:
-    standing = {unit: Stay(WHOLE_YARD, unit, DAWN) for unit in morning}
+def _in_yard(morning: Sequence[str], moves: Sequence[Move]) -> Iterator[ParkedUnit]:
+    standing = {unit: ParkedUnit(WHOLE_YARD, unit, DAWN) for unit in morning}
     for move in moves:
         for unit in move.units:
             if not move.kind.from_yard:
-                standing[unit] = Stay(WHOLE_YARD, unit, move.time, came_with=move.trip)
+                standing[unit] = ParkedUnit(WHOLE_YARD, unit, move.time, came_with=move.trip)
             elif unit in standing:
                 yield standing.pop(unit)._replace(end=move.time, leaves_with=move.trip)
     yield from standing.values()
 
 
-def _on_tracks(yard: YardPlan, moves: Mapping[str, Move]) -> Iterator[Stay]:
-    standing = {unit: Stay(p.track, unit, DAWN) for p in yard.placements for unit in p.units}
+def _on_tracks(yard: YardPlan, moves: Mapping[str, Move]) -> Iterator[ParkedUnit]:
+    standing = {unit: ParkedUnit(p.track, unit, DAWN) for p in yard.placements for unit in p.units}
     for shunt in sorted(yard.shunts, key=lambda shunt: shunt.start):
         source, target = (moves[n].trip if n in moves else "" for n in (shunt.source, shunt.target))
         for unit in shunt.units:
             if unit in standing:
                 yield standing.pop(unit)._replace(end=shunt.start, leaves_with=target)
             if not shunt.target:
-                standing[unit] = Stay(shunt.destination, unit, shunt.end, came_with=source)
+                standing[unit] = ParkedUnit(shunt.destination, unit, shunt.end, came_with=source)
     yield from standing.values()

@@ -1,4 +1,7 @@
-"""What a page tells, as the data that its scripts get. Things refer to each other by position."""
+"""This module turns a plan into the data that the page's scripts draw.
+
+In that data, stations, trips and units refer to each other by their position in a list.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -31,27 +34,31 @@ from rescheduler.report.text import SECTIONS, figure_rows, synthetic_note
 
 
 @dataclass(frozen=True)
-class Solve:
+class SolveProgress:
+    """The cost of each plan of one solve against time, and the final bound."""
+
     label: str
     progress: Sequence[tuple[float, float]]
     bound: float | None
 
 
 @dataclass(frozen=True)
-class Story:
+class PageContent:
+    """Everything that a page shows."""
+
     title: str
     scenario: Scenario
     before: Plan
     after: Plan
     verdict: Verdict
-    solves: Sequence[Solve] = ()
+    solves: Sequence[SolveProgress] = ()
     scores: Sequence[Sequence[str]] = ()
-    """A table, with its headings."""
+    """The score table of a drill, with its headings."""
     notes: Sequence[str] = ()
 
 
-def story_data(story: Story) -> dict[str, Any]:
-    scenario, before, after = story.scenario, story.before, story.after
+def page_data(content: PageContent) -> dict[str, Any]:
+    scenario, before, after = content.scenario, content.before, content.after
     day = amended(scenario, after.disruptions, {})
     trips, fleet, stations = day.timetable.in_order, day.fleet, day.network.stations
     place, unit_number = _positions(stations), _positions(fleet.units)
@@ -75,11 +82,11 @@ def story_data(story: Story) -> dict[str, Any]:
         + ("" if after.reached is None else f", as of {clock(after.reached)}"),
         "now": after.reached,
         "news": [*map(_told, lasting), *(f"Pinned: {pin}" for pin in after.pins), *delays],
-        "notes": [*story.notes, *synthetic_note(scenario.synthetic)],
-        "violations": [violation.message for violation in story.verdict.violations],
-        "figures": [*figure_rows(story.verdict), ("Cost", f"{story.verdict.cost or 0:,.0f}")],
-        "scores": story.scores,
-        "solves": story.solves,
+        "notes": [*content.notes, *synthetic_note(scenario.synthetic)],
+        "violations": [violation.message for violation in content.verdict.violations],
+        "figures": [*figure_rows(content.verdict), ("Cost", f"{content.verdict.cost or 0:,.0f}")],
+        "scores": content.scores,
+        "solves": content.solves,
         "changes": [
             {"heading": heading, "rows": rows, "byTrain": kind is ChangeKind.DELAYED}
             for kind, (heading, *_) in SECTIONS.items()
@@ -151,7 +158,7 @@ def _closures(day: Scenario, plan: Plan, place: Mapping[str, int]) -> Iterator[d
 
 
 def _lines(day: Scenario, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
-    """For the diagrams: every train's way that is not part of a longer one of its series."""
+    """Choose the lines for the diagrams: each train's path, unless its series has a longer one."""
     ways: dict[tuple[str, ...], set[str]] = {}
     for train in day.timetable.trains:
         trips, way = day.timetable.of_train(train), list[str]()
