@@ -14,10 +14,12 @@ from rescheduler.service.local import LISTENING
 class Server:
     """A server process on a free loopback port. If it does not start, `address` is empty."""
 
-    def __init__(self, *arguments: object, env: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, *arguments: object, env: Mapping[str, str] | None = None, module: str = "rescheduler"
+    ) -> None:
         self._folder = tempfile.TemporaryDirectory()
         self._log = Path(self._folder.name, "log")
-        command = [sys.executable, "-m", "rescheduler", "serve", "--listen", "127.0.0.1:0"]
+        command = [sys.executable, "-m", module, "serve", "--listen", "127.0.0.1:0"]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*command, *map(str, arguments)],

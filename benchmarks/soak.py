@@ -12,6 +12,7 @@ import psutil
 
 from benchmarks.process import Server
 from rescheduler.api import Client, Credentials, parse_clock
+from rescheduler.tuning import freeze_heap
 from simulator.load.run import LoadProfile, run_load
 
 
@@ -37,6 +38,7 @@ def main(
                 client.load_scenario(scenario)
             pace = {"speed": speed, "blockages": blockages, "duration": 60 * day}
             load = LoadProfile(start=parse_clock(start), seed=seed, **pace)  # type: ignore[arg-type]
+            freeze_heap()
             tally = asyncio.run(run_load(server.address, Credentials(), client.status(), load))
             own, solver = (
                 sum(p.memory_info().rss for p in group) >> 20

@@ -22,6 +22,7 @@ from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import (
     Change,
     ChangeKind,
+    IgnoredItem,
     Indicators,
     Outcome,
     Proposal,
@@ -89,6 +90,7 @@ __all__ = [
     "ExtraTrain",
     "FailedUnit",
     "HistoryEntry",
+    "IgnoredItem",
     "Indicators",
     "InputError",
     "Leg",

@@ -1,1 +1,1 @@
-"""Drills against a real server. It talks to the server through the client only."""
+"""The simulator plays days against a real server, which it reaches through the client only."""

@@ -1,4 +1,4 @@
-"""What a server is told and when, and what became of each row of the data behind that."""
+"""Events are what the simulator reports to a server, and recordings say where they came from."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -14,13 +14,15 @@ EXAMPLES = 3
 
 @dataclass(frozen=True)
 class Event:
+    """An event is one report to the server, at a time of the simulated day."""
+
     at: int
     news: tuple[Disruption | Pin, ...] = ()
     end: tuple[str, ...] = ()
     withdraw: tuple[str, ...] = ()
     unpin: tuple[str, ...] = ()
     place: str = field(default="", compare=False)
-    """Where it comes from, for messages."""
+    """Error messages name this as the event's source."""
 
     def __str__(self) -> str:
         undone = (f"{v} {name}" for v in ("end", "withdraw", "unpin") for name in getattr(self, v))
@@ -36,7 +38,7 @@ class Event:
         return not undoes and all(isinstance(item, Delay) for item in self.news)
 
     def parts(self) -> list["Event"]:
-        """The same, one message at a time."""
+        """Split the event into events of one item each."""
         return [
             Event(self.at, place=self.place, **{kind: (item,)})
             for kind in ("news", "end", "withdraw", "unpin")
@@ -45,7 +47,7 @@ class Event:
 
 
 def merged(events: Iterable[Event], interval: int = 0) -> list[Event]:
-    """In order, one for each moment. Delays are held back until the next whole `interval`."""
+    """Sort the events and merge simultaneous ones. Delays wait for the next whole `interval`."""
 
     def moment(event: Event) -> int:
         return event.at + -event.at % interval if interval and event.has_only_delays else event.at
@@ -89,17 +91,17 @@ class Reasons:
 
 @dataclass
 class Recording:
-    """Every row of a source is either applied or skipped for a reason."""
+    """A recording holds the events of one source, and counts each row as applied or skipped."""
 
     name: str
     noun: str = "rows"
     synthetic: bool = False
     events: list[Event] = field(default_factory=list)
     applied: int = 0
-    """Those that match the scenario. One that says nothing new needs no message."""
+    """This many rows match the scenario. A row that says nothing new makes no event."""
     skipped: Reasons = field(default_factory=Reasons)
     remarks: Reasons = field(default_factory=Reasons)
-    """On those that were applied, but not to the letter."""
+    """These are about rows that were applied, but not exactly as written."""
 
     @property
     def rows(self) -> int:

@@ -1,7 +1,7 @@
-"""The trains themselves. They leave with the units that they are given, if those are there.
+"""The simulated trains leave with the units that they are ordered to take, if those are there.
 
-Nothing here is taken from a server but its orders. A train's times follow from the delays that
-happen to it and from waiting for its units or being held; it is never in the way of another.
+Nothing is taken from the server except its orders. A train's times follow from its own delays, from
+waiting for its units, and from being held. Trains never hinder each other.
 """
 
 from collections import defaultdict
@@ -32,11 +32,11 @@ from simulator.events import Event
 from simulator.running import least_stop, least_times
 
 MAX_WAIT = 30 * MINUTE
-"""A unit that keeps a train waiting longer than this beyond its order is not there."""
+"""A unit counts as missing if it is ready more than this long after the ordered departure."""
 
 
 class UnitPosition(NamedTuple):
-    """Where a unit is or is on its way to, from when, and with which trip."""
+    """This says where a unit is or is heading, when it gets there, and on which trip."""
 
     station: str
     since: int = DAWN
@@ -45,17 +45,17 @@ class UnitPosition(NamedTuple):
 
 @dataclass(frozen=True)
 class TripRun:
-    """Without units, it is cancelled."""
+    """This is a trip as it actually ran. Without units, it was cancelled."""
 
     units: tuple[str, ...]
     fetched: tuple[str, ...] = ()
     arrival: int = DAWN
     stayed: set[str] = field(default_factory=set)
-    """The units that went on from its end without a visit to the yard."""
+    """These units went on from the trip's destination without a visit to the yard."""
 
 
 class GroundTruth:
-    """The delays and failures of the whole day, whatever anyone has been told of them yet."""
+    """The ground truth is all of the day's delays and failures, reported yet or not."""
 
     def __init__(self, scenario: Scenario, events: Iterable[Event]) -> None:
         self.delays: dict[str, dict[str, Delay]] = defaultdict(dict)
@@ -97,10 +97,12 @@ class GroundTruth:
 
 
 class TrainSimulation:
+    """The simulation carries out departure orders, and tracks where every unit is."""
+
     def __init__(self, scenario: Scenario, truth: GroundTruth) -> None:
         assert scenario.reference
         self.day = scenario
-        """With the published times, and the extra trains so far."""
+        """This scenario has the published times, and the extra trains reported so far."""
         self._truth = truth
         self.positions = {
             unit: UnitPosition(code) for unit, code in scenario.reference.starts.items()
@@ -118,7 +120,7 @@ class TrainSimulation:
         return trip in self.runs or trip in self.blocked
 
     def least_times(self, trip: Trip) -> list[int]:
-        """Of its events, by the timetable and its own delays."""
+        """Return the earliest time of each event of the trip, given its train's own delays."""
         times = list(trip.events)
         for code, delay in self._truth.delays.get(trip.train, {}).items():
             with suppress(InputError):
@@ -127,19 +129,19 @@ class TrainSimulation:
         return times
 
     def runs_on(self, unit: str, trip: Trip) -> bool:
-        """Whether it is in the train that goes on as this trip, with passengers aboard."""
+        """Tell whether the unit is in a train that continues as this trip with its passengers."""
         last, feed = self.positions[unit].trip, self.day.timetable.before.get(trip.id)
         return bool(last and feed and feed.carries_passengers and last.id in feed.arrivals)
 
     def ready(self, unit: str, trip: Trip, fetched: bool) -> int:
-        """When it can leave on that trip, if it comes to its station."""
+        """Return when the unit can leave on this trip, provided that it comes to its station."""
         position, station = self.positions[unit], self.day.network.stations[trip.origin]
         if position.trip and not fetched and self.runs_on(unit, trip):
             return position.since + least_stop(self.day, position.trip, trip)
         return position.since + (station.min_reuse if fetched else station.min_turn)
 
     def has_failed(self, unit: str, trip: Trip, time: int, grace: int = 0) -> bool:
-        """It can be taken off only where trains turn."""
+        """A failed unit can be taken off only at a station where trains turn."""
         periods = self._truth.failures.get(unit, ())
         failed = any(period.start + grace <= time < period.stop for period in periods)
         return failed and self.day.network.stations[trip.origin].turn

@@ -1,6 +1,5 @@
-"""Tells a server the events of a day, each in its turn, and runs the trains by its plans."""
+"""The player reports a day's events to a server in order, and runs the trains by its plans."""
 
-import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,15 +17,17 @@ from simulator.score import Score, score
 
 @dataclass(frozen=True)
 class PlaybackOptions:
-    """How the events are told."""
+    """These options say how fast events are reported, and how they are solved."""
 
     options: SolveOptions
     delay_time_limit: float = inf
-    """For a message that holds nothing but delays."""
+    """This time limit applies to an event with nothing but delays."""
     speed: float = 0
-    """Seconds of the day for each second. With 0, an event follows the answer to the last."""
+    """This many seconds of the day pass in each real second. With 0, each event follows as soon as
+    the previous one is answered.
+    """
     scripted: bool = False
-    """Each answer comes with its plan, and a refusal ends the day."""
+    """In a scripted drill, each answer comes with its plan, and a refusal ends the day."""
 
     def options_for(self, event: Event) -> SolveOptions:
         limit = self.delay_time_limit if event.has_only_delays else inf
@@ -41,11 +42,13 @@ OnAnswer = Callable[[Event, Proposal], None]
 
 @dataclass
 class PlayedDay:
+    """A played day holds the trains as the server ran them, and as the rule of thumb did."""
+
     server: TrainSimulation
     by_rule: TrainSimulation
     seconds: list[float] = field(default_factory=list)
     violations: dict[object, Violation] = field(default_factory=dict)
-    """Of every plan that was in force."""
+    """These are collected from every plan that was in force."""
     unused: Reasons = field(default_factory=Reasons)
     """The messages that the server refused or ignored."""
     refused: list[str] = field(default_factory=list)
@@ -82,6 +85,7 @@ class Player:
         return played
 
     def _report(self, played: PlayedDay, event: Event, due: float, on_answer: OnAnswer) -> None:
+        """Report an event. If the server refuses it, report its items one by one."""
         try:
             *_, answer = self._client.report(
                 event.news,
@@ -103,14 +107,12 @@ class Player:
             return
         played.seconds.append(time.monotonic() - due)
         played.violations |= {identity(own): own for own in answer.verdict.violations}
-        for note in answer.notes:
-            what, _, reason = note.rpartition(": ")
-            general = re.sub(r" as \S+$", "", reason) if what else "no longer in force"
-            played.unused.add(f"that the server ignored: {general}", what or note)
+        for item in answer.ignored:
+            played.unused.add(f"that the server ignored: {item.reason}", item.subject)
         on_answer(event, answer)
 
     def _run_trains(self, played: PlayedDay, rule: RuleOfThumb, until: int | None) -> None:
-        """Those that the plan in force has leave before the next event."""
+        """Run the trains that leave before `until`, by the plan in force."""
         board, self._reached = self._client.departures(self._reached, until), until
         for order in board.departures:
             if order.trip not in played.server.day.timetable.trips:
@@ -120,6 +122,6 @@ class Player:
                 played.by_rule.carry_out(rule.order(order, board.blocked))
 
     def _refresh_timetable(self, played: PlayedDay) -> None:
-        """With the extra trains and the changes in demand that the server has been told."""
+        """Take over the extra trains and the changes in demand that the server knows of."""
         day = amended(self._scenario, self._client.plan().disruptions, {})
         played.server.day = played.by_rule.day = day

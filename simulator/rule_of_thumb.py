@@ -27,13 +27,15 @@ Units = tuple[str, ...]
 
 
 class RuleOfThumb:
+    """The rule of thumb is the greedy baseline that the rescheduler is compared with."""
+
     def __init__(self, simulation: TrainSimulation) -> None:
         assert simulation.day.reference
         self._simulation, self._booked = simulation, simulation.day.reference
         self._cut: AbstractSet[str] = frozenset()
 
     def order(self, due: Departure, cut: AbstractSet[str]) -> Departure:
-        """Of the server's order, it sees only whether the trip is blocked."""
+        """Decide on a departure, using nothing of the server's order but whether it is blocked."""
         simulation, self._cut = self._simulation, cut
         trip = simulation.day.timetable.trips[due.trip]
         time = simulation.least_times(trip)[0]
@@ -42,7 +44,7 @@ class RuleOfThumb:
         return replace(due, time=ready, units=staying + fetched, fetched=fetched, held_until=None)
 
     def _choose(self, trip: Trip, time: int) -> tuple[Units, Units]:
-        """The units that stay at the platform, and those that come from the yard."""
+        """Choose the units that stay at the platform, and those that come from the yard."""
         simulation, booked = self._simulation, self._booked
 
         def ready(units: Units) -> int:
@@ -71,7 +73,7 @@ class RuleOfThumb:
         return tuple(unit for unit, trip in last if trip and trip.id == arrival)
 
     def _share(self, departure: str) -> Units:
-        """Of the booked incoming train: all of it, unless it is booked to be divided."""
+        """Return this departure's part of its booked incoming train: all, unless that divides."""
         booked = self._booked
         feed = booked.before.get(departure) or self._simulation.day.timetable.before.get(departure)
         if feed is None:
@@ -100,7 +102,7 @@ class RuleOfThumb:
         return any(unit in self._share(departure) for departure in onward)
 
     def _left_standing(self, trip: Trip, time: int) -> Iterator[Units]:
-        """The trains whose booked next trip is cut, or has gone without them."""
+        """Yield the trains whose booked next trip is blocked, or has left without them."""
         positions = map(self._simulation.positions.__getitem__, self._simulation.stock[trip.origin])
         arrivals = {
             (last.series != trip.series, position.since, last.id)
@@ -115,7 +117,7 @@ class RuleOfThumb:
         return filter(None, trains)
 
     def _from_yard(self, trip: Trip, train: Units, wanted: Sequence[str], time: int) -> Units:
-        """For each wanted unit: itself, or else one of its type, or else any that fits."""
+        """Fetch each wanted unit, or else one of its type, or else any that fits."""
         simulation, units = self._simulation, self._simulation.day.fleet.units
         free = [
             unit
@@ -135,7 +137,7 @@ class RuleOfThumb:
         return taken
 
     def _fitting(self, trip: Trip, units: Iterable[str], time: int) -> Units:
-        """Those that may run it together. Where trains cannot turn, none can be left behind."""
+        """Keep the units that may run the trip together, or all where trains cannot turn."""
         day, kept = self._simulation.day, list[str]()
         for unit in units:
             types = [day.fleet.type_of(own) for own in (*kept, unit)]

@@ -1,4 +1,4 @@
-"""How fast a late train can go. The simulator works this out by itself, apart from the server."""
+"""The simulator works out how fast a late train can go, independently of the server."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -9,7 +9,10 @@ from rescheduler.railway.timetable import Trip
 
 
 def least_times(trip: Trip, rules: Rules) -> Iterator[int]:
-    """From each of its events to the next: a run without its supplement, or a shortened stop."""
+    """Yield the minimum time from each event of the trip to the next.
+
+    That is the running time without its supplement, or the minimum dwell time.
+    """
     for k, (one, other) in enumerate(pairwise(trip.events)):
         planned = other - one
         yield (
@@ -20,7 +23,7 @@ def least_times(trip: Trip, rules: Rules) -> Iterator[int]:
 
 
 def least_stop(scenario: Scenario, arrival: Trip, departure: Trip) -> int:
-    """For a train that goes on with its passengers from one trip to the next."""
+    """Return the minimum dwell of a train that goes on with its passengers as the next trip."""
     station = scenario.network.stations[arrival.destination]
     needed = max(scenario.rules.min_dwell, station.coupling_time)
     return max(0, min(needed, departure.departure - arrival.arrival))

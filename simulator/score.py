@@ -1,4 +1,4 @@
-"""What a day came to, counted from the trains as they ran."""
+"""A day is scored from the trains as they actually ran."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ def _figure(label: str, digits: int = 0, **default: Any) -> Any:
 
 @dataclass(frozen=True)
 class Score:
-    """A dispatcher without a server has no violations or latency."""
+    """A score holds one dispatcher's figures. The rule of thumb has no violations or latency."""
 
     blocked_trips: int = _figure("Trips blocked")
     blocked_passenger_km: float = _figure("Passenger-km blocked")
@@ -92,7 +92,7 @@ def score_table(scores: Mapping[str, Score], means: bool = False) -> list[list[s
 
 
 def table_text(rows: Sequence[Sequence[str]]) -> str:
-    """With its first column to the left, and the others to the right."""
+    """Lay out a table with its first column aligned left, and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows

@@ -1,4 +1,4 @@
-"""A drill script: which disruptions are reported when."""
+"""A drill script says which disruptions are reported when."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,11 +19,13 @@ _UNDOING = ("end", "withdraw", "unpin")
 
 @dataclass(frozen=True)
 class ScriptEvent:
+    """This is an event as the script writes it, before its notations have been parsed."""
+
     place: str
-    """Where the script says so, for messages."""
+    """Error messages name this place in the script."""
     at: int
     news: tuple[tuple[str, str], ...]
-    """Each as the kind and the text of a notation."""
+    """Each item is the kind and the text of a notation."""
     id: str
     end: tuple[str, ...]
     withdraw: tuple[str, ...]
@@ -34,10 +36,10 @@ class ScriptEvent:
 class Script:
     name: str
     events: tuple[ScriptEvent, ...]
-    """In order of time."""
+    """The events are in order of time."""
 
     def resolve(self, scenario: Scenario) -> list[Event]:
-        """The notations are all read first, so that a slip in one leaves a server's plan alone."""
+        """Parse all notations at once, so that a mistake in one leaves the server as it was."""
         faults, events = Faults(), []
         for own in self.events:
             with faults.at(own.place):

@@ -1,4 +1,4 @@
-"""The server that a day is played on, with the scenario that it has."""
+"""A day is played on a server that the user names, or else on one started for the purpose."""
 
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -17,7 +17,10 @@ LOADING = 300
 
 
 class TargetServer:
-    """Nothing is started or loaded until `begin`, so that bad input leaves a server alone."""
+    """The target server is the one that a day is played on, together with its scenario.
+
+    Nothing is started or loaded until `begin`, so that bad input leaves a server as it was.
+    """
 
     def __init__(
         self, stack: ExitStack, server: str | None, source: str | None, credentials: Credentials
@@ -56,7 +59,7 @@ class TargetServer:
         return self._external
 
     def fresh(self) -> Client:
-        """A server of its own, at the start of the day."""
+        """Return a client of the simulator's own server, at the start of the day."""
         self._own.load_scenario(self.files)
         return self._own
 

@@ -51,6 +51,7 @@ from rescheduler.report.text import indicators_text, proposal_text, verdict_text
 from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.paper import EXAMPLES
 from rescheduler.traffic.intake import Report, apply_report
+from rescheduler.tuning import refreeze_heap
 
 PLAN_TIME_LIMIT = 120
 YARDS = "enschede", "zwolle", "groningen", "utrecht"
@@ -94,6 +95,7 @@ def solve(
     from rescheduler.recovery.pipeline import prepare, recover
 
     prepare(scenario)
+    refreeze_heap()
     best = follow(recover(scenario, reference, state, options))
     content = solve_content(scenario, reference, best)
     if out:
@@ -149,6 +151,7 @@ def plan(
     from rescheduler.solver.deadline import Deadline
 
     prepare(replace(scenario, reference=None))
+    refreeze_heap()
     if stored and stored[1].violations and scenario.network.yards:
         # The stored circulation may still be the best, with only its yards to plan again.
         seconds = seconds_for(scenario, options.time_limit)

@@ -124,6 +124,17 @@ class SolveStatistics:
 
 
 @dataclass(frozen=True)
+class IgnoredItem:
+    """An item of a report that had no effect, in a form that a program can group by reason."""
+
+    subject: str
+    """The disruption or pin in words, or the id that was to be ended or withdrawn."""
+    reason: str
+    note: str
+    """The whole sentence, as it stands among the notes of the proposal."""
+
+
+@dataclass(frozen=True)
 class Proposal:
     """A checked plan, with how it was found and how it differs from the plan in force."""
 
@@ -148,6 +159,8 @@ class Proposal:
     id: str | None = None
     """By which to accept it, if it awaits that."""
     statistics: SolveStatistics = field(default_factory=SolveStatistics)
+    ignored: tuple[IgnoredItem, ...] = ()
+    """A server fills this in, for each note about an item that had no effect."""
 
     @property
     def first_plan_seconds(self) -> float:

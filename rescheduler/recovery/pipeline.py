@@ -5,7 +5,6 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
                                        +---- moves that do not fit -+
 """
 
-import gc
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -47,10 +46,6 @@ def prepare(scenario: Scenario) -> None:
         over = DisruptionState(scenario.timetable.in_order[-1].departure, ())
         with suppress(InputError, RunError):
             next(recover(scenario, reference, over, SolveOptions()))
-    # The collector would otherwise pause solves to go through all of it, again and again.
-    gc.unfreeze()
-    gc.collect()
-    gc.freeze()
 
 
 def recover(

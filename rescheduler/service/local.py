@@ -1,4 +1,4 @@
-"""A server of one's own, on loopback, for as long as it is needed."""
+"""`local_server` runs a private server on loopback for the length of a `with` block."""
 
 import os
 import subprocess

@@ -26,6 +26,7 @@ from rescheduler.railway.disruption import (
 from rescheduler.railway.errors import InputError, in_field, unknown
 from rescheduler.railway.pin import DutyLock, Pin
 from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import IgnoredItem
 from rescheduler.railway.scenario import Scenario
 
 BURST = 2 * MINUTE
@@ -76,12 +77,12 @@ def apply_report(
 
 def apply_batch(
     scenario: Scenario, in_force: Plan, reports: Sequence[Report], awaiting: Sequence[Report] = ()
-) -> tuple[DisruptionState | None, list[tuple[str, ...] | InputError]]:
+) -> tuple[DisruptionState | None, list[tuple[IgnoredItem, ...] | InputError]]:
     """The first so many reports as one, with the notes on each or the cause of its refusal.
 
     They all become known at the time of the last, since that is when a plan can answer them.
     """
-    answers: list[tuple[str, ...] | InputError] = []
+    answers: list[tuple[IgnoredItem, ...] | InputError] = []
     taken: list[Report] = []
     first, intake = None, None
     for report in reports:
@@ -140,7 +141,7 @@ class _Intake:
     ) -> None:
         self._scenario, self._plan, self.now = scenario, plan, now
         self.versions, self.pins = list(plan.disruptions), list(plan.pins)
-        self.notes: list[str] = []
+        self.notes: list[IgnoredItem] = []
         self._swept = False
         for earlier in awaiting:
             # By now it may be over, or about a train that has left.
@@ -154,7 +155,11 @@ class _Intake:
 
     def state(self) -> DisruptionState:
         self._extend_unknown_ends()
-        return DisruptionState(self.now, tuple(self.versions), tuple(self.pins), tuple(self.notes))
+        notes = tuple(item.note for item in self.notes)
+        return DisruptionState(self.now, tuple(self.versions), tuple(self.pins), notes)
+
+    def _ignore(self, item: Disruption | Pin, reason: str, detail: str = "") -> None:
+        self.notes.append(IgnoredItem(str(item), reason, f"{item}: {reason}{detail}"))
 
     def _day(self) -> Scenario:
         extras = tuple(d for d in self.versions if isinstance(d, ExtraTrain))
@@ -193,17 +198,17 @@ class _Intake:
         in_force = [d for d in self.versions if d.until is None and d.id == (name or d.id)]
         old = self._latest(name)
         if same := next((d for d in in_force if d.says_the_same(new)), None):
-            self.notes.append(f"{new}: already in force as {same.id}")
+            self._ignore(new, "already in force", f" as {same.id}")
         elif (
             old
             and None not in (old.sent_at, new.sent_at)
             and (new.sent_at or 0) <= (old.sent_at or 0)
         ):
-            self.notes.append(f"{new}: a newer message about {name} has already come in")
+            self._ignore(new, f"a newer message about {name} has already come in")
         elif old and old.until is not None and new.id and (new.sent_at or -DAY_END) <= old.until:
-            self.notes.append(f"{new}: {name} has been withdrawn")
+            self._ignore(new, f"{name} has been withdrawn")
         elif isinstance(new, Delay) and self._has_finished(self._day(), new.train):
-            self.notes.append(f"{new}: that train has finished its run")
+            self._ignore(new, "that train has finished its run")
         else:
             self._require_in_time(new, is_update=old is not None)
             taken = {d.id for d in self.versions}
@@ -265,7 +270,8 @@ class _Intake:
             raise unknown("disruption", name, (d.id for d in self.versions))
         over = ends and isinstance(old, Lasting) and old.end is not None and old.end <= self.now
         if old.until is not None or over:
-            self.notes.append(f"{name} is no longer in force")
+            reason = "no longer in force"
+            self.notes.append(IgnoredItem(name, reason, f"{name} is {reason}"))
         elif ends and isinstance(old, Lasting) and old.start < self.now:
             self._replace(old, replace(old, end=self.now))  # type: ignore[call-arg]
         else:
@@ -285,7 +291,7 @@ class _Intake:
         elif day.timetable.trips[pin.trips[-1]].departure < self.now:
             raise InputError(f"{pin}: that train has left")
         if same := next((p for p in self.pins if replace(pin, id=p.id) == p), None):
-            self.notes.append(f"{pin}: already in force as {same.id}")
+            self._ignore(pin, "already in force", f" as {same.id}")
             return
         taken = {p.id for p in self.pins}
         name = pin.id or next(f"p{k}" for k in range(1, len(taken) + 2) if f"p{k}" not in taken)

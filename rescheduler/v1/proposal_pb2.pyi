@@ -642,6 +642,7 @@ class Proposal(_message.Message):
     FINAL_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     STATISTICS_FIELD_NUMBER: _builtins.int
+    IGNORED_FIELD_NUMBER: _builtins.int
     status: Global___ProposalStatus.ValueType
     cost: _builtins.float
     bound: _builtins.float
@@ -683,6 +684,10 @@ class Proposal(_message.Message):
     def statistics(self) -> Global___SolveStatistics:
         """Of the solve up to this proposal. Empty if nothing was optimised."""
 
+    @_builtins.property
+    def ignored(self) -> _containers.RepeatedCompositeFieldContainer[Global___IgnoredItem]:
+        """The items of the report that had no effect, for programs that count them by reason."""
+
     def __init__(
         self,
         *,
@@ -702,13 +707,41 @@ class Proposal(_message.Message):
         final: _builtins.bool = ...,
         id: _builtins.str = ...,
         statistics: Global___SolveStatistics | None = ...,
+        ignored: _abc.Iterable[Global___IgnoredItem] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "bound", b"bound", "elapsed", b"elapsed", "plan", b"plan", "shunting", b"shunting", "statistics", b"statistics", "verdict", b"verdict"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "final", b"final", "id", b"id", "notes", b"notes", "outcome", b"outcome", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "statistics", b"statistics", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "blocked_trains", b"blocked_trains", "bound", b"bound", "changed_duties", b"changed_duties", "changes", b"changes", "cost", b"cost", "elapsed", b"elapsed", "final", b"final", "id", b"id", "ignored", b"ignored", "notes", b"notes", "outcome", b"outcome", "plan", b"plan", "progress", b"progress", "shunting", b"shunting", "statistics", b"statistics", "status", b"status", "verdict", b"verdict"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__bound) -> _WhichOneofReturnType__bound | None: ...
 
 Global___Proposal: _TypeAlias = Proposal  # noqa: Y015
+
+@_typing.final
+class IgnoredItem(_message.Message):
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SUBJECT_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    NOTE_FIELD_NUMBER: _builtins.int
+    subject: _builtins.str
+    """The disruption or pin in words, or the id that was to be ended or withdrawn."""
+    reason: _builtins.str
+    note: _builtins.str
+    """The whole sentence, as it stands in `Proposal.notes`."""
+    def __init__(
+        self,
+        *,
+        subject: _builtins.str = ...,
+        reason: _builtins.str = ...,
+        note: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["note", b"note", "reason", b"reason", "subject", b"subject"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___IgnoredItem: _TypeAlias = IgnoredItem  # noqa: Y015

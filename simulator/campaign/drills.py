@@ -19,6 +19,8 @@ from simulator.sources.synthetic import lines_of
 
 @dataclass(frozen=True)
 class Drill:
+    """A drill is one disruption, played on an otherwise undisturbed day."""
+
     name: str
     line: str
     start: int
@@ -27,7 +29,7 @@ class Drill:
 
     @property
     def key(self) -> str:
-        """The same for the same events, on any machine."""
+        """The key is the same for the same events, on any machine."""
         told = "\n".join(f"{event.at} {event}" for event in self.events)
         return hashlib.sha256(f"{self.name}\n{told}".encode()).hexdigest()[:16]
 
@@ -35,7 +37,7 @@ class Drill:
 def blockages(
     scenario: Scenario, lines: Sequence[str], hours: Sequence[int], minutes: int, seed: int
 ) -> list[Drill]:
-    """Each begins at a seeded minute of its hour, and its end is known from the start."""
+    """Block each line in each hour, from a seeded minute, with an end known from the start."""
     drills = []
     for ends in dict.fromkeys(parse_line(scenario.network, t) for t in lines) or lines_of(scenario):
         if ends[0] == ends[1]:
@@ -53,7 +55,7 @@ def blockages(
 def recorded_drills(
     path: Path, scenario: Scenario, wanted: Selection, times_in: str | None
 ) -> tuple[list[Drill], Recording]:
-    """Each row by itself, at its time of day."""
+    """Make a drill of each row of the disruptions archive, at the row's time of day."""
     drills, recording = [], Recording(path.name)
     for own in recorded(path, scenario, wanted, recording, times_in):
         try:

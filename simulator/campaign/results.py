@@ -28,7 +28,7 @@ def require_table(path: Path) -> None:
 
 
 def result_rows(drills: Sequence[Drill], done: Mapping[str, Scores], usual: float) -> list[Row]:
-    """One for each drill and dispatcher. `usual` is the seat shortage of an undisturbed day."""
+    """Make a row for each drill and dispatcher. `usual` is an undisturbed day's seat shortage."""
     return [
         {
             "drill": drill.name,
@@ -69,7 +69,7 @@ def totals(rows: Sequence[Row]) -> dict[str, Score]:
 
 
 def ranking(rows: Sequence[Row], column: str) -> list[Row]:
-    """By the mean harm under the rescheduler, the worst first."""
+    """Rank lines or hours by their mean harm under the rescheduler, the worst first."""
     ranked = [
         {
             column: value,

@@ -23,7 +23,10 @@ CONNECTING = 10
 
 
 class CampaignJournal:
-    """A line of JSON that says which campaign it is, and one for each drill that is done."""
+    """The journal lets an interrupted campaign resume.
+
+    Its first line of JSON identifies the campaign, and each further line is a finished drill.
+    """
 
     def __init__(self, path: Path, setup: CampaignSetup, restart: bool) -> None:
         files = [(name, sha256(data).hexdigest()) for name, data in sorted(setup.files.items())]
@@ -67,7 +70,7 @@ class CampaignJournal:
 
 @contextmanager
 def executor(scheduler: str | None, workers: int | None) -> Iterator[tuple[Executor, int]]:
-    """With how many drills it takes at once. Each has a server and a solver process of its own."""
+    """Yield an executor, and how many drills it runs at once, each on a server of its own."""
     if scheduler:
         with _cluster(scheduler) as (pool, threads):
             yield pool, workers or threads
@@ -105,7 +108,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, int]]:
 def results(
     pool: Executor, at_once: int, setup: CampaignSetup, drills: Sequence[Drill]
 ) -> Iterator[tuple[Drill, Scores | BaseException]]:
-    """In the order that they finish. No more are handed out than can begin."""
+    """Yield the results as they finish. No more drills are submitted than can begin at once."""
     waiting = list(reversed(drills))
     running: dict[Future[Scores], Drill] = {}
     while waiting or running:

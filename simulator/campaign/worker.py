@@ -23,7 +23,7 @@ Scores = dict[str, dict[str, Any]]
 
 @dataclass(frozen=True)
 class CampaignSetup:
-    """What all drills of a campaign share."""
+    """The setup is what all drills of a campaign share."""
 
     files: Mapping[str, bytes]
     playback: PlaybackOptions
@@ -31,7 +31,7 @@ class CampaignSetup:
 
 
 class ServerPool:
-    """Starting one takes as long as a drill, so each serves drill after drill."""
+    """The pool reuses local servers, since starting one takes as long as a drill."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

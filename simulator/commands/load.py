@@ -20,6 +20,7 @@ from rescheduler.cli.conventions import (
     finish,
     json_option,
 )
+from rescheduler.tuning import freeze_heap
 from simulator.commands.options import target_options
 from simulator.load.run import LoadProfile, run_load
 from simulator.target_server import DEFAULT_SCENARIO
@@ -60,5 +61,6 @@ def load(
         client = stack.enter_context(Client(address, credentials=own))
         if server and scenario:
             client.load_scenario(scenario)
+        freeze_heap()
         tally = asyncio.run(run_load(address, own, client.status(), asked))
     finish(as_json, tally.record(), tally.text(), tally.clean)

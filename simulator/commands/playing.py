@@ -157,6 +157,8 @@ def replay(
 
 @dataclass(frozen=True)
 class _Playback:
+    """A playback plays one day with its baselines, and writes up the result."""
+
     title: str
     events: Sequence[Event]
     playback: PlaybackOptions
@@ -165,7 +167,7 @@ class _Playback:
     notes: Sequence[str] = ()
 
     def play(self, target: TargetServer) -> tuple[Record, str, bool]:
-        """What to print, and whether every plan could be driven."""
+        """Return the JSON record, the text, and whether every plan could be driven."""
         events, scenario, began = self.events, target.scenario, time.monotonic()
         client = target.begin(events[0] if events else None)
         answers, solves, outcomes = list[Record](), list[SolveProgress](), dict.fromkeys(Outcome, 0)

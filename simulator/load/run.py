@@ -4,7 +4,6 @@ A call is timed from when it was due, so a stall shows in every call that it hol
 """
 
 import asyncio
-import gc
 import heapq
 import random
 import time
@@ -40,6 +39,8 @@ MOST_AT_ONCE = 20_000
 
 @dataclass(frozen=True, kw_only=True)
 class LoadProfile:
+    """A load profile gives the length of a load test, and the rate of each kind of call."""
+
     duration: float = 30
     count: int = 10_000_000
     reads: float = 200
@@ -73,7 +74,7 @@ def arrivals(load: LoadProfile) -> Iterator[tuple[float, str]]:
 
 
 def invent(kind: str, trips: list[TripSummary], now: int, rng: random.Random) -> Disruption:
-    """About a train that is under way, or else the last that was."""
+    """Invent a disruption of a train that is under way, or else of the last one that left."""
     begun = [trip for trip in trips if trip.departure <= now] or trips[:1]
     trip = rng.choice([trip for trip in begun if now < trip.arrival] or begun[-1:])
     if kind == DELAY or trip.origin == trip.destination:
@@ -94,6 +95,8 @@ async def run_load(
 
 
 class LoadTest:
+    """A load test sends a profile's calls through a reader, a reporter and some watchers."""
+
     def __init__(self, load: LoadProfile, probes: list[Probe]) -> None:
         self._load, self._tally = load, Tally()
         self._reader, self._reporter, *self._watchers = probes
@@ -106,7 +109,6 @@ class LoadTest:
         options, calls = SolveOptions(time_limit=load.time_limit), set[asyncio.Task[None]]()
         await asyncio.gather(*(p.status(CALL_TIMEOUT) for p in (self._reader, *self._watchers)))
         watchers = [asyncio.create_task(self._watch(probe)) for probe in self._watchers]
-        gc.freeze()
         began = time.monotonic()
         for offset, kind in arrivals(load):
             await asyncio.sleep(began + offset - time.monotonic())
@@ -136,7 +138,7 @@ class LoadTest:
         return tally
 
     def _clock(self, status: ServerStatus, trips: list[TripSummary]) -> tuple[int, float]:
-        """The railway's time at the start, and how fast it runs."""
+        """Return the railway's time at the start of the test, and how fast that time runs."""
         if not (status.in_force and trips):
             raise InputError("the server's scenario has no trains")
         if status.clock is Clock.WALL:

@@ -1,4 +1,4 @@
-"""The figures of a load test."""
+"""The tally collects the latencies and errors of a load test."""
 
 from array import array
 from collections import Counter, defaultdict
@@ -11,7 +11,7 @@ PERCENTILES = (50, 95, 99)
 
 @dataclass
 class Calls:
-    """Of one kind. Those that failed are timed too."""
+    """These are the calls of one kind. Failed calls are timed too."""
 
     seconds: "array[float]" = field(default_factory=lambda: array("f"))
     errors: Counter[str] = field(default_factory=Counter)
@@ -30,11 +30,11 @@ class Calls:
 class Tally:
     kinds: dict[str, Calls] = field(default_factory=lambda: defaultdict(Calls))
     causes: dict[str, str] = field(default_factory=dict)
-    """The first of each kind of error."""
+    """This keeps the first message of each kind of error."""
     seconds: float = 0
     reads_while_solving: int = 0
     lag: float = 0
-    """The most that a call was begun after its time. It counts towards that call."""
+    """No call began later after its due time than this. The lag counts in that call's latency."""
 
     def fail(self, kind: str, code: str, cause: str) -> None:
         self.kinds[kind].errors[code] += 1

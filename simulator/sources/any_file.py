@@ -20,10 +20,12 @@ from simulator.sources.realtime import is_snapshot, read_realtime
 
 @dataclass(frozen=True)
 class SourceReader:
+    """The source reader recognises a file's format, and reads it as a recording."""
+
     scenario: Scenario
     files: Mapping[str, bytes]
     day: ServiceDay
-    """Of the recordings. They are played at the same clock times on the scenario's day."""
+    """This is the day of the recordings, whose clock times are kept on the scenario's day."""
     times_in: str | None = None
     wanted: Selection = field(default_factory=Selection)
 

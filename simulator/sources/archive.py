@@ -76,7 +76,10 @@ def _stop(archive: ArchiveDay, row: Row, runs: TrainRuns, train: str, code: str)
 
 
 def _cancelled(stops: Sequence[_RecordedStop]) -> Iterator[tuple[TimingPoint, TimingPoint]]:
-    """From where a train is left standing to where it begins again. Other stops it only passes."""
+    """Yield each stretch from where a train is left standing to where it starts again.
+
+    Any other cancelled stop is one that the train passes through.
+    """
     first = None
     for k, stop in enumerate(stops):
         if first and not stop.arrives and (stop.leaves or k == len(stops) - 1):

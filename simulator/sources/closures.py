@@ -1,4 +1,4 @@
-"""Which sections a recorded disruption closes, and how far. Its row says neither."""
+"""The archive does not say which sections were closed, or how fully, so that is inferred here."""
 
 import re
 from collections import defaultdict
@@ -12,7 +12,7 @@ from simulator.sources.estimates import Closure
 from simulator.sources.runs import Unmatched
 
 TRAINS_LEFT = 2
-"""An hour in each direction, on a line that is partly closed."""
+"""This many trains an hour get through in each direction, on a line that is partly closed."""
 
 _SHUTS_LINE = re.compile(
     "accident|collision|external|weather|engineering|strike|overhead|power|track|bridge|tunnel"

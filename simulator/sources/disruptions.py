@@ -23,7 +23,7 @@ _COLUMNS = "rdt_id", "rdt_station_codes", "start_time", "end_time"
 
 @dataclass(frozen=True)
 class Selection:
-    """Rows by their id or their line. With neither, all."""
+    """A selection picks rows of the archive by id or by line. With neither, it picks all."""
 
     ids: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
@@ -41,7 +41,7 @@ class RecordedDisruption:
     end: datetime | None
 
     def period(self, day: ServiceDay | None = None) -> tuple[int, int]:
-        """On that day, or else at its own time of day. It is widened to whole minutes."""
+        """Return the period on `day`, or else at its own time of day, widened to whole minutes."""
         if self.end is None:
             raise Unmatched("without an end")
         if (seconds := round(self.end.timestamp() - self.start.timestamp())) <= 0:
@@ -75,7 +75,7 @@ def line_ends(network: Network, line: str) -> tuple[str, str] | None:
 def recorded(
     path: Path, scenario: Scenario, wanted: Selection, recording: Recording, times_in: str | None
 ) -> Iterator[RecordedDisruption]:
-    """Those that are wanted. The others are counted in the recording."""
+    """Yield the selected rows, and count the others as skipped in the recording."""
     faults, seen, network = Faults(), set[str](), scenario.network
     zone, local = zone_named(times_in or scenario.day.zone), zone_named(scenario.day.zone)
     names: dict[str, bool] = {}
@@ -126,7 +126,7 @@ def _require_found(path: Path, missing: Sequence[str], noun: str) -> None:
 def read_disruptions(
     path: Path, scenario: Scenario, day: ServiceDay, wanted: Selection, times_in: str | None
 ) -> Recording:
-    """Those of that day. One that is asked for by its id is played at its time of day instead."""
+    """Read the disruptions of one day. One selected by id is played whatever its date."""
     recording = Recording(path.name)
     last = max(trip.arrival for trip in scenario.timetable.in_order)
     for own in recorded(path, scenario, wanted, recording, times_in):

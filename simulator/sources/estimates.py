@@ -1,4 +1,4 @@
-"""How the end of a disruption becomes known: by estimates that know nothing of the real one."""
+"""The end of a disruption is reported as a series of estimates, which ignore the real end."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,9 +15,10 @@ Closure = Blockage | ClosedStation
 
 
 def as_estimates(closures: Sequence[Closure], until: int, place: str = "") -> Iterator[Event]:
-    """They have ids and one period. Shortly before an estimate runs out, it grows by half.
+    """Report closures that have ids and share one period, with an estimated end.
 
-    After `until`, when the last train has arrived, there is nothing more to tell.
+    Shortly before an estimate runs out, it grows by half. Nothing is reported after `until`, when
+    the last train has arrived.
     """
     start, end = closures[0].start, closures[0].window.end
     now, estimate = start, start + FIRST_ESTIMATE

@@ -22,7 +22,7 @@ from simulator.sources.runs import MIN_CHANGE, TOO_SHORT, TimingPoint, TrainRuns
 from simulator.sources.trip_updates import ADDED, CANCELLED, OTHER_DAY, SKIPPED, Matcher
 
 _BEGINNING = re.compile(rb"\n.{1,2}\n.\d", re.DOTALL)
-"""Of a feed: its header, with the version in that."""
+"""A feed begins with its header, which begins with the version."""
 
 
 def is_snapshot(head: bytes) -> bool:
@@ -131,7 +131,7 @@ class _SnapshotReader:
         self._forecast(trip.train, late, now)
 
     def _skipping(self, train: str, skipped: set[str], example: str) -> Iterator[CancelledTrain]:
-        """Skipped stops at either end shorten the train's run. Others it passes."""
+        """Skipped stops at either end shorten the train's run. It passes through any others."""
         stops = [point for point in self._runs.points(train).values() if point.stops]
         served = [k for k, point in enumerate(stops) if point.station not in skipped] or [0]
         if len(served) < served[-1] + 1 - served[0]:
@@ -145,7 +145,7 @@ class _SnapshotReader:
                 self._recording.remarks.add(TOO_SHORT, example)
 
     def _cancel(self, train: str, wanted: Sequence[CancelledTrain], now: int) -> None:
-        """And take back what an earlier snapshot had cancelled, and this one does not."""
+        """Report new cancellations, and withdraw those that this snapshot no longer has."""
         known = self._cancelled[train]
         back = tuple(known.pop(own) for own in list(known) if own not in wanted)
         new = {own: f"cancel-{train}-{now}-{k}" for k, own in enumerate(wanted) if own not in known}

@@ -1,4 +1,4 @@
-"""From what became of a train at its stops to the messages that tell it, each when it happens."""
+"""A train's recorded delays and cancellations become events, each at the time that it happens."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from simulator.events import Event
 from simulator.running import least_stop, least_times
 
 MIN_CHANGE = MINUTE
-"""A delay is told when it differs this much from what the one before would have become."""
+"""A delay is reported if it differs this much from what is left of the previous one."""
 SAME_TRAIN = HOUR // 2
 """How far a recorded train's published time may be from the scenario's."""
 LONGEST_DELAY = DAY // 2
@@ -25,23 +25,25 @@ class Unmatched(Exception):
 
 @dataclass(frozen=True, slots=True)
 class TimingPoint:
-    """Where a train leaves a station, or arrives at its last."""
+    """A timing point is where a train leaves a station, or arrives at its last one."""
 
     station: str
     time: int
     slack: int
-    """What a late train can have made up since its start."""
+    """A late train can have made up this many seconds since the start of its run."""
     stops: bool = True
     leaves: bool = True
 
 
 class TrainRuns:
+    """This matches recorded stops to the timing points of the scenario's trains."""
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._points: dict[str, dict[str, TimingPoint]] = {}
 
     def points(self, train: str) -> Mapping[str, TimingPoint]:
-        """By station, in the order of its run. A station that it passes twice counts once."""
+        """Return a train's points by station, in order. A station passed twice counts once."""
         if train not in self._scenario.timetable.trains:
             raise Unmatched("of a train that is not in the scenario")
         if train not in self._points:
@@ -79,9 +81,10 @@ class TrainRuns:
     def delays(
         self, train: str, late: Iterable[tuple[TimingPoint, int]], since: int | None = None
     ) -> Iterator[Event]:
-        """Each is told in the minute that the train is due there, going by what was told before.
+        """Report each delay in the minute that the train is expected at its station.
 
-        With `since`, the first is a forecast that is told then, whatever it says.
+        That expectation includes the delays reported before. With `since`, the first delay is a
+        forecast, which is reported at that time however small it is.
         """
         told, told_slack, soonest = 0, 0, since or 0
         for point, delay in sorted(late, key=lambda pair: pair[0].time):
@@ -91,15 +94,15 @@ class TrainRuns:
                 due = (point.time + min(delay, expected)) // MINUTE * MINUTE
                 due = max(soonest, due) if since is None else since
                 yield Event(min(due, DAY_END - HOUR), (Delay(train, point.station, delay),))
-                # The next replaces this one, so it waits until this one has come true.
+                # The next report replaces this one, so it waits until this delay has happened.
                 told, told_slack, since = delay, point.slack, None
                 soonest = max(due, point.time + delay) + 1
 
     def cancellation(self, train: str, first: TimingPoint, last: TimingPoint) -> Event | None:
-        """Stock can be taken off only where trains turn.
+        """Cancel each run between two turning stations of which more than half was cancelled.
 
-        So a run from one such station to the next is cancelled if more than half of it was. That is
-        told when it should begin.
+        Stock can be taken off only where trains turn. The event is at the time when the first
+        cancelled run should have begun.
         """
         stations, stages = self._scenario.network.stations, list[list[Trip]]()
         for trip in self._scenario.timetable.of_train(train):

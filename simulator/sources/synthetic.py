@@ -40,7 +40,7 @@ def synthetic_day(scenario: Scenario, seed: int) -> Recording:
 
 
 def late_stops(runs: TrainRuns, train: str, seed: int) -> Iterator[tuple[TimingPoint, int]]:
-    """Its delay at every stop, in whole minutes as an archive has it."""
+    """Yield a train's delay at every stop, in whole minutes as in the archive."""
     rng, delay, slack = random.Random(f"{seed} {train}"), 0.0, 0
     for k, point in enumerate(point for point in runs.points(train).values() if point.stops):
         delay, slack = max(0, delay - (point.slack - slack)), point.slack

@@ -56,7 +56,7 @@ class Matcher:
             raise Unmatched(OTHER_DAY)
 
     def stops(self, trip: FeedTrip, update: Any) -> list[tuple[FeedStop, Any]]:
-        """Real feeds get the sequence wrong more often than the stop, so the stop goes first."""
+        """Match stops by id before sequence, since real feeds get the sequence wrong more often."""
         found = []
         for own in update.stop_time_update:
             if own.stop_id:
@@ -73,7 +73,7 @@ class Matcher:
         return code if code in self._scenario.network.stations else None
 
     def delay(self, stop: FeedStop, own: Any) -> int | None:
-        """On leaving, or else on arriving. As the format has it, a time goes before a delay."""
+        """Return the delay on departure, or else on arrival. In GTFS a time overrides a delay."""
         if own.schedule_relationship in (SKIPPED, _NO_DATA):
             return None
         for event, published in ((own.departure, stop.departure), (own.arrival, stop.arrival)):
@@ -90,7 +90,7 @@ class Matcher:
         return f"{name}_added" if name in self._scenario.timetable.trains else name
 
     def extra_train(self, name: str, update: Any, now: int) -> tuple[ExtraTrain, bool]:
-        """From the first turning station that it has yet to leave, and whether that is all."""
+        """Make an extra train from the next turning station on, and tell if that is all of it."""
         self._require_today(update.trip_properties.start_date or update.trip.start_date)
         stops = []
         for own in update.stop_time_update:

@@ -1,4 +1,4 @@
-"""A client's connection, and what its failures mean."""
+"""This module opens a client's channel, and turns gRPC failures into the project's errors."""
 
 from types import ModuleType
 from typing import Any
@@ -34,7 +34,7 @@ def open_channel(library: ModuleType, address: str, credentials: Credentials) ->
 
 
 def failure(error: Any, address: str) -> InputError | RunError:
-    """For a grpc.RpcError."""
+    """Translate a `grpc.RpcError`."""
     code, text = error.code(), error.details() or ""
     own = [
         value for key, value in error.trailing_metadata() or () if key == "grpc-status-details-bin"

@@ -138,7 +138,7 @@ class Client:
         return Wire.of(response.in_force).plan_in(response.plan)
 
     def departures(self, since: int | None = None, until: int | None = None) -> Departures:
-        """The trips that the plan in force has leave from `since`, and before `until`."""
+        """List the trips that leave from `since` and before `until`, by the plan in force."""
         wire = self._wire()
         request = pb.GetDeparturesRequest(since=wire.stamp(since), until=wire.stamp(until))
         with self._calling():

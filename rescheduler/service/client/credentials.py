@@ -1,4 +1,4 @@
-"""How a client trusts a server, and says who it is."""
+"""Credentials say which servers a client trusts, and who the client is."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +20,7 @@ class Credentials:
     cert: str | Path | None = None
     key: str | Path | None = None
     tls: bool | None = None
-    """By default, if any file is given, or if a token would otherwise leave this machine."""
+    """By default TLS is used if any file is given, or if a token would leave this machine."""
 
     def __post_init__(self) -> None:
         if bool(self.cert) != bool(self.key):
@@ -33,7 +33,7 @@ class Credentials:
         return (("authorization", f"Bearer {self.token}"),) if self.token else ()
 
     def for_channel(self, address: str) -> "grpc.ChannelCredentials | None":
-        """None is without TLS."""
+        """Return the TLS credentials for this address, or None for a channel without TLS."""
         import grpc
 
         remote = not is_loopback(split_address(address)[0])

@@ -1,4 +1,4 @@
-"""A client for load tests: many calls at once, whose answers it hardly unpacks."""
+"""The probe is a client for load tests, which makes many calls at once and unpacks little."""
 
 from collections.abc import AsyncIterator
 from typing import NamedTuple
@@ -18,7 +18,7 @@ CallError = grpc.aio.AioRpcError
 
 
 class TripSummary(NamedTuple):
-    """A trip, as far as a load test needs it."""
+    """This is as much of a trip as a load test needs."""
 
     train: str
     origin: str
@@ -28,7 +28,7 @@ class TripSummary(NamedTuple):
 
 
 class Probe:
-    """Failed calls raise CallError."""
+    """A probe is one asynchronous connection to a server. Failed calls raise `CallError`."""
 
     def __init__(self, address: str, credentials: Credentials) -> None:
         self._address, self._metadata = address, credentials.metadata
@@ -44,7 +44,7 @@ class Probe:
         return failure(error, self._address)
 
     async def trips(self, timeout: float) -> list[TripSummary]:
-        """This comes before any report."""
+        """Fetch the trips. Call this before `report`, which needs the service day from it."""
         request = pb.GetScenarioRequest()
         answer = await self._stub.GetScenario(request, timeout=timeout, metadata=self._metadata)
         self._wire = wire = Wire.of(pb.PlanVersion(day=answer.scenario.day))

@@ -1,7 +1,6 @@
-"""The desk does each request that changes the plan or needs the solver, once and in turn."""
+"""The coordinator runs each request that changes the plan or needs the solver, once and in turn."""
 
 import asyncio
-import gc
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -41,13 +40,19 @@ Result = TypeVar("Result")
 Answer = TypeVar("Answer", pb.LoadScenarioResponse, pb.AcceptProposalResponse, pb.RollBackResponse)
 
 POLL_INTERVAL = 0.5
-"""Seconds between two looks at the solver process and the clock."""
+"""The solver process and the wall clock are checked once in this many seconds."""
 
 
 class Coordinator:
-    def __init__(self, settings: ServerSettings, on_plan: Callable[[], Awaitable[None]]) -> None:
-        """`on_plan` is called when a scenario has been taken on."""
-        self._settings, self._on_plan = settings, on_plan
+    """The coordinator turns requests into jobs, and owns the state, the queue and the solver.
+
+    It also recognises retries by their request id, replaces a solver process that has died, and
+    begins the next day on the wall clock.
+    """
+
+    def __init__(self, settings: ServerSettings, on_load: Callable[[], Awaitable[None]]) -> None:
+        """`on_load` is called whenever a scenario has been loaded or recovered."""
+        self._settings, self._on_load = settings, on_load
         self.state = ServerState(settings)
         self._worker = SolverWorker()
         self.queue = JobQueue(self._worker.shorten_deadline, settings.limits.max_queue)
@@ -57,12 +62,12 @@ class Coordinator:
         self._maintenance: asyncio.Task[None] | None = None
 
     async def open(self, files: Mapping[str, bytes] | None) -> None:
-        """Goes on from the state if there is any, and else begins with these files."""
+        """Resume from the stored state if there is one, and otherwise load these scenario files."""
         if self.state.current:
             if files is not None:
                 log.info("the scenario given is not loaded, since the state has one in force")
             await self._worker.load(self.state.current.scenario)
-            await self._after_load()
+            await self._on_load()
             for entry in self.state.interrupted_reports:
                 self.queue.add(self._reports.resumed(entry))
         elif files is not None:
@@ -70,7 +75,7 @@ class Coordinator:
         self._maintenance = asyncio.create_task(self._maintain())
 
     async def close(self, seconds: float) -> None:
-        """Gives the errands so long, after which they answer with their best so far."""
+        """Give the jobs `seconds` to finish, after which they answer with their best so far."""
         if self._maintenance:
             self._maintenance.cancel()
         await self.queue.close(time.monotonic() + seconds)
@@ -225,10 +230,10 @@ class Coordinator:
         return replace(self.state.entry(caller, text), answer=answer.SerializeToString())
 
     async def _earlier_request(self, caller: Caller) -> JournalEntry | Job | None:
-        """The request that this is a retry of, answered or still under way."""
+        """Find the request that this one retries, whether answered or still under way."""
         if not caller.request_id:
             return None
-        # Looked at on both sides of the wait, in which it can arrive or finish.
+        # The earlier request can arrive or finish while the journal is read, so look twice.
         job = self.queue.under_way(caller)
         entry = await self.state.read(lambda j: j.receipt(caller.who, caller.request_id))
         if job and job.finished and not entry:
@@ -243,6 +248,7 @@ class Coordinator:
     async def _change(
         self, caller: Caller, work: Callable[[Job], Awaitable[None]], kind: type[Answer]
     ) -> Answer:
+        """Run `work` as a job, unless this is a retry, which gets the first request's answer."""
         if isinstance(earlier := await self._earlier_request(caller), JournalEntry):
             if earlier.answer:
                 return kind.FromString(earlier.answer)
@@ -263,7 +269,10 @@ class Coordinator:
     async def _begin_day(
         self, loaded: LoadedScenario, caller: Caller, turning: bool = False
     ) -> pb.LoadScenarioResponse:
-        """When the day is `turning`, disruptions that are not over are reported to the new one."""
+        """Put a scenario's reference plan in force.
+
+        When the day is `turning`, the disruptions that are not over are reported to the new day.
+        """
         state, scenario, plan = self.state, loaded.scenario, loaded.plan
         forget()
         await self._worker.load(scenario)
@@ -279,19 +288,15 @@ class Coordinator:
         await state.begin_day(loaded, new, entries)
         for entry in entries[1:]:
             self.queue.add(self._reports.resumed(entry))
-        await self._after_load()
+        await self._on_load()
         log.info("scenario loaded", scenario=scenario.name, date=str(scenario.day.date))
         return response
 
-    async def _after_load(self) -> None:
-        # The collector would otherwise pause calls to go through all of the scenario.
-        gc.unfreeze()
-        gc.collect()
-        gc.freeze()
-        await self._on_plan()
-
     def _day_due(self) -> LoadedScenario | None:
-        """The day that should begin: the one that waits if its date has come, or the same again."""
+        """Return the scenario that should begin now, if the current day is over.
+
+        That is the one loaded for the next day if its date has come, or else the current one again.
+        """
         current, waiting = self.state.current, self.state.next
         if not current or self.state.clock is not Clock.WALL:
             return None
@@ -301,7 +306,7 @@ class Coordinator:
         return (waiting if waiting and waiting.scenario.day.date <= date else current).on(date)
 
     async def _maintain(self) -> None:
-        """Replaces a dead solver ahead of need, and turns the day."""
+        """Replace a dead solver process before it is needed, and begin each new day."""
 
         async def work(_: Job) -> None:
             if due := self._day_due():

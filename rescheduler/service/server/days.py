@@ -1,4 +1,4 @@
-"""A scenario as a server takes it on, and how one day follows another on the wall clock."""
+"""A server loads and checks a scenario here, and on the wall clock moves from day to day."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -19,8 +19,10 @@ from rescheduler.v1 import service_pb2
 
 @dataclass(frozen=True)
 class LoadedScenario:
+    """A loaded scenario comes with its files and its checked reference plan."""
+
     files: bytes
-    """A serialised ScenarioFiles."""
+    """This is a serialised `ScenarioFiles` message."""
     scenario: Scenario
     plan: Plan
     verdict: Verdict
@@ -42,7 +44,7 @@ class LoadedScenario:
         )
 
     def on(self, day: date) -> "LoadedScenario":
-        """The same timetable on another date."""
+        """Return the same timetable on another date."""
         if day == self.scenario.day.date:
             return self
         return replace(
@@ -51,7 +53,7 @@ class LoadedScenario:
 
 
 def running_date(day: ServiceDay, turns_at: int) -> date:
-    """Its own until it is over, and then today's."""
+    """Return the day's own date until that day is over, and today's date after that."""
     now = datetime.now(zone_named(day.zone))
     if day.seconds(now) < DAY + turns_at:
         return day.date
@@ -59,7 +61,7 @@ def running_date(day: ServiceDay, turns_at: int) -> date:
 
 
 def carried_over(plan: Plan, old: ServiceDay, new: ServiceDay) -> list[Disruption]:
-    """What is not over when the day turns, in the times of the new day."""
+    """List the disruptions that outlast the old day, in the times of the new day."""
     shift, now = old.seconds(new.start), old.seconds(datetime.now(zone_named(old.zone)))
     lasting: list[Disruption] = []
     for d in plan.disruptions:

@@ -1,4 +1,7 @@
-"""Stands before every call: who it is from, whether it may, its limits, its log line and error."""
+"""The interceptor identifies the caller of every RPC, and checks their role and the limits.
+
+It also logs the call, and turns its errors into gRPC statuses.
+"""
 
 import asyncio
 import hashlib
@@ -36,11 +39,13 @@ LARGE_CALLS = 64
 
 
 class AccessRule(NamedTuple):
+    """An access rule gives the least role that an RPC needs, and how its calls are treated."""
+
     role: Role
     field: str = ""
-    """What bad input is about, if nothing closer is known."""
+    """An error about bad input names this field, unless it knows a more precise one."""
     large: bool = False
-    """It takes a thread to answer."""
+    """A large call needs a thread, so only `LARGE_CALLS` of them run at a time."""
 
 
 RULES = {
@@ -69,7 +74,7 @@ def _fingerprint(rpc: str, request: Message) -> bytes:
 
 
 class AccessInterceptor(grpc.aio.ServerInterceptor):
-    """Health checks alone pass without it."""
+    """This interceptor wraps the handler of every RPC except the health checks."""
 
     def __init__(self, users: Users | None, limits: Limits) -> None:
         self._users, self._limits, self._rate_limiter = users, limits, RateLimiter(limits.max_rate)
@@ -103,7 +108,7 @@ class AccessInterceptor(grpc.aio.ServerInterceptor):
                 aclosing(answer(request, context)) as responses,
             ):
                 async for response in responses:
-                    # A stream ends when its user is taken out.
+                    # A stream ends when its user is removed from the users file.
                     admit()
                     await context.write(response)
 
@@ -115,7 +120,7 @@ class AccessInterceptor(grpc.aio.ServerInterceptor):
         return grpc.stream_stream_rpc_method_handler(stream, *coding)
 
     def _admission(self, rpc: str, role: Role, token: str, context: Context) -> Callable[[], str]:
-        """It gives the caller's name, or refuses them."""
+        """Return a function that gives the caller's name, or raises if they are not allowed."""
         users = self._users
         if users is None:
             return lambda: ANONYMOUS

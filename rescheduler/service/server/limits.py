@@ -1,7 +1,7 @@
-"""What a server refuses at the door, for being too large or coming too fast."""
+"""A server refuses requests that are too large, too frequent or too many at once."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from google.protobuf.message import Message
@@ -14,7 +14,7 @@ from rescheduler.v1 import service_pb2 as pb
 LONGEST_ID = 128
 LARGEST_REPORT = 2 << 20
 DELIVERY_MARGIN = 0.1
-"""Seconds before its caller's deadline by which a solve ends."""
+"""A solve ends this many seconds before its caller's deadline."""
 BURST_SECONDS = 2
 
 
@@ -57,14 +57,14 @@ def _amounts(limits: Limits, request: object) -> Iterator[tuple[str, str, float,
 
 
 class RateLimiter:
-    """A token bucket for each user."""
+    """The rate limiter keeps a token bucket for each user."""
 
-    def __init__(self, rate: int) -> None:
-        self._rate = rate
+    def __init__(self, rate: int, clock: Callable[[], float] = time.monotonic) -> None:
+        self._rate, self._clock = rate, clock
         self._buckets: dict[str, tuple[float, float]] = {}
 
     def take(self, who: str) -> None:
-        now, full = time.monotonic(), BURST_SECONDS * self._rate
+        now, full = self._clock(), BURST_SECONDS * self._rate
         tokens, then = self._buckets.get(who, (full, now))
         tokens = min(full, tokens + (now - then) * self._rate)
         if tokens < 1:
@@ -73,7 +73,7 @@ class RateLimiter:
 
 
 class ConcurrencyLimit:
-    """So many calls of a kind at once."""
+    """This limits how many calls of one kind are open at the same time."""
 
     def __init__(self, count: int, noun: str) -> None:
         self.taken, self._count, self._noun = 0, count, noun

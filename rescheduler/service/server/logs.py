@@ -1,4 +1,4 @@
-"""A server's log, on standard error."""
+"""A server writes its log to standard error."""
 
 import logging
 import sys

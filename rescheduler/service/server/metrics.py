@@ -1,4 +1,4 @@
-"""What a server tells Prometheus."""
+"""These are the Prometheus metrics of a server."""
 
 from prometheus_client import Counter, Gauge, Histogram
 

@@ -1,4 +1,4 @@
-"""A plan as its difference from another, for the pipe between the server and its solver.
+"""Plans cross the pipe between the server and its solver process as patches.
 
 Sending a national plan whole takes longer than revising it.
 """
@@ -19,14 +19,19 @@ NO_PLAN = Plan({}, {}, (), ())
 
 @dataclass(frozen=True)
 class Patch:
+    """A patch is a plan, written as its difference from a base plan that the receiver has.
+
+    Object identity only serves to make it smaller: an equal copy is sent in full.
+    """
+
     rest: Plan
     formations: Mapping[str, tuple[str, ...] | None]
-    """None takes a trip out."""
+    """None removes the trip."""
     connections: list[Connection | int] | None
-    """A number is a position in the base, and None is all of the base. Likewise the moves."""
+    """A number is a position in the base, and None means all of the base. So too for the moves."""
     moves: list[Move | int] | None
     yards: Mapping[str, YardPlan | None]
-    """None is as in the base."""
+    """None means that the yard's plan is as in the base."""
 
     @classmethod
     def between(cls, base: Plan, plan: Plan) -> "Patch":
@@ -42,7 +47,7 @@ class Patch:
         )
 
     def on(self, base: Plan) -> Plan:
-        """What is unchanged stays the same object, and so keeps all that was derived from it."""
+        """Rebuild the plan. Unchanged parts stay the same objects, and so keep their caches."""
         formations = dict(base.formations) if self.formations else {}
         for trip, units in self.formations.items():
             if units is None:

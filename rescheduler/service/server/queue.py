@@ -1,4 +1,4 @@
-"""The queue for all that changes the plan or needs the solver: one errand at a time."""
+"""The job queue runs everything that changes the plan or needs the solver, one job at a time."""
 
 import asyncio
 import contextvars
@@ -24,12 +24,14 @@ class StoppingError(RunError):
 
 @dataclass(frozen=True)
 class Caller:
+    """A caller is the user behind a request, with what is needed to recognise a retry."""
+
     who: str
     request_id: str = ""
     fingerprint: bytes = b""
-    """Of its request."""
+    """A hash of the request tells a retry from another request under the same id."""
     seconds: float = inf
-    """Until its deadline."""
+    """This many seconds were left until the call's deadline when it arrived."""
 
 
 SERVER = Caller("server")
@@ -37,23 +39,23 @@ SERVER = Caller("server")
 
 @dataclass(eq=False, kw_only=True)
 class Job:
-    """A request, from its arrival to its final answer."""
+    """A job is a request in the queue, from its arrival to its final answer."""
 
     caller: Caller
     work: Callable[[Any], Awaitable[None]]
-    """It is given the errand."""
+    """This is called with the job itself when its turn comes."""
     survives_disconnect: bool = False
-    """It is done even if its caller hangs up before its turn."""
+    """The job reports a fact, so it runs even if its caller hangs up before its turn."""
     commits: bool = False
-    """Its plan is to be put in force."""
+    """The job's plan is to be put in force."""
     preempts: bool = False
-    """Its solve does the work of an earlier one as well."""
+    """The job's solve also covers the running one, which can therefore end at once."""
     start_by: float = inf
-    """By when earlier solves have to make way for it."""
+    """Earlier solves must end by this time, on the monotonic clock."""
     abandoned: bool = False
     finished: bool = False
     listeners: list[asyncio.Queue[Any]] = field(default_factory=list)
-    """Its caller, and any retries."""
+    """There is an inbox for the caller, and one for each retry."""
     context: dict[str, Any] = field(default_factory=structlog.contextvars.get_contextvars)
 
     def send(self, message: object) -> None:
@@ -61,7 +63,7 @@ class Job:
             listener.put_nowait(message)
 
     def finish(self, last: object = None) -> None:
-        """With its last message or its error, if that has not been sent."""
+        """End the job with its last message or its error, unless it has ended already."""
         if not self.finished:
             self.finished = True
             self.send(last)
@@ -69,12 +71,16 @@ class Job:
 
 
 class JobQueue:
+    """The queue runs jobs in order of arrival, and decides when a solve must end early."""
+
     def __init__(self, shorten_deadline: Callable[[float], None], max_length: int) -> None:
         self.waiting: deque[Job] = deque()
         self.running: list[Job] = []
-        """The one whose turn it is, and those that it answers as well."""
+        """This holds the job whose turn it is, followed by those that share its solve."""
         self.non_preemptible = False
-        """The running solve follows one that was cut short, so it is not ended at once itself."""
+        """The solve before this one was cut short, so this one is not. Otherwise a steady stream of
+        reports would leave no time to optimise.
+        """
         self._shorten_deadline, self._max_length = shorten_deadline, max_length
         self._closed_by = inf
         self._runner: asyncio.Task[None] | None = None
@@ -83,7 +89,7 @@ class JobQueue:
         return any(not job.finished for job in (*self.running, *self.waiting))
 
     def under_way(self, caller: Caller) -> Job | None:
-        """The earlier request of this caller with the same id."""
+        """Find this caller's unfinished job with the same request id."""
         key = caller.who, caller.request_id
         same = (
             e for e in (*self.running, *self.waiting) if (e.caller.who, e.caller.request_id) == key
@@ -105,26 +111,25 @@ class JobQueue:
         return job
 
     def join(self, jobs: Sequence[Job]) -> None:
-        """The running errand answers these waiting ones too."""
+        """Let these waiting jobs share the solve of the running one."""
         for job in jobs:
             self.waiting.remove(job)
         self.running += jobs
         metrics.QUEUE.set(len(self.waiting))
 
     def solve_deadline(self) -> float:
-        """By when the running solve has to end, whatever its own limit. 0 is at once.
+        """Return when the running solve must end, whatever its own limit. 0 means at once.
 
-        One whose plan is to be put in force is not taken over by one whose plan is not.
+        A job that commits is never preempted by one that does not.
         """
         wanted = [job for job in self.running if not job.finished]
         if all(job.abandoned for job in wanted) or time.monotonic() > self._closed_by - 0.1:
             return 0
-        deadlines = (
-            0
-            if e.preempts and e.commits >= wanted[0].commits and not self.non_preemptible
-            else e.start_by
-            for e in self.waiting
-        )
+
+        def preempts(job: Job) -> bool:
+            return job.preempts and job.commits >= wanted[0].commits and not self.non_preemptible
+
+        deadlines = (0 if preempts(job) else job.start_by for job in self.waiting)
         return min([self._closed_by, *deadlines])
 
     def _update_deadline(self) -> None:
@@ -132,7 +137,7 @@ class JobQueue:
             self._shorten_deadline(self.solve_deadline())
 
     def answers(self, job: Job) -> AsyncGenerator[Any, None]:
-        """What it sends from now on."""
+        """Subscribe to the messages that the job sends from now on."""
         inbox: asyncio.Queue[Any] = asyncio.Queue()
         job.listeners.append(inbox)
         job.abandoned = False
@@ -152,7 +157,7 @@ class JobQueue:
         return listen()
 
     async def close(self, deadline: float) -> None:
-        """Takes no more, and has all answer by then with their best so far."""
+        """Refuse new jobs, and have the others answer by `deadline` with their best so far."""
         self._closed_by = deadline
         self._update_deadline()
         if self._runner:

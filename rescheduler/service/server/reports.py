@@ -1,4 +1,4 @@
-"""Answers reports. Those that have queued up together get one solve."""
+"""This module answers dispatchers' reports. Reports that queue up together share one solve."""
 
 import asyncio
 import time
@@ -13,7 +13,7 @@ import structlog
 
 from rescheduler.railway.disruption import Delay
 from rescheduler.railway.errors import BusyError, InputError, StaleError, in_field
-from rescheduler.railway.proposal import Outcome, Proposal
+from rescheduler.railway.proposal import IgnoredItem, Outcome, Proposal
 from rescheduler.railway.request import Acceptance, SolveOptions
 from rescheduler.railway.version import Clock, EntryState
 from rescheduler.recovery.absorption import absorb
@@ -26,7 +26,7 @@ from rescheduler.service.state.journal import JournalEntry
 from rescheduler.service.state.server_state import ServerState
 from rescheduler.service.state.store import InForce
 from rescheduler.service.wire.fields import enum_in
-from rescheduler.service.wire.plan import options_in
+from rescheduler.service.wire.plan import ignored_out, options_in
 from rescheduler.service.wire.report import report_in
 from rescheduler.traffic.intake import DisruptionState, Report, apply_batch, apply_report
 from rescheduler.v1 import service_pb2
@@ -37,25 +37,31 @@ Request = service_pb2.ReportDisruptionRequest
 Response = service_pb2.ReportDisruptionResponse
 
 SMALL_REPORT = 100
-"""Disruptions. A larger report is not tried out on arrival, since reads would have to wait."""
+"""A report with more disruptions than this is not validated on arrival, since reads would have to
+wait for that.
+"""
 SMALL_BATCH = 10
+"""In a larger batch, a report with nothing but delays gets only the final proposal."""
 PAUSE = 0.001
+"""The server pauses this many seconds between the answers to a batch, to serve reads."""
 MOST_UNACCEPTED = 1000
 
 
 @dataclass(eq=False, kw_only=True)
 class ReportJob(Job):
+    """A report job is a dispatcher's report, from its arrival to its final proposal."""
+
     request: Request
     options: SolveOptions
     acceptance: Acceptance
     started: float
     report: Report = Report()  # noqa: RUF009 - it is immutable
-    notes: tuple[str, ...] = ()
+    ignored: tuple[IgnoredItem, ...] = ()
     entry: JournalEntry | None = None
-    """Once it is in the journal."""
+    """This is set once the report is in the journal."""
 
     def can_batch_with(self, other: Job) -> bool:
-        """Pins go alone, since a solve can refuse them."""
+        """A report with pins is solved alone, since the solve can refuse its pins."""
         return (
             isinstance(other, ReportJob)
             and all(own.commits and not own.request.pins for own in (self, other))
@@ -63,25 +69,32 @@ class ReportJob(Job):
         )
 
     async def yield_to_reads(self) -> None:
-        """Reads get their turn between the answers to a large burst, the more if there is time."""
+        """Let reads run between the answers to a batch, for longer if there is time to spare."""
         spare = self.started + self.options.time_limit - time.monotonic()
         await asyncio.sleep(PAUSE if spare > 500 * PAUSE else 0)
 
     def response(self, result: SolveResult, final: bool) -> Response:
         response = Response()
         result.fill(response.proposal, self.started, final)
-        response.proposal.notes[:] = self.notes
+        response.proposal.notes[:] = [item.note for item in self.ignored]
+        response.proposal.ignored.extend(map(ignored_out, self.ignored))
         if not self.request.include_plan:
             response.proposal.ClearField("plan")
         return response
 
 
 class ReportHandler:
+    """The handler takes a report through its steps.
+
+    It validates the report and batches it with those behind it. The batch is then ignored, absorbed
+    or solved, and the outcome is in the journal before any caller gets the final answer.
+    """
+
     def __init__(self, server_state: ServerState, queue: JobQueue, worker: SolverWorker) -> None:
         self._server_state, self._queue, self._worker = server_state, queue, worker
 
     def new_job(self, request: Request, caller: Caller) -> ReportJob:
-        """A bad report is refused here, before it can hurry a solve."""
+        """Validate a report on arrival, so that a bad one cannot cut a running solve short."""
         job, server_state = self._job(request, caller), self._server_state
         report = job.report = self._read(job)
         if job.acceptance is Acceptance.MANUAL and len(server_state.unaccepted) >= MOST_UNACCEPTED:
@@ -91,21 +104,21 @@ class ReportHandler:
             try:
                 apply_report(*state, server_state.unaccepted)
             except InputError:
-                # It may be about something that is still on its way.
+                # It may refer to a disruption in a report that is still in the queue.
                 ahead = *self._queue.running, *self._queue.waiting
                 earlier = [
                     e.report for e in ahead if isinstance(e, ReportJob) and e.survives_disconnect
                 ]
                 apply_report(*state, [*server_state.unaccepted, *earlier])
         if job.survives_disconnect:
-            # One of the day's many delays does not take over the work of an earlier solve.
+            # Delays are so frequent that a report of nothing else does not preempt a solve.
             delays = tuple(d for d in report.disruptions if isinstance(d, Delay))
             job.preempts = report != Report(disruptions=delays, now=report.now)
             job.start_by = job.started + job.options.time_limit / 2
         return job
 
     def resumed(self, entry: JournalEntry) -> ReportJob:
-        """From a report that is in the journal, and has had no answer."""
+        """Make a job of a report that is in the journal but has not been answered."""
         request = Request.FromString(entry.request)
         if self._server_state.clock is Clock.WALL:
             request.ClearField("now")
@@ -169,12 +182,14 @@ class ReportHandler:
     async def _apply_batch(
         self, first: ReportJob
     ) -> tuple[DisruptionState | None, list[ReportJob]]:
-        """The first, and as many of those behind it as can share its solve."""
+        """Apply the first report, and as many of those behind it as can share its solve."""
         server_state, in_force = self._server_state, self._server_state.in_force
         behind = takewhile(first.can_batch_with, self._queue.waiting)
         queued = [first, *(e for e in behind if isinstance(e, ReportJob) and not e.finished)]
 
-        def apply_all() -> tuple[DisruptionState | None, Sequence[tuple[str, ...] | Exception]]:
+        def apply_all() -> tuple[
+            DisruptionState | None, Sequence[tuple[IgnoredItem, ...] | Exception]
+        ]:
             reports = []
             for job in queued:
                 try:
@@ -193,13 +208,14 @@ class ReportHandler:
             if isinstance(answer, Exception):
                 await self._refuse([job], answer)
             elif state:
-                job.notes, job.report = answer, replace(job.report, now=state.now)
+                job.ignored, job.report = answer, replace(job.report, now=state.now)
                 batch.append(job)
         return state, batch
 
     def _without_solving(
         self, batch: list[ReportJob], state: DisruptionState, task: SolveTask
     ) -> SolveResult | None:
+        """Answer a batch that says nothing new, or only has delays that the plan absorbs."""
         in_force = self._server_state.in_force
         scenario, plan, verdict = in_force.scenario, in_force.plan, in_force.verdict
         if self._server_state.unfinished or any(e.report == Report(now=state.now) for e in batch):
@@ -233,6 +249,7 @@ class ReportHandler:
         return result
 
     async def _conclude(self, batch: list[ReportJob], result: SolveResult, cut_short: bool) -> None:
+        """Record the result according to the batch's acceptance, and send the final answers."""
         server_state, in_force, first = self._server_state, self._server_state.in_force, batch[0]
         ignored = enum_in(Outcome, result.proposal, "outcome") is Outcome.IGNORED
         if first.acceptance is Acceptance.MANUAL and not ignored:
@@ -285,7 +302,7 @@ class ReportHandler:
             job.finish(error)
 
     async def repeated(self, request: Request, entry: JournalEntry) -> Response:
-        """The answer to a retry: the first one, or the plan in force if that is no longer kept."""
+        """Answer a retry with the first answer, or with the plan in force if that is gone."""
         server_state, in_force = self._server_state, self._server_state.in_force
         with suppress(InputError, KeyError):
             if entry.answer:

@@ -1,10 +1,8 @@
-"""Runs a server: its ports, its health, and how it starts and stops."""
+"""This module runs a server: it opens the ports, reports its health, and stops gracefully."""
 
 import asyncio
-import gc
 import signal
 import ssl
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
 
@@ -22,6 +20,7 @@ from rescheduler.service.server.interceptor import AccessInterceptor
 from rescheduler.service.server.servicer import Servicer
 from rescheduler.service.server.settings import ServerSettings
 from rescheduler.service.server.users import Users
+from rescheduler.tuning import freeze_heap, refreeze_heap, tune_server_process
 from rescheduler.v1 import service_pb2, service_pb2_grpc
 
 log = structlog.get_logger()
@@ -30,11 +29,11 @@ SERVICE = service_pb2.DESCRIPTOR.services_by_name["ReschedulerService"].full_nam
 _OPTIONS = (
     # Otherwise a second server would quietly take half of the calls.
     ("grpc.so_reuseport", 0),
-    # A watcher whose machine has gone gives up its seat.
+    # A watcher whose machine has gone frees its slot.
     ("grpc.keepalive_time_ms", 60_000),
     ("grpc.http2.min_ping_interval_without_data_ms", 10_000),
     ("grpc.max_send_message_length", -1),
-    # Past these, gRPC cancels calls without a cause. The guard should be the one to refuse them.
+    # Past these, gRPC cancels calls with no cause. The interceptor should refuse them first.
     ("grpc.server.max_pending_requests", 10_000),
     ("grpc.server.max_pending_requests_hard_limit", 20_000),
 )
@@ -92,10 +91,7 @@ async def serve(
     for name in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             asyncio.get_running_loop().add_signal_handler(name, stopping.set)
-    # A thread that absorbs a delay or writes out a plan should not keep reads waiting.
-    sys.setswitchinterval(0.0005)
-    # Nor should the collector, by going through all kept plans every few seconds.
-    gc.set_threshold(700, 10, 100)
+    tune_server_process()
     credentials, users = _credentials(settings), Users(settings.users) if settings.users else None
     largest = ("grpc.max_receive_message_length", settings.limits.max_message << 20)
     server = grpc.aio.server(
@@ -108,6 +104,10 @@ async def serve(
         if started and coordinator.state.current:
             await health_service.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
 
+    async def on_load() -> None:
+        refreeze_heap()
+        await update_health()
+
     async with AsyncExitStack() as stack:
         if settings.health_listen:
             probes = grpc.aio.server(options=_OPTIONS)
@@ -118,7 +118,7 @@ async def serve(
         if settings.metrics_listen:
             _serve_metrics(settings.metrics_listen)
         address = _bind(server, settings.listen, credentials)
-        coordinator = Coordinator(settings, update_health)
+        coordinator = Coordinator(settings, on_load)
         stack.callback(coordinator.state.close)
         stack.push_async_callback(server.stop, 1)
         stack.push_async_callback(coordinator.close, settings.drain)
@@ -132,8 +132,7 @@ async def serve(
         await server.start()
         started = True
         await update_health()
-        # What has been imported stays, so the collector need not pause calls to go through it.
-        gc.freeze()
+        freeze_heap()
         log.info("listening", address=address, clock=settings.clock.value, tls=bool(credentials))
         ready(address)
         await stopping.wait()

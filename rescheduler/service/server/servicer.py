@@ -1,4 +1,7 @@
-"""The RPCs of rescheduler.v1. The guard has admitted each call, and turns errors into statuses."""
+"""The servicer implements the RPCs of rescheduler.v1.
+
+The interceptor has already admitted each call, and turns its errors into gRPC statuses.
+"""
 
 from collections.abc import AsyncIterator
 

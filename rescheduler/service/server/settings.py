@@ -1,4 +1,4 @@
-"""How a server is set up."""
+"""These are the settings of a server, each of which is an option of `rescheduler serve`."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,21 +13,25 @@ ENVIRONMENT_PREFIX = "RESCHEDULER_SERVE_"
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
+    """A server refuses requests beyond these limits."""
+
     max_message: int = 64
-    """MiB."""
+    """The largest request, in MiB."""
     max_trips: int = 200_000
     max_composition: int = 20
     max_time_limit: int = HOUR
     max_items: int = 10_000
-    """Disruptions, pins and ids in one report."""
+    """The most disruptions, pins or ids in one report."""
     max_rate: int = 1000
-    """Calls a second, for each user."""
+    """The most calls a second, for each user."""
     max_queue: int = 512
     max_watchers: int = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
 class ServerSettings:
+    """The settings say where a server listens, where it keeps its state, and who may call it."""
+
     listen: str = DEFAULT_ADDRESS
     clock: Clock = Clock.SIMULATED
     state: Path | None = None

@@ -1,4 +1,4 @@
-"""From an error to the status that a caller gets, with its google.rpc details."""
+"""This module maps an error to the gRPC status that the caller gets, with google.rpc details."""
 
 from typing import Any
 
@@ -14,7 +14,9 @@ from rescheduler.service.state.server_state import NoScenarioError
 from rescheduler.service.state.store import GapError
 
 LONGEST_TEXT = 1200
-"""Bytes. It travels three times in the headers, which gRPC limits to 8 KiB once escaped."""
+"""A message is cut to this many bytes. It travels three times in the headers, which gRPC limits to
+8 KiB once escaped.
+"""
 
 
 class UnknownCallerError(AccessError):

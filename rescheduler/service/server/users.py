@@ -1,9 +1,9 @@
-"""Who may call a server, and for what."""
+"""The users file says who may call a server, and in which role."""
 
 import hashlib
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -19,6 +19,8 @@ log = structlog.get_logger()
 
 FORMAT = 1
 ANONYMOUS = "anonymous"
+RELOAD_INTERVAL = 1
+"""The users file is read again at most once in this many seconds."""
 _COLUMNS = ("name", "role", "token_sha256", "format")
 
 
@@ -97,25 +99,25 @@ def issue_token(path: Path, name: str, role: Role) -> str:
 
 
 class Users:
-    """Follows its file, so that a user can be taken out without a restart."""
+    """This is the users file, reloaded as it changes, so that removing a user needs no restart."""
 
-    def __init__(self, path: Path) -> None:
-        self._path, self._looked = path, time.monotonic()
-        self._take(read_bytes(path))
+    def __init__(self, path: Path, clock: Callable[[], float] = time.monotonic) -> None:
+        self._path, self._clock, self._checked_at = path, clock, clock()
+        self._parse(read_bytes(path))
 
-    def _take(self, data: bytes) -> None:
+    def _parse(self, data: bytes) -> None:
         self._data = data
         users = parse_users(str(self._path), data)
         self._by_name = {user.name.casefold(): user for user in users}
         self._by_hash = {user.token_hash: user for user in users if user.token_hash}
 
     def find(self, token: str, certified: Iterable[str]) -> User | None:
-        """By the token if there is one, and else by the name in the certificate."""
-        if time.monotonic() > self._looked + 1:
-            self._looked = time.monotonic()
+        """Find the user by the token if there is one, and otherwise by the certificate's name."""
+        if self._clock() > self._checked_at + RELOAD_INTERVAL:
+            self._checked_at = self._clock()
             try:
                 if (data := read_bytes(self._path)) != self._data:
-                    self._take(data)
+                    self._parse(data)
                     log.info("users read again", users=len(self._by_name))
             except InputError as error:
                 log.error("the users stay as they were", cause=str(error))

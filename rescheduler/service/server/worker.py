@@ -1,11 +1,9 @@
-"""Solves run in a process of their own, started ahead of need, so that reads never wait."""
+"""Solves run in a separate process that is started in advance, so that reads never wait."""
 
 import asyncio
-import gc
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
 import traceback
@@ -34,23 +32,24 @@ from rescheduler.service.state.store import InForce
 from rescheduler.service.wire.fields import duration_out
 from rescheduler.service.wire.plan import Wire
 from rescheduler.traffic.intake import DisruptionState
+from rescheduler.tuning import refreeze_heap, tune_solver_process
 from rescheduler.v1 import proposal_pb2
 
 log = structlog.get_logger()
 
 GRACE = 30.0
-"""Seconds past its limit that a solve gets to find a first plan."""
-GIVING_WAY = 3
-"""The niceness of the solver process, so that the server answers reads first."""
+"""A solve gets this many seconds beyond its time limit to find a first plan."""
 DELIVERY_MARGIN = 0.05
-"""Seconds before its limit at which the server stops waiting for a better plan."""
+"""The server stops waiting for a better plan this many seconds before the time limit."""
 
 
 @dataclass(frozen=True)
 class SolveTask:
+    """A solve task asks the solver process to revise a plan, or to plan a whole day."""
+
     in_force: Plan
     state: DisruptionState | None
-    """None plans the whole day afresh."""
+    """With None, the whole day is planned afresh."""
     options: SolveOptions
     started: float
     include_plan: bool
@@ -58,6 +57,8 @@ class SolveTask:
 
 @dataclass(frozen=True)
 class YardTask:
+    """A yard task asks the solver process to plan one yard."""
+
     day: YardDay
     request: YardRequest
     started: float
@@ -65,14 +66,14 @@ class YardTask:
 
 @dataclass(frozen=True)
 class SolveResult:
-    """A proposal, with all that the server needs already worked out in the worker."""
+    """A solve result is a proposal that the solver process has already made into a message."""
 
     plan: Plan
     known_digest: str | None
-    """Only a plan that is put in force needs one, so a solve's first does without."""
+    """Only a plan that is put in force needs a digest, so a solve's first plan saves that time."""
     verdict: Verdict
     proposal: proposal_pb2.Proposal
-    """With its plan, if that was asked for."""
+    """The message includes the plan only if that was asked for."""
 
     @classmethod
     def of(
@@ -84,7 +85,7 @@ class SolveResult:
     ) -> "SolveResult":
         wire, plan = Wire(scenario.day), proposal.plan
         message = wire.proposal_out(proposal)
-        # The final proposal repeats a plan, and is the one that must not be late.
+        # The final proposal repeats the best plan and must not be late, so that work is reused.
         same = earlier if earlier and earlier.plan is plan else None
         if include_plan:
             message.plan.CopyFrom(
@@ -98,30 +99,30 @@ class SolveResult:
         return self.known_digest or digest(self.plan)
 
     def following(self, in_force: InForce) -> InForce:
-        """As the next version."""
+        """Make this result the version after the one in force."""
         plan = in_force.scenario, self.plan, self.digest, self.verdict
         return InForce.drafted(
             in_force.version.version + 1, *plan, self.proposal.changes, self.proposal
         )
 
     def fill(self, proposal: proposal_pb2.Proposal, started: float, final: bool) -> None:
-        """With its proposal, as it goes now to a caller who asked at `started`."""
+        """Copy the proposal into a response to a caller who asked at the time `started`."""
         proposal.CopyFrom(self.proposal)
         proposal.elapsed.CopyFrom(duration_out(time.monotonic() - started))
         proposal.final = final
 
 
 def _run_solver(pipe: Connection, shared_deadline: "_SharedDeadline") -> None:
-    """Plans travel as patches: a job's on that of the job before, and an answer's on its job's."""
-    # The server says when to stop, also if a signal goes to its whole group.
+    """This is the main function of the solver process, which takes tasks from the pipe.
+
+    Plans travel as patches. A task's plan is a patch on that of the previous task, and a result's
+    plan is a patch on that of its task.
+    """
+    # Only the server stops this process, even if a signal is sent to the whole process group.
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.SIG_IGN)
     threading.Thread(target=_end_with_server, daemon=True).start()
-    if hasattr(os, "nice"):
-        os.nice(GIVING_WAY)
-    # A search strand that is back from HiGHS should not queue long behind the checker.
-    sys.setswitchinterval(0.001)
-    gc.set_threshold(20_000)
+    tune_solver_process()
     from rescheduler.recovery.pipeline import plan_day, prepare, recover
     from rescheduler.recovery.warmup import warm_up
     from rescheduler.recovery.yards import plan_one_yard
@@ -135,6 +136,7 @@ def _run_solver(pipe: Connection, shared_deadline: "_SharedDeadline") -> None:
                 scenario, in_force = task, task.reference or NO_PLAN
                 forget()
                 prepare(scenario)
+                refreeze_heap()
                 pipe.send((number, None))
                 continue
             in_force = patch.on(in_force) if patch else in_force
@@ -175,7 +177,7 @@ class WorkerDiedError(RunError):
 
 
 class _SharedDeadline:
-    """Shared with the solver process: the task that is wanted, and until when."""
+    """This shared memory tells the solver process which task is wanted, and until when."""
 
     def __init__(self, context: SpawnContext) -> None:
         self.task_number, self.time = context.RawValue("q", 0), context.RawValue("d", 0.0)
@@ -185,14 +187,14 @@ class _SharedDeadline:
 
 
 class SolverWorker:
-    """The server's handle on the solver process. It takes one task at a time."""
+    """The worker is the server's handle on the solver process. It takes one task at a time."""
 
     def __init__(self) -> None:
         self._context = multiprocessing.get_context("spawn")
         self._shared_deadline = _SharedDeadline(self._context)
         self._task_number = 0
         self.stopped_early = False
-        """The last solve lost its process after it had found a plan."""
+        """This is true if the process died during the last solve, after finding a plan."""
         self._start()
 
     def _start(self) -> None:
@@ -219,11 +221,11 @@ class SolverWorker:
         self._process.join()
 
     def shorten_deadline(self, deadline: float) -> None:
-        """Have the running solve end by then, if that is sooner than it would."""
+        """Have the running solve end by `deadline`, unless it would end sooner anyway."""
         self._shared_deadline.time.value = min(self._shared_deadline.time.value, deadline)
 
     async def load(self, scenario: Scenario | None) -> None:
-        """Starts a new process if the last has died."""
+        """Send the scenario to the solver process, starting a new process if the last has died."""
         if not self.alive:
             self._start()
         if scenario and self._loaded is not scenario:
@@ -234,10 +236,10 @@ class SolverWorker:
     async def solve(
         self, scenario: Scenario, task: SolveTask, queue_deadline: Callable[[], float]
     ) -> AsyncIterator[SolveResult]:
-        """Ends by the time limit if it has a plan, whatever the process does.
+        """Yield ever better results. Once there is one, end by the time limit in any case.
 
-        `until` says by when it has been hurried before it began. If the process dies without a
-        plan, one other is tried.
+        `queue_deadline` gives the earlier deadline, if any, that waiting jobs have set before the
+        solve begins. If the process dies without a plan, the solve is tried once more.
         """
         for last_try in (False, True):
             try:

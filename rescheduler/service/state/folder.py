@@ -1,4 +1,4 @@
-"""The folder of `serve --state`: its lock, its journal, and copies of that."""
+"""This module locks, opens, backs up and restores the folder of `serve --state`."""
 
 import sqlite3
 import zlib
@@ -22,10 +22,10 @@ def _log_of(path: Path) -> Path:
 
 @contextmanager
 def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
-    """Whatever goes wrong inside is told as damage to the file, which is not changed."""
+    """Open a journal without changing it. Any failure inside is reported as damage to the file."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such journal")
-    # Without a log nothing has the file open, and SQLite need not make one in order to read.
+    # Without a write-ahead log nothing has the file open, so SQLite can read it as it is.
     mode = "mode=ro" if _log_of(path).exists() else "immutable=1"
     try:
         with closing(sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True)) as database:
@@ -41,7 +41,7 @@ def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
 
 @contextmanager
 def reading(source: Path) -> Iterator[Journal]:
-    """A state folder, also while its server runs, or a backup."""
+    """Open the journal of a backup or of a state folder, even while its server runs."""
     with _read_only(source / JOURNAL if source.is_dir() else source) as database:
         yield Journal(database)
 
@@ -74,7 +74,7 @@ def restore(backup: Path, folder: Path) -> None:
 
 
 class StateFolder:
-    """One server holds it, until that closes it or dies."""
+    """A state folder is locked by one server, until that server closes it or dies."""
 
     def __init__(self, folder: Path) -> None:
         require_writable(folder)
@@ -99,9 +99,10 @@ class StateFolder:
 
     @contextmanager
     def inspected(self) -> Iterator[Journal]:
+        """Open the journal for reading, having checked that it is intact and complete."""
         with reading(self._path) as journal:
             journal.verify()
-            # SQLite takes a damaged log for one that ends early, and says nothing.
+            # SQLite silently treats a damaged write-ahead log as one that ends early.
             marked = self._mark.read_bytes().split() if self._mark.exists() else []
             for noun, has, had in zip(
                 ("entry", "version"), journal.reached(), marked, strict=False
@@ -123,7 +124,10 @@ class StateFolder:
         return Journal(database)
 
     def acknowledge(self, reached: tuple[int, int]) -> None:
-        """After a write. If the mark is lost or behind, it only checks less."""
+        """Record how far the journal has got, so that a restart notices if its end is missing.
+
+        If this mark is lost or out of date, the restart only checks less.
+        """
         with suppress(OSError), self._mark.open("r+b", buffering=0) as mark:
             mark.write(b"%20d %20d\n" % reached)
 

@@ -1,7 +1,7 @@
-"""The SQLite journal: what a server has been told, and the plans that it has put in force.
+"""The SQLite journal records the requests to a server, and the plans that it has put in force.
 
-Its tables are a promise. Messages are stored as protobuf and plans as plan files, both compressed,
-which also gives each a checksum.
+Its tables are a stored format, which later releases must go on reading. Messages are stored as
+protobuf and plans as plan files, both compressed, which also gives each a checksum.
 """
 
 import sqlite3
@@ -18,7 +18,7 @@ APPLICATION = 0x52534348
 
 PLANS_KEPT = 256
 UPDATES_KEPT = 4096
-"""For watchers that resume. So many answers are also kept, for retries."""
+"""This many updates are kept for watchers that resume, and as many answers for retries."""
 PROPOSALS_KEPT = 16
 ENTRIES_IN_MEMORY = 20_000
 
@@ -53,10 +53,12 @@ _UNSETTLED = "state IN ('open', 'awaiting')"
 
 @dataclass(frozen=True)
 class JournalEntry(HistoryEntry):
+    """A journal entry is an entry of the history, with what a retry or a restart needs."""
+
     fingerprint: bytes = b""
-    """Of the request, to tell a retry from another use of its id."""
+    """A hash of the request tells a retry from another use of its id."""
     request: bytes = b""
-    """A report, with the time at which it was taken in."""
+    """For a report, this is the serialised request, with the time at which it was applied."""
     answer: bytes = b""
 
 
@@ -70,7 +72,7 @@ class ScenarioRow(NamedTuple):
     date: str
     clock: str
     since: int
-    """Its first version."""
+    """This is the scenario's first version."""
     files: bytes
 
 
@@ -84,15 +86,16 @@ class ProposalRow(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Transaction:
-    """All of it is stored, or none."""
+    """A transaction is stored completely or not at all."""
 
     entries: Sequence[JournalEntry] = ()
     settled: int = 0
-    """So many of the reports that awaited acceptance are answered by this version."""
+    """The new version answers this many of the reports that awaited acceptance."""
     version: VersionRow | None = None
     pieces: Mapping[str, bytes] = field(default_factory=dict)
+    """These are the parts of the plan that differ from the previous version."""
     scenarios: Mapping[str, ScenarioRow | None] = field(default_factory=dict)
-    """By slot: "current" or "next"."""
+    """The key is the slot, "current" or "next"."""
     proposal: ProposalRow | None = None
 
 
@@ -107,14 +110,14 @@ def _entry(row: Sequence[Any], answer: bytes = b"") -> JournalEntry:
 
 
 class Journal:
-    """For one thread at a time."""
+    """The journal reads and writes the database, for one thread at a time."""
 
     def __init__(self, database: sqlite3.Connection, durable: bool = True) -> None:
         self._db, self.durable = database, durable
 
     @classmethod
     def in_memory(cls) -> "Journal":
-        """It keeps only the recent history, and the answers for retries."""
+        """Make a journal that keeps only the recent history and the answers for retries."""
         database = sqlite3.connect(":memory:", check_same_thread=False)
         database.executescript(SCHEMA)
         return cls(database, durable=False)
@@ -174,14 +177,14 @@ class Journal:
             run("DELETE FROM offers WHERE number <= ?", (proposal.number - PROPOSALS_KEPT,))
 
     def reached(self) -> tuple[int, int]:
-        """The last entry, and the last version."""
+        """Return the numbers of the last entry and of the last version."""
         entry, version = self._db.execute(
             "SELECT (SELECT max(number) FROM entries), (SELECT max(version) FROM versions)"
         ).fetchone()
         return entry or 0, version or 0
 
     def receipt(self, who: str, request_id: str) -> JournalEntry | None:
-        """The entry of a request that has had its answer."""
+        """Find the entry of a request that has been answered."""
         row = self._db.execute(
             "SELECT entries.*, data FROM entries LEFT JOIN answers ON entry = number WHERE who = ? "
             "AND request_id = ? AND request_id != '' AND state NOT IN ('open', 'refused')",
@@ -194,7 +197,7 @@ class Journal:
         return [_entry(row) for row in rows]
 
     def history(self, before: int | None, count: int) -> list[JournalEntry]:
-        """Oldest first."""
+        """Return the last `count` entries before the number `before`, oldest first."""
         rows = self._db.execute(
             "SELECT * FROM entries WHERE number < ? ORDER BY number DESC LIMIT ?",
             (min(before or 2**62, 2**62), count),

@@ -1,4 +1,4 @@
-"""All that a server holds. Each change is in the journal before it is in memory."""
+"""The state of a server is written to the journal before it changes in memory."""
 
 import asyncio
 import sqlite3
@@ -50,17 +50,21 @@ class NoScenarioError(RunError):
 
 @dataclass(frozen=True)
 class PendingProposal:
-    """A proposal that awaits acceptance."""
+    """A pending proposal waits for a dispatcher to accept it."""
 
     number: int
     result: SolveResult
     base: int
+    """The proposal revises this version."""
     reports: int
-    """How many of the unaccepted reports it answers."""
+    """The proposal answers this many of the unaccepted reports."""
 
 
 class ServerState:
-    """Only the errand whose turn it is changes it."""
+    """The state holds the scenario, the plan in force, the pending proposals and the journal.
+
+    Only the running job changes it.
+    """
 
     def __init__(self, settings: ServerSettings) -> None:
         self.clock, self.store = settings.clock, PlanStore()
@@ -71,10 +75,10 @@ class ServerState:
         self.unaccepted: list[Report] = []
         self.pending: dict[str, PendingProposal] = {}
         self.interrupted_reports: list[JournalEntry] = []
-        """The reports that were being solved when the last server on this state died."""
+        """These reports were being solved when the last server on this state died."""
         self._since = 1
         self._unwritten_refusals: list[JournalEntry] = []
-        """Refusals that there was no room to write down."""
+        """These refusals could not be written yet, and go with the next transaction."""
         self._thread = ThreadPoolExecutor(1, "journal")
         self._folder = StateFolder(settings.state) if settings.state else None
         if self._folder:
@@ -109,7 +113,7 @@ class ServerState:
     def entry(
         self, caller: Caller, text: str, state: EntryState = EntryState.DONE, request: bytes = b""
     ) -> JournalEntry:
-        """A new one, which has yet to be written."""
+        """Make a new journal entry, without writing it."""
         fields = next(self._numbers), datetime.now(UTC), caller.who, caller.request_id, text, state
         return JournalEntry(*fields, version=None, fingerprint=caller.fingerprint, request=request)
 
@@ -131,7 +135,7 @@ class ServerState:
         await self._write(lambda: Transaction(entries=entries))
 
     async def refuse(self, entries: Sequence[JournalEntry], cause: Exception) -> None:
-        """Takes back reports that are written down as open, at once or with the next write."""
+        """Mark open reports as refused, now or, if the disk is full, with the next transaction."""
         for entry in entries:
             self._unwritten_refusals.append(
                 replace(entry, text=f"{entry.text}: {cause}", state=EntryState.REFUSED)
@@ -153,7 +157,7 @@ class ServerState:
     async def begin_day(
         self, loaded: LoadedScenario, new: InForce, entries: Sequence[JournalEntry]
     ) -> None:
-        """A scenario that waits stays, unless its day has come."""
+        """Make this the current scenario. One that waits for a later date goes on waiting."""
         slots: dict[str, ScenarioRow | None] = {"current": self._row(loaded)}
         if self.next and self.next.scenario.day.date <= loaded.scenario.day.date:
             slots["next"] = None

@@ -1,4 +1,4 @@
-"""The plan in force and its recent versions, in memory."""
+"""The plan store keeps the plan in force and its recent versions in memory."""
 
 import asyncio
 from collections import deque
@@ -21,6 +21,8 @@ class GapError(StaleError):
 
 @dataclass(frozen=True)
 class InForce:
+    """This is the plan in force, with its verdict and the update that announces it to watchers."""
+
     scenario: Scenario
     plan: Plan
     verdict: Verdict
@@ -70,7 +72,7 @@ class InForce:
 
 
 class PlanStore:
-    """Used from the event loop only."""
+    """The store publishes versions to watchers. It is used from the event loop only."""
 
     def __init__(self) -> None:
         self.in_force: InForce | None = None
@@ -95,7 +97,7 @@ class PlanStore:
         self._wake()
 
     async def watch(self, after: int | None) -> AsyncIterator[service_pb2.WatchPlanResponse]:
-        """Each watcher reads from the one list at its own pace, so a slow one costs nothing."""
+        """Yield each version after `after`. Watchers share one list, so a slow one is free."""
         seen = max(self.latest - 1, 0) if after is None else after
         while (behind := self.latest - seen) or not self._closed:
             if not 0 <= behind <= len(self._updates):
@@ -111,7 +113,7 @@ class PlanStore:
                 yield service_pb2.WatchPlanResponse.FromString(self._updates[-behind])
             else:
                 await self._changed.wait()
-                # One at a time, so that reads get their turn in between.
+                # Watchers wake one at a time, so that reads are answered in between.
                 async with self._turn:
                     await asyncio.sleep(0)
 

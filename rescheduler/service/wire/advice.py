@@ -1,4 +1,4 @@
-"""The advice calls: their messages on the client's side, and their answers on the server's."""
+"""This module makes the client's requests for advice, and the server's answers to them."""
 
 from collections.abc import Iterable
 from datetime import date

@@ -1,4 +1,4 @@
-"""The departures of a period, on the wire."""
+"""The departures of a period are converted to and from their protobuf message."""
 
 from itertools import takewhile
 from operator import attrgetter, itemgetter

@@ -67,7 +67,10 @@ def duration_in(duration: Duration) -> float:
 
 
 def _is_plain(field: Any) -> bool:
-    """Not one of a `kind`: Disruption.delay is a whole message, where Delay.delay is a duration."""
+    """Leave out the members of a `kind` oneof, whose names can clash with those of fields.
+
+    `Disruption.delay` is a whole message, while `Delay.delay` is a duration.
+    """
     return field is not None and getattr(field.containing_oneof, "name", "") != "kind"
 
 
@@ -99,7 +102,7 @@ def _member_for(message: disruption_pb2.Disruption, disruption: Disruption) -> M
 
 
 class Fields:
-    """Times are seconds of one day inside, and timestamps outside."""
+    """This converts fields for one service day, whose seconds are timestamps on the wire."""
 
     def __init__(self, day: ServiceDay) -> None:
         self.day = day

@@ -1,4 +1,7 @@
-"""Between the railway's own types and their protobuf messages, in both directions."""
+"""Scenarios, plans and proposals are converted to and from their protobuf messages.
+
+Throughout this package, `x_out` makes a message and `x_in` reads one.
+"""
 
 from collections.abc import Iterable
 from dataclasses import asdict, fields
@@ -15,6 +18,7 @@ from rescheduler.railway.proposal import (
     Change,
     ChangeKind,
     Figures,
+    IgnoredItem,
     Indicators,
     Outcome,
     Proposal,
@@ -102,8 +106,12 @@ def version_in(message: service_pb2.PlanVersion) -> PlanVersion:
     )
 
 
+def ignored_out(item: IgnoredItem) -> proposal_pb2.IgnoredItem:
+    return proposal_pb2.IgnoredItem(**asdict(item))
+
+
 class Wire(YardWire):
-    """Converts the messages whose shape differs from the inner types'."""
+    """A wire converts the messages of one service day that are not shaped like a dataclass."""
 
     @classmethod
     def of(cls, version: service_pb2.PlanVersion) -> "Wire":
@@ -142,7 +150,7 @@ class Wire(YardWire):
         return self.plan_out(plan, amended(scenario, plan.disruptions, plan.delays).timetable)
 
     def plan_out(self, plan: Plan, timetable: Timetable | None = None) -> plan_pb2.Plan:
-        """With the timetable, what follows from it is filled in too."""
+        """With the timetable, the message also gets what follows from it, such as the duties."""
         duties = plan.duties(timetable) if timetable else {}
         return plan_pb2.Plan(
             duties=[
@@ -286,7 +294,7 @@ class Wire(YardWire):
         )
 
     def proposal_out(self, proposal: Proposal) -> proposal_pb2.Proposal:
-        """Without its plan."""
+        """The message leaves out the proposal's plan."""
         return proposal_pb2.Proposal(
             status=enum_out("PROPOSAL_STATUS", proposal.status),
             cost=proposal.cost,
@@ -300,6 +308,7 @@ class Wire(YardWire):
             shunting=proposal_pb2.ShuntingCounts(**asdict(proposal.shunting)),
             outcome=enum_out("OUTCOME", proposal.outcome),
             notes=proposal.notes,
+            ignored=map(ignored_out, proposal.ignored),
             final=proposal.final,
             statistics=proposal_pb2.SolveStatistics(
                 seconds=proposal.statistics.seconds,
@@ -327,6 +336,7 @@ class Wire(YardWire):
             final=message.final,
             outcome=enum_in(Outcome, message, "outcome"),
             notes=tuple(message.notes),
+            ignored=tuple(IgnoredItem(m.subject, m.reason, m.note) for m in message.ignored),
             id=message.id or None,
             statistics=SolveStatistics(
                 dict(sorted(message.statistics.seconds.items())),

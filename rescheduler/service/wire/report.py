@@ -1,4 +1,4 @@
-"""A report and the history, to and from their protobuf messages."""
+"""A dispatcher's report and the history are converted to and from their protobuf messages."""
 
 from collections.abc import Callable, Iterable
 from datetime import UTC

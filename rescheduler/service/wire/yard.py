@@ -1,4 +1,4 @@
-"""Between a yard's plan and its protobuf messages, and the call that plans one yard."""
+"""Yard plans and the requests for them are converted to and from their protobuf messages."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
