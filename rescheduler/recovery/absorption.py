@@ -27,7 +27,7 @@ from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation, identity
 from rescheduler.shunting.shift import needed_holds, shift_moves
-from rescheduler.shunting.yard_replan import Yards
+from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.solver.deadline import Deadline
 from rescheduler.traffic.delays import holds_from, spread, turnarounds
 from rescheduler.traffic.intake import DisruptionState
@@ -113,7 +113,9 @@ def _checked(
     verdict = checker_of(scenario).check(plan, in_force)
     faults = verdict.violations
     if faults and all(v.rule.is_timing and v.station in day.network.yards for v in faults):
-        plan = Yards(day, in_force).carry_out(plan, sorted({v.station for v in faults}), Deadline())
+        plan = YardReplanner(day, in_force).carry_out(
+            plan, sorted({v.station for v in faults}), Deadline()
+        )
         verdict = checker_of(scenario).check(plan, in_force)
     if not all(v.time is not None and v.time < (plan.reached or 0) for v in verdict.violations):
         return None

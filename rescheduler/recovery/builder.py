@@ -13,8 +13,8 @@ from rescheduler.railway.plan import MoveKind, Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.yard.station_day import undone_moves
-from rescheduler.shunting.replan import Shunter
-from rescheduler.shunting.yard_replan import Yards
+from rescheduler.shunting.replan import ShuntingReplanner
+from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.solver.arrays import Ints
 from rescheduler.solver.deadline import Deadline
 from rescheduler.traffic.delays import holds_from
@@ -29,10 +29,10 @@ class PlanBuilder:
         day, in_force, past = problem.scenario, problem.in_force, problem.past
         before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
         locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
-        yards = Yards(day, in_force, past.formations.keys(), {*problem.failed, *locked})
+        yards = YardReplanner(day, in_force, past.formations.keys(), {*problem.failed, *locked})
         self.retimed = day.timetable.changed_trips(before.timetable)
         """The trips that have other times, or other passengers, than in the plan in force."""
-        self._shunter = Shunter(day, before, in_force, past.moves, yards)
+        self._shunter = ShuntingReplanner(day, before, in_force, past.moves, yards)
         self._checker, self._in_force = checker_of(scenario), in_force
         self._deadline, self._recorder = deadline, recorder
 

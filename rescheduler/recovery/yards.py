@@ -14,12 +14,12 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.yard.day import YardDay
 from rescheduler.railway.yard.plan import YardProposal
 from rescheduler.railway.yard.request import YardRequest
-from rescheduler.shunting.replan import Shunter
+from rescheduler.shunting.replan import ShuntingReplanner
 from rescheduler.shunting.yard.feasibility import require_possible
 from rescheduler.shunting.yard.planner import plan_yard
 from rescheduler.shunting.yard.state import outset_of
 from rescheduler.shunting.yard.steps.pricing import warm_up_pricing
-from rescheduler.shunting.yard_replan import Yards
+from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.solver.deadline import Deadline
 
 MARGIN = 0.3
@@ -74,7 +74,9 @@ def seconds_for(scenario: Scenario, time_limit: float) -> float:
 def reshunt(scenario: Scenario, plan: Plan, deadline: Deadline) -> tuple[Plan, Verdict]:
     """Its circulation must be sound. A unit that has no duty gets none."""
     idle = {unit for unit, duty in plan.duties(scenario.timetable).items() if not duty}
-    shunter = Shunter(scenario, scenario, None, (), Yards(scenario, None, frozenset(), idle))
-    patience = deadline.remaining / (len(scenario.network.yards) + 1)
-    plan = shunter.replan(replace(plan, moves=(), yards={}), deadline, patience)
+    shunter = ShuntingReplanner(
+        scenario, scenario, None, (), YardReplanner(scenario, None, frozenset(), idle)
+    )
+    yard_time_limit = deadline.remaining / (len(scenario.network.yards) + 1)
+    plan = shunter.replan(replace(plan, moves=(), yards={}), deadline, yard_time_limit)
     return plan, checker_of(scenario).check(plan)

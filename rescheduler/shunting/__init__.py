@@ -1,1 +1,1 @@
-"""The moves between platform and yard, and their times."""
+"""This package plans the moves between platform and yard. It starts in `replan`."""

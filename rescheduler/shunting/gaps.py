@@ -1,4 +1,4 @@
-"""The fixed train movements at each station, and the gaps that they leave for shunting."""
+"""This module finds the gaps that the trains at a station leave for shunting."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from rescheduler.shunting.intervals import FOREVER, Period, outside
+from rescheduler.shunting.intervals import FOREVER, ClosedInterval, outside
 
-Uses = Mapping[str, Sequence[int]]
+UseTimes = Mapping[str, Sequence[int]]
 """The sorted times at which each element of a station is used."""
 
 
@@ -20,7 +20,10 @@ def train_uses(
     since: int,
     until: int = FOREVER,
 ) -> dict[str, list[int]]:
-    """By the trains that stop there or pass, from a headway before `since` to one after `until`."""
+    """When each element of a station is used by the running trains that stop there or pass.
+
+    It covers the time from a headway before `since` to a headway after `until`.
+    """
     network, passages = scenario.network, scenario.timetable.passages(station)
     headway = network.stations[station].headway
     first, beyond = (bisect_left(passages, (time,)) for time in (since - headway, until + headway))
@@ -38,14 +41,19 @@ def train_uses(
 def move_elements(
     network: Network, trip: Trip, on_arrival: bool, from_yard: bool
 ) -> frozenset[str]:
+    """The elements that a move uses between the yard and the platform of this trip."""
     here, neighbour = trip.calls[:-3:-1] if on_arrival else trip.calls[:2]
     movement = Movement.FROM_YARD if from_yard else Movement.TO_YARD
     return network.elements(here.station, movement, neighbour.station)
 
 
 def gaps(
-    window: Period, elements: Iterable[str], uses: Uses, headway: int, closed: Iterable[range] = ()
-) -> list[Period]:
+    window: ClosedInterval,
+    elements: Iterable[str],
+    uses: UseTimes,
+    headway: int,
+    closed: Iterable[range] = (),
+) -> list[ClosedInterval]:
     """The parts of a window that are not closed, and a headway clear of these elements' uses."""
     first, last = window
     taken = [(period.start, period.stop) for period in closed]

@@ -1,4 +1,4 @@
-"""The moves that a circulation calls for, each with the window in which it must be made."""
+"""This module derives the moves that a circulation calls for, each with its window."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,7 +25,11 @@ def needed_moves(
             for connection in connections
             for m in moves_at(scenario, plan, connection, _now(plan))
         ),
-        *(_back(scenario, plan, m) for m in begun if m.kind.from_yard and not plan.units(m.trip)),
+        *(
+            _return_move(scenario, plan, m)
+            for m in begun
+            if m.kind.from_yard and not plan.units(m.trip)
+        ),
     ):
         made = done[move.trip, move.kind.from_yard]
         if units := tuple(unit for unit in move.units if unit not in made):
@@ -34,6 +38,7 @@ def needed_moves(
 
 
 def moves_at(scenario: Scenario, plan: Plan, connection: Connection, now: int) -> Iterator[Move]:
+    """The moves of the units that leave or join a train at one connection."""
     trips = scenario.timetable.trips
     arrivals = [trips[trip] for trip in connection.arrivals]
     departures = [trips[trip] for trip in connection.departures]
@@ -60,7 +65,8 @@ def moves_at(scenario: Scenario, plan: Plan, connection: Connection, now: int) -
             yield Move(kind, station.code, trip.id, units, window[1], *window)
 
 
-def _back(scenario: Scenario, plan: Plan, fetch: Move) -> Move:
+def _return_move(scenario: Scenario, plan: Plan, fetch: Move) -> Move:
+    """The move that takes units back to the yard, when they were fetched for a cancelled trip."""
     station = scenario.network.stations[fetch.station]
     earliest = max(_now(plan), fetch.time + station.move_time)
     latest = station.yard_open(earliest) + station.platform_wait

@@ -1,4 +1,4 @@
-"""Fits a plan's shunting between its trains, station by station."""
+"""This module fits a plan's shunting between its trains, station by station."""
 
 from bisect import insort
 from collections import defaultdict
@@ -12,18 +12,20 @@ from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection
 from rescheduler.railway.yard.plan import TaskKind
-from rescheduler.railway.yard.station_day import outages
+from rescheduler.railway.yard.station_day import outages, trip_of_train
 from rescheduler.shunting.gaps import move_elements, train_uses
-from rescheduler.shunting.given_routes import Precedence, Task, time_tasks
+from rescheduler.shunting.given_routes import FixedRouteMove, Precedence, time_on_given_routes
 from rescheduler.shunting.moves import needed_moves
-from rescheduler.shunting.yard_replan import Yards
+from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.solver.deadline import Deadline
 
 
-class Shunter:
-    """Times the moves of one solve's plans, as near as it can to those of the plan in force.
+class ShuntingReplanner:
+    """A shunting replanner gives the circulations of one solve their moves and yard plans.
 
-    Only the stations at which something has changed are looked at.
+    It stays as near as it can to the plan in force, and looks only at the stations where something
+    has changed. A station without tracks is timed on its given routes, and one with tracks goes to
+    the `YardReplanner`.
     """
 
     def __init__(
@@ -32,33 +34,39 @@ class Shunter:
         before: Scenario,
         in_force: Plan | None,
         begun: Sequence[Move],
-        yards: Yards | None = None,
+        yards: YardReplanner | None = None,
     ) -> None:
         """`before` is the scenario as the plan in force knew it."""
-        self._yards = yards or Yards(scenario, in_force)
+        self._yards = yards or YardReplanner(scenario, in_force)
         self._scenario, self._in_force, self._begun = scenario, in_force, begun
-        done = set(map(id, begun))
-        self._planned = {m.key: m for m in in_force.moves if id(m) not in done} if in_force else {}
+        done = set(begun)
+        self._planned = {m.key: m for m in in_force.moves if m not in done} if in_force else {}
         self._last_begun = {unit: move.time for move in begun for unit in move.units}
-        self._doubtful = {
+        self._stale = {
             m.trip for m in self._planned.values() if m.time > m.latest or m.kind is MoveKind.RETURN
         }
         """Trips whose moves cannot be taken over, even if their units and connections stay."""
         if in_force:
             stations, were = scenario.network.stations, before.network.stations
             self._retimed = scenario.timetable.changed_trips(before.timetable)
-            self._doubtful |= self._retimed
-            self._doubtful.update(
+            self._stale |= self._retimed
+            self._stale.update(
                 m.trip
                 for m in self._planned.values()
                 if stations[m.station].bans or were[m.station].bans
             )
 
-    def replan(self, plan: Plan, deadline: Deadline | None = None, patience: float = 0) -> Plan:
-        """`patience` is what a yard gets for all four steps, if its standing plan will not do."""
+    def replan(
+        self, plan: Plan, deadline: Deadline | None = None, yard_time_limit: float = 0
+    ) -> Plan:
+        """The plan with the moves that its circulation needs, and with its yard plans.
+
+        A yard that cannot fit its moves into its standing plan gets `yard_time_limit` seconds to be
+        planned afresh in the four steps.
+        """
         scenario = self._scenario
         moves, waiting = list(self._begun), defaultdict(list)
-        standing, connections, busy = self._what_stands(plan)
+        standing, connections, busy = self._reusable_moves(plan)
         kept = {move.key for move in standing}
         for move in needed_moves(scenario, plan, connections, self._begun):
             if move.key not in kept:
@@ -72,42 +80,49 @@ class Shunter:
             else:
                 moves.append(move)
         for code in waiting.keys() & scenario.network.yards.keys():
-            moves += map(self._after_fetching, waiting[code])
+            moves += map(self._not_before_fetched, waiting[code])
         for code, group in waiting.items():
-            if code in scenario.network.yards:
-                continue
-            station = scenario.network.stations[code]
-            fixed = train_uses(scenario, code, plan.formations.get, now)
-            for move in self._begun:
-                if move.station == code and move.time > now - station.headway:
-                    for element in self._elements(move):
-                        insort(fixed[element], move.time)
-            group, rules = self._in_order(group, station.move_time)
-            tasks = [
-                Task(
-                    move.earliest,
-                    move.latest,
-                    preferred=self._planned.get(move.key, move).time,
-                    planned=move.key in self._planned,
-                    elements=self._elements(move),
-                    closed=station.closed(move.kind.whole),
-                    need=self._need(move),
-                )
-                for move in group
-            ]
-            times = time_tasks(tasks, fixed, station.headway, rules)
-            moves += [
-                m if m.time == time else replace(m, time=time)
-                for m, time in zip(group, times, strict=True)
-            ]
+            if code not in scenario.network.yards:
+                moves += self._time_station(plan, code, group, now)
         plan = replace(plan, moves=in_order(moves))
         if not scenario.network.yards:
             return plan
         return self._yards.carry_out(
-            plan, self._changed_yards(plan, {*waiting, *busy}), deadline or Deadline(), patience
+            plan,
+            self._changed_yards(plan, {*waiting, *busy}),
+            deadline or Deadline(),
+            yard_time_limit,
         )
 
+    def _time_station(self, plan: Plan, code: str, moves: list[Move], now: int) -> list[Move]:
+        """Time the moves of a station without tracks, between its trains and its begun moves."""
+        station = self._scenario.network.stations[code]
+        fixed = train_uses(self._scenario, code, plan.formations.get, now)
+        for move in self._begun:
+            if move.station == code and move.time > now - station.headway:
+                for element in self._elements(move):
+                    insort(fixed[element], move.time)
+        moves, precedences = self._with_precedences(moves, station.move_time)
+        requests = [
+            FixedRouteMove(
+                move.earliest,
+                move.latest,
+                preferred=self._planned.get(move.key, move).time,
+                planned=move.key in self._planned,
+                elements=self._elements(move),
+                closed=station.closed(move.kind.whole),
+                priority=self._priority(move),
+            )
+            for move in moves
+        ]
+        times = time_on_given_routes(requests, fixed, station.headway, precedences)
+        return [
+            m if m.time == time else replace(m, time=time)
+            for m, time in zip(moves, times, strict=True)
+        ]
+
     def _changed_yards(self, plan: Plan, touched: set[str]) -> list[str]:
+        """The yards whose standing plan cannot simply be kept."""
         in_force, codes = self._in_force, list(self._scenario.network.yards)
         if in_force is None:
             return codes
@@ -121,25 +136,28 @@ class Shunter:
             or outages(plan.disruptions, code) != outages(in_force.disruptions, code)
         ]
 
-    def _after_fetching(self, move: Move) -> Move:
-        """Units go back once they have all come. Any move has a time that is still to come."""
+    def _not_before_fetched(self, move: Move) -> Move:
+        """Let a return wait until all its units have been fetched, and no move precede
+        its window.
+        """
         yard = self._in_force.yards.get(move.station) if self._in_force else None
         if yard and move.kind is MoveKind.RETURN:
-            ends = [s.end for s in yard.shunts if s.target.startswith(f"{move.trip} ")]
+            ends = [s.end for s in yard.shunts if trip_of_train(s.target) == move.trip]
             ends += [
                 t.end
                 for t in yard.tasks
-                if t.train.startswith(f"{move.trip} ")
+                if t.kind is TaskKind.COUPLE
                 and t.start < move.earliest
-                and t.kind is TaskKind.COUPLE
+                and trip_of_train(t.train) == move.trip
             ]
             move = replace(move, earliest=max([move.earliest, *ends]))
         return move if move.time >= move.earliest else replace(move, time=move.earliest)
 
-    def _what_stands(self, plan: Plan) -> tuple[list[Move], Iterable[Connection], set[str]]:
-        """The planned moves that are still wanted, and the connections that need theirs anew.
+    def _reusable_moves(self, plan: Plan) -> tuple[list[Move], Iterable[Connection], set[str]]:
+        """Compare a plan with the plan in force.
 
-        Also the stations that trains come to at new times.
+        Returns the planned moves that are still wanted, the connections whose moves must be derived
+        again, and the stations where trains call at new times.
         """
         in_force, timetable = self._in_force, self._scenario.timetable
         if in_force is None:
@@ -150,14 +168,14 @@ class Shunter:
             for t in changed | self._retimed
             if plan.units(t) and (t in self._retimed or not in_force.units(t))
         ]
-        changed |= self._doubtful
+        changed |= self._stale
         changed = with_partners(changed, plan)
         standing = [move for move in self._planned.values() if move.trip not in changed]
         busy = {call.station for trip in new for call in timetable.trips[trip].calls}
         return standing, plan.connections_at(sorted(changed)), busy
 
-    def _in_order(self, moves: list[Move], gap: int) -> tuple[list[Move], list[Precedence]]:
-        """A unit has to be in the yard before it can be fetched from there."""
+    def _with_precedences(self, moves: list[Move], gap: int) -> tuple[list[Move], list[Precedence]]:
+        """Order the moves of each unit: it has to be in the yard before it can be fetched."""
         trips = self._scenario.timetable.trips
         last_begun = self._last_begun
         visits: dict[str, list[int]] = defaultdict(list)
@@ -179,8 +197,11 @@ class Shunter:
         pairs = {pair for visit in visits.values() for pair in pairwise(visit)}
         return moves, [Precedence(first, then, gap) for first, then in sorted(pairs)]
 
-    def _need(self, move: Move) -> int:
-        """The search will avoid a move that is late, and some it can only by a cancellation."""
+    def _priority(self, move: Move) -> int:
+        """Rank a move by how hard it is for the circulation to do without it.
+
+        The search will avoid a move that is late, and it can avoid some only by cancelling a trip.
+        """
         timetable = self._scenario.timetable
         joined = move.trip in (timetable.after if move.kind.on_arrival else timetable.before)
         return (

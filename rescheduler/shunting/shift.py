@@ -1,4 +1,4 @@
-"""Shifts the moves around late trains, for a delay that the plan can absorb."""
+"""This module shifts the moves around late trains, for a delay that the plan can absorb."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,10 +11,11 @@ from rescheduler.shunting.moves import moves_at
 
 
 def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int, overrun: int = 0) -> Plan:
-    """Give each move near these trips the free time nearest to its own, where it has one.
+    """Give each move near the late trips the free time that is nearest to its planned time.
 
-    Failing that it gets the first within `overrun` after its window, for which its train must wait.
-    At a station whose tracks are known it only gets its new window, and the rest is for the yard.
+    A move whose window has no free time gets the first one within `overrun` seconds after the
+    window, and its train must wait for it. At a station whose tracks are known, a move only gets
+    its new window, and the yard planner finds the time.
     """
     network, trips = day.network, day.timetable.trips
     running = [trips[name] for name in late if plan.units(name)]
@@ -53,9 +54,9 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int, overrun: in
         station = network.stations[move.station]
         first, last = windows.get(move.key, (max(now, move.earliest), move.latest))
         uses = train_uses(day, station.code, plan.units, first, last + overrun)
-        for other in moves:
+        for j, other in enumerate(moves):
             if (
-                other is not move
+                j != k
                 and other.station == station.code
                 and abs(other.time - first) < last + overrun - first + station.headway
             ):

@@ -1,9 +1,13 @@
-"""Timing shunting moves, with a choice among routes: model (1)-(7) of Van den Broek and Lentink.
+"""This module routes and times moves, by model (1)-(7) of Van den Broek and Lentink.
 
-It is written here with a variable for each route and start, where the paper has an order for each
-pair of moves. A norm is then a hold on a part, and two holds may not overlap. That relaxation is
-nearly always whole. Moves whose holds cannot meet fall apart into clusters, most of which need no
-solver. A move that is late (u = 1) is in nobody's way: the paper lets it wait as long as it takes.
+The paper (Rangeerplannen maken voor treinen) has a variable for the order of each pair of moves.
+This is a time-indexed formulation instead, with a variable for each route and start. A headway
+becomes a period in which a move occupies a switch or track, and two occupations may not overlap.
+The LP solution is nearly always integer.
+
+Moves whose occupations cannot meet are solved in separate clusters, and in most clusters a greedy
+schedule is already optimal. A move that is late (u = 1 in the paper) is in nobody's way, since the
+paper lets it wait as long as it takes.
 """
 
 from collections import defaultdict
@@ -16,86 +20,103 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rescheduler.shunting.intervals import FOREVER, Period, Span, nearest, outside
+from rescheduler.shunting.intervals import (
+    FOREVER,
+    ClosedInterval,
+    HalfOpenInterval,
+    nearest,
+    outside,
+)
 from rescheduler.solver import highs
 from rescheduler.solver.arrays import Ints
 from rescheduler.solver.deadline import Deadline
 from rescheduler.solver.highs import Program
 
-MOST_STARTS = 60
-"""For a route, on average. If more could be best, they are thinned out and nothing is proved."""
-LATE = 1e4
-"""The cost of a late move, and of each 16 of its need. All other costs are far less."""
+MAX_STARTS = 60
+"""With more candidate starts per route than this, they are thinned out and nothing is proved."""
+LATE_COST = 1e4
+"""A late move costs this, plus a 16th of it per point of priority. Other costs are far less."""
 
-Hold = tuple[Hashable, int, int]
-"""What is held, from so long after the start until so long after it."""
+Occupation = tuple[Hashable, int, int]
+"""A resource, and the half-open interval in which a move occupies it, counted from its start."""
 
 
 @dataclass(frozen=True)
-class Way:
-    free: tuple[Period, ...]
+class RouteOption:
+    """A route option is one route that a move may take, with the times at which it is free."""
+
+    free: tuple[ClosedInterval, ...]
     """The starts that its window and the fixed movements allow."""
-    holds: tuple[Hold, ...]
+    occupations: tuple[Occupation, ...]
     preferred: int
     cost: float = 0
 
 
 @dataclass(frozen=True)
-class Move:
-    ways: tuple[Way, ...]
+class MoveRequest:
+    """A move request is a move that still needs a route and a start."""
+
+    routes: tuple[RouteOption, ...]
     weight: float = 0
     """The cost of each second from the preferred start."""
-    need: int = 0
-    """Of two moves that cannot both be on time, the one with less need is late."""
+    priority: int = 0
+    """Of two moves that cannot both be on time, the one with the lower priority is late."""
 
 
 class Choice(NamedTuple):
-    way: int
+    """A choice is the index of a move's route option, and its start."""
+
+    route: int
     start: int
 
 
 class Timing(NamedTuple):
+    """A timing holds the choice for each move, and says whether it is proved optimal."""
+
     choices: tuple[Choice | None, ...]
     """None for a move that is late."""
     optimal: bool
 
 
-def precedes(name: Hashable, until: int) -> Hold:
-    """With `follows` under the same name, this orders two moves."""
+def precedes(name: Hashable, until: int) -> Occupation:
+    """An occupation that puts a move before the one that `follows` under the same name."""
     return name, -FOREVER, until
 
 
-def follows(name: Hashable, since: int) -> Hold:
+def follows(name: Hashable, since: int) -> Occupation:
     return name, since, FOREVER
 
 
-def cost_of(move: Move, choice: Choice | None) -> float:
+def cost_of(move: MoveRequest, choice: Choice | None) -> float:
     if choice is None:
-        return LATE * (1 + move.need / 16)
-    way = move.ways[choice.way]
-    return way.cost + move.weight * abs(choice.start - way.preferred)
+        return LATE_COST * (1 + move.priority / 16)
+    route = move.routes[choice.route]
+    return route.cost + move.weight * abs(choice.start - route.preferred)
 
 
-def time_moves(moves: Sequence[Move], seconds: float) -> Timing:
-    """Fewest late first, and then the least cost. HiGHS gets so many seconds for a cluster."""
+def time_moves(
+    moves: Sequence[MoveRequest], seconds: float, max_starts: int = MAX_STARTS
+) -> Timing:
+    """Minimise the number of late moves, and then the cost. HiGHS gets `seconds` per cluster."""
     choices: list[Choice | None] = [None] * len(moves)
     optimal = True
     for cluster in _clusters(moves):
-        own = _solve(tuple(moves[k] for k in cluster), seconds)
+        own = _solve(tuple(moves[k] for k in cluster), seconds, max_starts)
         optimal &= own.optimal
         for k, choice in zip(cluster, own.choices, strict=True):
             choices[k] = choice
     return Timing(tuple(choices), optimal)
 
 
-def _clusters(moves: Sequence[Move]) -> Iterator[list[int]]:
-    reach = defaultdict(list)
+def _clusters(moves: Sequence[MoveRequest]) -> Iterator[list[int]]:
+    """The connected components of the moves, where two are linked if they may conflict."""
+    extents = defaultdict(list)
     for k, move in enumerate(moves):
-        for way in (way for way in move.ways if way.free):
-            for name, begin, end in way.holds:
-                reach[name].append((way.free[0][0] + begin, way.free[-1][1] + end, k))
+        for route in (route for route in move.routes if route.free):
+            for name, begin, end in route.occupations:
+                extents[name].append((route.free[0][0] + begin, route.free[-1][1] + end, k))
     cluster = [[k] for k in range(len(moves))]
-    for spans in reach.values():
+    for spans in extents.values():
         until, last = -np.inf, 0
         for begin, end, k in sorted(spans):
             if begin < until and (other := cluster[k]) is not (own := cluster[last]):
@@ -103,120 +124,137 @@ def _clusters(moves: Sequence[Move]) -> Iterator[list[int]]:
                 for member in other:
                     cluster[member] = own
             until, last = max(until, end), k
-    return map(sorted, {id(own): own for own in cluster}.values())
+    return map(sorted, {own[0]: own for own in cluster}.values())
 
 
-class _Holds:
-    """Those of the moves that have a time."""
+class _Schedule:
+    """A schedule holds the occupations of the moves that have been given a start so far."""
 
-    def __init__(self, moves: Sequence[Move]) -> None:
+    def __init__(self, moves: Sequence[MoveRequest]) -> None:
         self._moves = moves
-        self._held: dict[Hashable, dict[int, list[Span]]] = defaultdict(dict)
+        self._occupied: dict[Hashable, dict[int, list[HalfOpenInterval]]] = defaultdict(dict)
         self.choices: list[Choice | None] = [None] * len(moves)
 
     def best(self, k: int) -> Choice | None:
+        """The cheapest choice for move `k` that conflicts with none of the others."""
         found = []
-        for number, way in enumerate(self._moves[k].ways):
+        for number, route in enumerate(self._moves[k].routes):
             taken = [
                 (since - end + 1, until - begin)
-                for name, begin, end in way.holds
-                for other, spans in self._held[name].items()
+                for name, begin, end in route.occupations
+                for other, spans in self._occupied[name].items()
                 if other != k
                 for since, until in spans
             ]
-            free = [period for window in way.free for period in outside(window, taken)]
-            if (start := nearest(free, way.preferred)) is not None:
+            free = [period for window in route.free for period in outside(window, taken)]
+            if (start := nearest(free, route.preferred)) is not None:
                 found.append(Choice(number, start))
         return min(found, key=lambda choice: cost_of(self._moves[k], choice), default=None)
 
     def set(self, k: int, choice: Choice | None) -> None:
-        ways = self._moves[k].ways
-        for name, _, _ in ways[was.way].holds if (was := self.choices[k]) else ():
-            self._held[name].pop(k, None)
+        routes = self._moves[k].routes
+        for name, _, _ in routes[was.route].occupations if (was := self.choices[k]) else ():
+            self._occupied[name].pop(k, None)
         self.choices[k] = choice
         if choice:
-            for name, begin, end in ways[choice.way].holds:
-                self._held[name].setdefault(k, []).append(
+            for name, begin, end in routes[choice.route].occupations:
+                self._occupied[name].setdefault(k, []).append(
                     (choice.start + begin, choice.start + end)
                 )
 
 
 # Successive proposals of one solve share most of their clusters.
 @lru_cache(maxsize=4096)
-def _solve(moves: tuple[Move, ...], seconds: float) -> Timing:
-    holds, every = _Holds(moves), range(len(moves))
-    alone = [cost_of(moves[k], holds.best(k)) for k in every]
+def _solve(moves: tuple[MoveRequest, ...], seconds: float, max_starts: int) -> Timing:
+    """Schedule one cluster greedily, and call the solver only if some move had to give way."""
+    schedule, every = _Schedule(moves), range(len(moves))
+    alone = [cost_of(moves[k], schedule.best(k)) for k in every]
 
     def urgency(k: int) -> tuple[bool, int]:
-        ends = (way.free[-1][1] for way in moves[k].ways if way.free)
+        ends = (route.free[-1][1] for route in moves[k].routes if route.free)
         return not moves[k].weight, max(ends, default=0)
 
     for k in sorted(every, key=urgency):
-        holds.set(k, holds.best(k))
-    excess = sum(map(cost_of, moves, holds.choices)) - sum(alone)
+        schedule.set(k, schedule.best(k))
+    excess = sum(map(cost_of, moves, schedule.choices)) - sum(alone)
     if excess < 1e-9:
-        return Timing(tuple(holds.choices), True)
-    choices, optimal = _optimum(moves, holds.choices, [own + excess for own in alone], seconds)
+        return Timing(tuple(schedule.choices), True)
+    max_costs = [own + excess for own in alone]
+    choices, optimal = _solve_mip(moves, schedule.choices, max_costs, seconds, max_starts)
     for k in every:
-        holds.set(k, choices[k])
+        schedule.set(k, choices[k])
     # A move whose time costs nothing still has one that suits it best.
     for k in (k for k in every if not moves[k].weight):
-        holds.set(k, holds.best(k))
-    return Timing(tuple(holds.choices), optimal)
+        schedule.set(k, schedule.best(k))
+    return Timing(tuple(schedule.choices), optimal)
 
 
-def _starts(moves: Sequence[Move], known: Sequence[Choice | None]) -> tuple[list[Ints], bool]:
-    """For each way of each move: the starts to choose from, and whether the best is among them.
+def _candidate_starts(
+    moves: Sequence[MoveRequest], known: Sequence[Choice | None], max_starts: int
+) -> tuple[list[Ints], bool]:
+    """The starts to choose from for each route of each move, and whether they include the best.
 
-    In a best plan each move is at an edge of a free period, at its preferred time, or against the
-    hold of another. So all starts are such an anchor plus a multiple of what all holds share.
+    In an optimal schedule each move starts at an edge of a free interval, at its preferred time, or
+    right against the occupation of another move. So every start is such an anchor plus a multiple
+    of the greatest common divisor of the occupations' offsets.
     """
-    ways = [
-        (way, choice.start if choice else way.preferred)
+    routes = [
+        (route, choice.start if choice else route.preferred)
         for move, choice in zip(moves, known, strict=True)
-        for way in move.ways
+        for route in move.routes
     ]
-    offsets = {abs(time) for way, _ in ways for hold in way.holds for time in hold[1:]}
+    offsets = {abs(time) for route, _ in routes for hold in route.occupations for time in hold[1:]}
     step = gcd(*offsets - {FOREVER}) or 1
-    anchors = [[way.preferred, now, *(t for p in way.free for t in p)] for way, now in ways]
+    anchors = [[route.preferred, now, *(t for p in route.free for t in p)] for route, now in routes]
     phases = np.unique(np.concatenate(anchors) % step)
-    room = sum(last - first for way, _ in ways for first, last in way.free) / len(ways)
-    if not (complete := room * len(phases) / step <= MOST_STARTS):
-        step, phases = 30 * int(room / 30 / MOST_STARTS + 1), np.zeros(1, dtype=np.int64)
+    room = sum(last - first for route, _ in routes for first, last in route.free) / len(routes)
+    if not (complete := room * len(phases) / step <= max_starts):
+        step, phases = 30 * int(room / 30 / max_starts + 1), np.zeros(1, dtype=np.int64)
     found = []
-    for (way, _), own in zip(ways, anchors, strict=True):
-        edges = np.array(way.free, dtype=np.int64).reshape(-1) + [0, 1] * len(way.free)
+    for (route, _), own in zip(routes, anchors, strict=True):
+        edges = np.array(route.free, dtype=np.int64).reshape(-1) + [0, 1] * len(route.free)
         grid = np.arange(min(own) // step * step, max(own) + 1, step)
         times = np.union1d((grid[:, None] + phases).ravel(), own)
         found.append(times[np.searchsorted(edges, times, "right") % 2 == 1])
     return found, complete
 
 
-def _optimum(
-    moves: Sequence[Move], known: Sequence[Choice | None], dearest: Sequence[float], seconds: float
+def _solve_mip(
+    moves: Sequence[MoveRequest],
+    known: Sequence[Choice | None],
+    max_costs: Sequence[float],
+    seconds: float,
+    max_starts: int,
 ) -> Timing:
-    """From a known solution, in which no move can cost more than its `dearest`."""
-    starts, complete = _starts(moves, known)
+    """Solve the time-indexed program, with the `known` schedule as a warm start.
+
+    Choices that cost more than a move's `max_costs` cannot improve on that, and are left out.
+    """
+    starts, complete = _candidate_starts(moves, known, max_starts)
     columns: list[tuple[int, Choice | None]] = [(k, None) for k in range(len(moves))]
     users: dict[Hashable, set[tuple[int, int, int]]] = defaultdict(set)
     members: list[tuple[int, int, Ints]] = []
-    each_way = ((k, n, way) for k, move in enumerate(moves) for n, way in enumerate(move.ways))
-    for (k, number, way), times in zip(each_way, starts, strict=True):
-        times = times[way.cost + moves[k].weight * abs(times - way.preferred) <= dearest[k] + 1e-6]
-        for name, begin, end in way.holds if len(times) else ():
+    each_route = (
+        (k, n, route) for k, move in enumerate(moves) for n, route in enumerate(move.routes)
+    )
+    for (k, number, route), times in zip(each_route, starts, strict=True):
+        times = times[
+            route.cost + moves[k].weight * abs(times - route.preferred) <= max_costs[k] + 1e-6
+        ]
+        for name, begin, end in route.occupations if len(times) else ():
             users[name].add((len(members), begin, end))
         members.append((k, len(columns), times))
         columns += [(k, Choice(number, time)) for time in times.tolist()]
 
     of_move = np.array([k for k, _ in columns])
     rows = [np.flatnonzero(of_move == k) for k in range(len(moves))]
-    # Most parts are held by the same moves as a neighbour is, or by some of those.
+    # Most parts need no rows, because a neighbouring part is occupied by all the same moves.
     kept: list[set[tuple[int, int, int]]] = []
     for own in sorted(users.values(), key=len, reverse=True):
         if not any(own <= other for other in kept):
             kept.append(own)
-            holds = [(*members[member][1:], begin, end) for member, begin, end in sorted(own)]
-            rows += (row for row in _cliques(holds) if np.ptp(of_move[row]))
+            occupations = [(*members[member][1:], begin, end) for member, begin, end in sorted(own)]
+            rows += (row for row in _cliques(occupations) if np.ptp(of_move[row]))
     sizes = np.cumsum([0, *map(len, rows)])
     matrix = sparse.csr_array(
         (np.ones(sizes[-1]), np.concatenate(rows), sizes), shape=(len(rows), len(columns))
@@ -242,11 +280,11 @@ def _optimum(
     return Timing(tuple(chosen[k] for k in range(len(moves))), bool(proved))
 
 
-def _cliques(holds: Sequence[tuple[int, Ints, int, int]]) -> Iterator[Ints]:
-    """(3): the largest sets of columns that hold one thing at the same moment."""
-    column = np.concatenate([first + np.arange(len(times)) for first, times, _, _ in holds])
-    since = np.concatenate([times + begin for _, times, begin, _ in holds])
-    until = np.concatenate([times + end for _, times, _, end in holds])
+def _cliques(occupations: Sequence[tuple[int, Ints, int, int]]) -> Iterator[Ints]:
+    """Constraint (3): the maximal sets of columns that occupy one resource at the same moment."""
+    column = np.concatenate([first + np.arange(len(times)) for first, times, _, _ in occupations])
+    since = np.concatenate([times + begin for _, times, begin, _ in occupations])
+    until = np.concatenate([times + end for _, times, _, end in occupations])
     moments = np.unique(since)
     ended = np.searchsorted(np.sort(until), np.append(moments, 3 * FOREVER), "right")
     for moment in moments[np.diff(ended) > 0]:

@@ -1,4 +1,4 @@
-"""Carries a yard's exchange of two units of one type through the rest of their day."""
+"""When a yard exchanges two units of one type, they swap the rest of their duties."""
 
 from dataclasses import replace
 
@@ -7,19 +7,22 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection
 
 Exchanges = dict[str, dict[str, tuple[str, str]]]
-"""By a trip and a unit that it was to get from the yard: the unit that it gets instead.
+"""For a trip and a unit that it was to get from the yard, the unit that it gets instead.
 
-That one is told by the trip that brings it, or "" if it began the day there, and its name on that.
+That unit is given as the trip that brings it to the yard ("" if it began the day there), and its
+name on that trip before any swap.
 """
 
 
-class Renaming:
+class UnitSwaps:
+    """This applies the yards' exchanges to a plan's formations, moves and connections."""
+
     def __init__(self, scenario: Scenario, plan: Plan, exchanges: Exchanges) -> None:
         self.plan = plan
         self.of_trip: dict[str, dict[str, str]] = {}
-        """The new name of each unit on it that has one."""
+        """For each trip, the new name of each of its units that has been swapped."""
         self.stations: set[str] = set()
-        """Where moves have other units."""
+        """The stations where a move now has other units."""
         if not exchanges:
             return
         timetable, alias, formations = scenario.timetable, dict[str, str](), dict(plan.formations)
@@ -35,8 +38,10 @@ class Renaming:
             if (units := self._on(move.trip, move.units)) != move.units:
                 moves[k] = replace(move, units=units)
                 self.stations.add(move.station)
-        new = {id(c): self._connection(plan, c) for c in plan.connections_at(self.of_trip)}
-        connections = tuple([new.get(id(c), c) for c in plan.connections])
+        affected = ((c, self._connection(plan, c)) for c in plan.connections_at(self.of_trip))
+        connections = plan.connections
+        if changed := {old: new for old, new in affected if new != old}:
+            connections = tuple([changed.get(c, c) for c in connections])
         self.plan = replace(
             plan, formations=formations, moves=tuple(moves), connections=connections
         )

@@ -1,15 +1,15 @@
-"""When a move between platform and yard can be made."""
+"""A move's window is the interval in which it can begin without hindering its train."""
 
 from collections.abc import Sequence
 
 from rescheduler.railway.network import Station
 from rescheduler.railway.timetable import Trip, reverses
-from rescheduler.shunting.intervals import Period
+from rescheduler.shunting.intervals import ClosedInterval
 
 
 def to_yard_window(
     station: Station, trip: Trip, onward: Trip | None, at_front: bool, now: int
-) -> Period:
+) -> ClosedInterval:
     """Units at the end by which the train goes `onward` must be gone before it can leave."""
     latest = station.yard_open(max(trip.arrival, now)) + station.platform_wait
     if onward and at_front != reverses(trip, onward):
@@ -19,7 +19,7 @@ def to_yard_window(
 
 def from_yard_window(
     station: Station, trip: Trip, feeders: Sequence[Trip], behind: bool, now: int
-) -> Period:
+) -> ClosedInterval:
     """Units wait until the train is on its way or, if they go `behind` it, until it is in."""
     waits = [feeder.arrival if behind else feeder.departure for feeder in feeders]
     earliest = max(now, trip.departure - station.platform_wait, *waits)

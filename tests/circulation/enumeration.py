@@ -12,7 +12,7 @@ from rescheduler.check.connections import check_connections
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
-from rescheduler.shunting.replan import Shunter
+from rescheduler.shunting.replan import ShuntingReplanner
 
 
 def cheapest(
@@ -21,7 +21,7 @@ def cheapest(
     """Infinite if every plan costs more than `at_most`, which only serves to save time."""
     reference = scenario.reference if state else None
     now = state.now if state else None
-    shunter = Shunter(
+    shunter = ShuntingReplanner(
         scenario,
         scenario,
         reference,

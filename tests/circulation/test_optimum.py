@@ -17,7 +17,7 @@ from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.recovery.builder import with_units
 from rescheduler.recovery.formulation import build_problem
 from rescheduler.recovery.pipeline import plan_day, recover
-from rescheduler.shunting.replan import Shunter
+from rescheduler.shunting.replan import ShuntingReplanner
 from rescheduler.traffic.cuts import cut_trains
 from tests.circulation.enumeration import cheapest
 from tests.circulation.graphs import any_solution
@@ -94,7 +94,7 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
         for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
             assert usable_arcs(model)[chosen].all()
             circulation = decode(model, chosen)
-            plan = Shunter(scenario, scenario, previous, problem.past.moves).replan(
+            plan = ShuntingReplanner(scenario, scenario, previous, problem.past.moves).replan(
                 with_units(problem, circulation)
             )
             verdict = check(scenario, plan, previous)

@@ -10,7 +10,7 @@ from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.recovery.builder import with_units
 from rescheduler.recovery.formulation import build_problem
-from rescheduler.shunting.replan import Shunter
+from rescheduler.shunting.replan import ShuntingReplanner
 from rescheduler.solver.deadline import Deadline
 from tests.railways import state_after
 
@@ -28,7 +28,7 @@ def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, blo
     monkeypatch.setattr(scope, "SURROUNDINGS", 60)
     reference = noordoost.reference
     problem = build_problem(noordoost, reference, state_after(noordoost, block), Turning.FLEXIBLE)
-    shunter = Shunter(noordoost, noordoost, reference, problem.past.moves)
+    shunter = ShuntingReplanner(noordoost, noordoost, reference, problem.past.moves)
     sizes, costs = [], []
     for stage in stages(problem, set(), SolveOptions(), Deadline()):
         model = stage.incumbent.model

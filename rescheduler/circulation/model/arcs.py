@@ -14,7 +14,7 @@ from rescheduler.railway.network import End
 from rescheduler.railway.side import Side
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, reverses
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
-from rescheduler.shunting.intervals import Period
+from rescheduler.shunting.intervals import ClosedInterval
 from rescheduler.shunting.windows import from_yard_window, to_yard_window
 from rescheduler.solver.arrays import Ints
 from rescheduler.solver.deadline import Deadline
@@ -218,7 +218,7 @@ class _StationRules:
             return Ends.NEITHER
         return _ends(station.couple, trip.departure_side)
 
-    def _has_room(self, trip: Trip, arriving: bool, window: Period) -> bool:
+    def _has_room(self, trip: Trip, arriving: bool, window: ClosedInterval) -> bool:
         """Whether the trains leave a gap for the move. Other moves are the shunting's concern."""
         station = self._stations[trip.destination if arriving else trip.origin]
         elements = move_elements(self._problem.scenario.network, trip, arriving, not arriving)

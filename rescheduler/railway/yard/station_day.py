@@ -37,16 +37,29 @@ EVE = 2 * HOUR
 
 WindowOf = Callable[[Move], tuple[int, int]]
 
+_REPEATED = " again"
+
 
 def as_trains(moves: Iterable[Move]) -> dict[str, Move]:
-    """One station's moves in order of time, by the ids that they have as trains of its yard."""
+    """One station's moves in order of time, by the ids that they have as trains of its yard.
+
+    An id is the move's trip and kind, with " again" for each earlier move that has the same two.
+    Yard plans are stored with these ids, so they must not change. `trip_of_train` reads them.
+    """
     found: dict[str, Move] = {}
     for move in moves:
         name = f"{move.trip} {move.kind}"
         while name in found:
-            name += " again"
+            name += _REPEATED
         found[name] = move
     return found
+
+
+def trip_of_train(train: str) -> str:
+    """The trip of the move to which `as_trains` gave this id."""
+    while train.endswith(_REPEATED):
+        train = train.removesuffix(_REPEATED)
+    return train.rpartition(" ")[0]
 
 
 def station_day(

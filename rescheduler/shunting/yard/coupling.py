@@ -11,7 +11,7 @@ from rescheduler.railway.side import Side
 from rescheduler.railway.yard.day import Train
 from rescheduler.railway.yard.layout import COUPLE, TrafficKind
 from rescheduler.railway.yard.plan import Task, TaskKind
-from rescheduler.shunting.intervals import Period, Span, nearest, outside
+from rescheduler.shunting.intervals import ClosedInterval, HalfOpenInterval, nearest, outside
 from rescheduler.shunting.yard.blocks import Block, Neighbours
 from rescheduler.shunting.yard.crew import Crew, Job
 from rescheduler.shunting.yard.routes import Route
@@ -87,7 +87,9 @@ class Gates:
         if was := self.couplings.pop(of, None):
             self._crew.remove(was.staff or (), was.job)
 
-    def _staff(self, of: Source | Train, job: Job, window: Period, portions: list[int]) -> None:
+    def _staff(
+        self, of: Source | Train, job: Job, window: ClosedInterval, portions: list[int]
+    ) -> None:
         planned, wish = self._planned.get(self._key(of)), job.start
         if planned and planned.track == job.origin and abs(planned.start - wish) < SLACK:
             wish = planned.start
@@ -117,15 +119,15 @@ class Gates:
         latest = min(block.target.latest, self.due(block.target) - seconds)
         return latest - max(self.pace, seconds) * self.neighbours.after(block, end)
 
-    def leaving(self, train: Train, route: Route) -> list[Span]:
+    def leaving(self, train: Train, route: Route) -> list[HalfOpenInterval]:
         """The starts at which a route from an arrival is barred."""
         return _barred(train, route.out_end, 0, route.stretches[0].seconds)
 
-    def joining(self, train: Train, route: Route) -> list[Span]:
+    def joining(self, train: Train, route: Route) -> list[HalfOpenInterval]:
         return _barred(train, route.in_end, *route.stretches[-1][1:3])
 
 
-def _barred(train: Train, end: Side, offset: int, seconds: int) -> list[Span]:
+def _barred(train: Train, end: Side, offset: int, seconds: int) -> list[HalfOpenInterval]:
     barred = [(ban.start, ban.stop) for ban in train.bans]
     if train.hemmed_in and train.hemmed_in[0] is end and (period := train.hemmed_in[1]):
         barred.append((period.start - offset - seconds + 1, period.stop - offset))

@@ -7,7 +7,14 @@ from typing import NamedTuple
 from rescheduler.railway.clock import Window
 from rescheduler.railway.yard.layout import Worker
 from rescheduler.railway.yard.plan import Task, TaskKind
-from rescheduler.shunting.intervals import FOREVER, Period, Span, complement, nearest, outside
+from rescheduler.shunting.intervals import (
+    FOREVER,
+    ClosedInterval,
+    HalfOpenInterval,
+    complement,
+    nearest,
+    outside,
+)
 from rescheduler.shunting.yard.state import Outset
 
 
@@ -35,7 +42,7 @@ class Roster:
             min((p[0] for p in present), default=0),
             max((p[1] for p in present), default=0),
         )
-        self._room_for: dict[int, list[Period]] = {}
+        self._room_for: dict[int, list[ClosedInterval]] = {}
         taken = [
             task.start
             for task in outset.past.tasks
@@ -48,7 +55,7 @@ class Roster:
             if not any(start < window.end and window.start < stop for start, stop in away)
         ]
 
-    def _gaps(self, job: Job, window: Period) -> list[Period]:
+    def _gaps(self, job: Job, window: ClosedInterval) -> list[ClosedInterval]:
         """The starts in a window at which it fits between the others."""
         jobs, walk, (first, last), free = self._jobs, self._walk, window, []
         # Nobody counts on a train to get about, so that any job can be taken away again.
@@ -64,14 +71,14 @@ class Roster:
                 free.append((since, until))
         return free
 
-    def _break_starts(self, window: Window) -> list[Period]:
+    def _break_starts(self, window: Window) -> list[ClosedInterval]:
         if window.start not in self._room_for:
             base, seconds = self.worker.base, self.worker.break_time
             starts = max(window.start, self._now), window.end - seconds
             self._room_for[window.start] = self._gaps(Job(0, seconds, base, base), starts)
         return self._room_for[window.start]
 
-    def free(self, job: Job, window: Period) -> list[Period]:
+    def free(self, job: Job, window: ClosedInterval) -> list[ClosedInterval]:
         """The starts at which it also leaves room for each break, sooner or later."""
         periods, base, walk = self._gaps(job, window), self.worker.base, self._walk
         if not periods:
@@ -129,7 +136,9 @@ class Crew:
             self._able[skill] = sorted(able, key=lambda roster: len(roster.worker.skills))
         return self._able[skill]
 
-    def busy(self, skills: Sequence[str], job: Job, window: Period) -> list[Span]:
+    def busy(
+        self, skills: Sequence[str], job: Job, window: ClosedInterval
+    ) -> list[HalfOpenInterval]:
         """The starts for which some qualification is not to be had."""
         spans = []
         for skill in skills if self.rosters else ():

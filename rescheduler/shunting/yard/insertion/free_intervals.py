@@ -6,7 +6,13 @@ from itertools import pairwise
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.yard.layout import DRIVE, Service
 from rescheduler.railway.yard.plan import Task
-from rescheduler.shunting.intervals import FOREVER, Period, Span, nearest, outside
+from rescheduler.shunting.intervals import (
+    FOREVER,
+    ClosedInterval,
+    HalfOpenInterval,
+    nearest,
+    outside,
+)
 from rescheduler.shunting.yard.blocks import Block
 from rescheduler.shunting.yard.coupling import Gates
 from rescheduler.shunting.yard.crew import Job
@@ -37,8 +43,13 @@ class Openings:
         return self._trunks[trunk]
 
     def free(
-        self, route: Route, window: Period, shut: list[Span], leaving: bool, home: bool
-    ) -> list[Period]:
+        self,
+        route: Route,
+        window: ClosedInterval,
+        shut: list[HalfOpenInterval],
+        leaving: bool,
+        home: bool,
+    ) -> list[ClosedInterval]:
         """The starts of a shunt, which may be `leaving` its arrival or going `home`."""
         block, gates, (first, last) = self._block, self._gates, window
         train, target, taken = block.source.train, block.bound_for, list(shut)
@@ -73,7 +84,7 @@ class Openings:
         return 0
 
     def suiting(
-        self, route: Route, free: list[Period], turns: int, home: bool, planned: int | None
+        self, route: Route, free: list[ClosedInterval], turns: int, home: bool, planned: int | None
     ) -> int:
         """The planned start, or else the first or the last, as far as that leaves those turns."""
         pace = max(self._gates.pace, route.seconds)
@@ -84,7 +95,7 @@ class Openings:
         return first if planned is None else max(first, planned) if turns else planned
 
     def entries(
-        self, free: list[Period], place: Place, seconds: int, wish: int
+        self, free: list[ClosedInterval], place: Place, seconds: int, wish: int
     ) -> list[tuple[int, int]]:
         """The best start between each two events on the track ahead, after the first of those."""
         if not free or free[0][0] == free[-1][1]:
@@ -108,7 +119,7 @@ class Openings:
         self,
         due: Sequence[tuple[Slot, Service]],
         track: str,
-        period: Period,
+        period: ClosedInterval,
         wished: Sequence[Task],
         exact: bool,
     ) -> Iterator[Treatment]:
@@ -135,7 +146,7 @@ class Openings:
                 yield Treatment(slot, service, facility, track, start, task.staff if task else ())
 
 
-def _turn(free: list[Period], turns: int, pace: int) -> int:
+def _turn(free: list[ClosedInterval], turns: int, pace: int) -> int:
     """The first start after so many others have had theirs, or else the last."""
     time = free[0][0]
     for _ in range(turns):

@@ -10,7 +10,7 @@ from rescheduler.railway.side import Side
 from rescheduler.railway.yard.day import CLOSE_DEPARTURES, Train
 from rescheduler.railway.yard.layout import Facility, PartKind, TrafficKind
 from rescheduler.railway.yard.plan import Shunt, TaskKind
-from rescheduler.shunting.intervals import FOREVER, Period, Span, complement
+from rescheduler.shunting.intervals import FOREVER, ClosedInterval, HalfOpenInterval, complement
 from rescheduler.shunting.yard.crew import Crew
 from rescheduler.shunting.yard.insertion.itinerary import Itinerary, Run, Stay
 from rescheduler.shunting.yard.routes import Route, router
@@ -34,7 +34,7 @@ class Room(NamedTuple):
 
     deadline: int
     """It has to be leaving before this."""
-    shut: dict[Side, list[Span]]
+    shut: dict[Side, list[HalfOpenInterval]]
 
 
 class Book:
@@ -46,9 +46,9 @@ class Book:
         self._brief: list[Use] = []
         self._lasting: list[Use] = []
         self.stays: dict[Place, list[Stay]] = defaultdict(list)
-        self._passed: dict[str, list[Span]] = defaultdict(list)
+        self._passed: dict[str, list[HalfOpenInterval]] = defaultdict(list)
         """When something runs over each track, so that it has to be empty."""
-        self._served: dict[str, list[Span]] = defaultdict(list)
+        self._served: dict[str, list[HalfOpenInterval]] = defaultdict(list)
         self._facilities = {
             (s, t): f for f in yard.facilities for s in f.services for t in f.tracks
         }
@@ -116,7 +116,7 @@ class Book:
                 self._served[step.facility.name].remove(step.job[:2])
             self.crew.remove(step.staff, step.job)
 
-    def in_the_way(self, route: Route, window: Period) -> list[Span]:
+    def in_the_way(self, route: Route, window: ClosedInterval) -> list[HalfOpenInterval]:
         """The starts near a window at which a route is not clear."""
         first = bisect_left(self._brief, window[0] - BRIEF - self._reach, key=_start)
         beyond = bisect_left(self._brief, window[1] + route.seconds + self._reach, key=_start)
@@ -135,7 +135,10 @@ class Book:
         self, place: Place, length: float, rank: float, since: int, train: Train | None = None
     ) -> Room:
         """The other blocks of a departing `train` leave with it, and are not in its way."""
-        deadline, shut = FOREVER, {Side.A: list[Span](), Side.B: list[Span]()}
+        deadline, shut = (
+            FOREVER,
+            {Side.A: list[HalfOpenInterval](), Side.B: list[HalfOpenInterval]()},
+        )
         others = [stay for stay in self.stays.get(place, ()) if stay.until >= since]
         for other in others:
             if not (other.joins and other.block.target is train):
@@ -209,7 +212,9 @@ class Book:
             )
         return self._tracks_for[service]
 
-    def full(self, facility: Facility, seconds: int, window: Period) -> list[Span]:
+    def full(
+        self, facility: Facility, seconds: int, window: ClosedInterval
+    ) -> list[HalfOpenInterval]:
         """The starts at which a facility is shut or has no room, for a service of this length."""
         open_ = [(hours.start, hours.end - seconds) for hours in facility.hours]
         taken = complement(window, open_) if open_ else []

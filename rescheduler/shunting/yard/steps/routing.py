@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rescheduler.railway.yard.layout import TrafficKind
 from rescheduler.railway.yard.plan import Shunt
 from rescheduler.shunting import timing
-from rescheduler.shunting.intervals import FOREVER, Period, outside
+from rescheduler.shunting.intervals import FOREVER, ClosedInterval, outside
 from rescheduler.shunting.yard.blocks import Block
 from rescheduler.shunting.yard.coupling import Gates
 from rescheduler.shunting.yard.hints import Wish
@@ -58,7 +58,7 @@ class Routing:
                 self._orders[first].append((name, True, at_gate, gap))
                 self._orders[then].append((name, False, at_gate, 0))
 
-    def _window(self, errand: _Errand, route: Route) -> Period:
+    def _window(self, errand: _Errand, route: Route) -> ClosedInterval:
         block, gates = errand.block, self._gates
         if errand.arriving and block.source.train:
             return gates.ready(block.source), block.source.train.latest
@@ -66,7 +66,7 @@ class Routing:
         first = max(block.target.earliest, gates.ready(block.source))
         return first, min(block.target.latest, gates.due(block.target) - route.seconds)
 
-    def _extent(self, errand: _Errand) -> Period:
+    def _extent(self, errand: _Errand) -> ClosedInterval:
         windows = [(*self._window(errand, r), r.seconds) for r in self._routes[errand]]
         return min((w[0] for w in windows), default=0), max(
             (w[1] + w[2] for w in windows), default=0
@@ -93,7 +93,7 @@ class Routing:
         shunts = self._wish_of(errand.block).shunts
         return next((s for s in shunts if (s.source if errand.arriving else s.target)), None)
 
-    def _way(self, errand: _Errand, route: Route) -> timing.Way:
+    def _option(self, errand: _Errand, route: Route) -> timing.RouteOption:
         block, gates, window = errand.block, self._gates, self._window(errand, route)
         taken = self._book.in_the_way(route, window)
         if errand.arriving and block.source.train:
@@ -110,7 +110,7 @@ class Routing:
                     goes = self._reach.get(_Errand(other, False), (0, FOREVER))[1]
                     taken.append((comes - until + 1, goes - since))
         norm = self._day.yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT)
-        holds: list[timing.Hold] = [
+        occupations: list[timing.Occupation] = [
             (part, offset, offset + max(seconds, norm * moving))
             for parts, offset, seconds, moving in route.stretches
             for part in sorted(parts)
@@ -118,20 +118,22 @@ class Routing:
         for name, is_first, at_gate, gap in self._orders[errand]:
             leg = route.stretches[0 if errand.arriving == at_gate else -1]
             if is_first:
-                holds.append(timing.precedes(name, leg.offset + leg.seconds + gap))
+                occupations.append(timing.precedes(name, leg.offset + leg.seconds + gap))
             else:
-                holds.append(timing.follows(name, leg.offset))
+                occupations.append(timing.follows(name, leg.offset))
         cost = route.cost
         if planned := self._planned(errand):
             preferred = planned.start
             cost += self._day.costs.changed_track / 4 * (planned.legs != route.legs(preferred))
-        return timing.Way(tuple(outside(window, taken)), tuple(holds), preferred, cost)
+        return timing.RouteOption(
+            tuple(outside(window, taken)), tuple(occupations), preferred, cost
+        )
 
-    def moves(self) -> list[timing.Move]:
+    def moves(self) -> list[timing.MoveRequest]:
         costs = self._day.costs
         return [
-            timing.Move(
-                tuple(self._way(errand, route) for route in routes),
+            timing.MoveRequest(
+                tuple(self._option(errand, route) for route in routes),
                 (costs.changed_minute if self._planned(errand) else costs.waiting_minute) / 60,
             )
             for errand, routes in self._routes.items()
@@ -147,12 +149,12 @@ class Routing:
         ):
             if routes:
                 block, planned = errand.block, self._planned(errand)
-                way, start = choice or (0, move.ways[0].preferred)
+                number, start = choice or (0, move.routes[0].preferred)
                 train = block.source.train if errand.arriving else block.target
                 assert train
                 trains = (train.id, "") if errand.arriving else ("", train.id)
                 driver = planned.driver if planned else ""
-                shunts[block].append(Shunt((), routes[way].legs(start), *trains, driver))
+                shunts[block].append(Shunt((), routes[number].legs(start), *trains, driver))
         wishes = {
             block: Wish(tuple(shunts[block]), self._wish_of(block).services, spot.track, spot.rank)
             for block, spot in self._spots.items()
