@@ -10,7 +10,7 @@ generate = PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Ip
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc -Iproto \
 	--grpc_python_out=$(1) --mypy_grpc_out=quiet:$(1) proto/rescheduler/v1/service.proto
 
-.PHONY: install dev demo test manual lint proto released noordoost bench bench-quick bench-service clean
+.PHONY: install dev demo test manual lint proto released release-record noordoost bench bench-quick bench-service clean
 
 install: .venv/.installed
 dev: .venv/.dev
@@ -33,7 +33,9 @@ demo: install
 examples/node/node_modules: examples/node/package.json
 	-if command -v npm >/dev/null; then cd examples/node && npm install --silent --no-audit && touch node_modules; fi
 
+# The search is compiled first if it has changed, so that the workers do not each compile it.
 test: dev examples/node/node_modules
+	$(BIN)/python -m rescheduler.recovery.warmup
 	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 # DATA is a folder with the real files that the manual names.
@@ -57,6 +59,11 @@ proto: dev
 # Records the API as it is now, for `make lint` to hold every later one to. Run it at each release.
 released: lint
 	$(BIN)/buf build proto --exclude-source-info -o proto/released.binpb
+
+# Records the Python API, the flags, the JSON keys and stored files of this version, for the tests in
+# tests/release/ to hold every later one to. Run it once at each release, and commit the result.
+release-record: dev
+	$(BIN)/python -m tests.release.record
 
 # The tables come out the same every time. The stored plan is replaced only by a better one.
 noordoost: install
