@@ -34,14 +34,16 @@ class _Piece:
 
 
 @dataclass(frozen=True)
-class Duties:
+class Assignment:
+    """The real units in the places of a circulation."""
+
     starts: Mapping[str, str]
     formations: Mapping[str, tuple[str, ...]]
-    """Of the whole day, the past included."""
+    """The formations of the whole day, the past included."""
     connections: tuple[Connection, ...]
 
 
-def assign_units(problem: Problem, circulation: Circulation) -> Duties:
+def assign_units(problem: Problem, circulation: Circulation) -> Assignment:
     """Keep as many duties whole as is possible, and the others as near to what they were."""
     plan = problem.in_force
     starts = plan.starts if plan else _place_units(problem, circulation)
@@ -81,7 +83,7 @@ def assign_units(problem: Problem, circulation: Circulation) -> Duties:
         went = [piece for trip in c.departures for piece in places[trip]]
         back = tuple(p.unit for p in went if p.unit and came.get(p.unit, p) is not p)
         connections.append(replace(c, via_yard=back) if back else c)
-    return Duties(starts, formations, tuple(connections))
+    return Assignment(starts, formations, tuple(connections))
 
 
 def _held(problem: Problem) -> tuple[dict[str, tuple[str, ...]], list[Connection]]:

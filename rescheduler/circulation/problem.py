@@ -46,7 +46,10 @@ class Stabled:
 
 @dataclass(frozen=True)
 class Problem:
-    """Without `in_force`, the whole day is planned afresh and units may begin anywhere."""
+    """The trips that still need a composition, the frozen past, and where every unit is.
+
+    Without `in_force`, the whole day is planned afresh and units may begin anywhere.
+    """
 
     scenario: Scenario
     turning: Turning = Turning.FLEXIBLE
@@ -58,16 +61,16 @@ class Problem:
     announced: Announced = field(default_factory=Announced)
     pools: frozenset[str] = frozenset()
     terms: Terms = field(default_factory=Terms)
-    """Their costs are in the scenario already."""
+    """The costs of these terms have been applied to the scenario already."""
     pins: tuple[Pin, ...] = ()
     delays: Delays = field(default_factory=dict)
-    """These are in the scenario already too. With the next two, they are handed on to the plan."""
+    """The scenario has these times already. They and the next two are handed on to the plan."""
     waits: frozenset[tuple[str, str]] = frozenset()
     released: frozenset[str] = frozenset()
     scope: frozenset[str] | None = None
     """Whole circuits of trips, outside which all stays as in the plan in force. None for all."""
     whole: "Problem | None" = None
-    """The same without a scope."""
+    """The same problem without a scope."""
 
     def within(self, scope: frozenset[str] | None) -> "Problem":
         return self if scope is None else replace(self, scope=scope, whole=self)

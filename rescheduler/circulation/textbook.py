@@ -1,4 +1,6 @@
-"""TAM with flexible turnarounds, whole, as in Leijte (2012): the oracle and the baseline.
+"""TAM with flexible turnarounds, as one integer program, as in Leijte (2012).
+
+Tests and benchmarks compare the fast method with it.
 
 The equation numbers are the paper's. Starters and finishers are connections there, and so are
 among the Z here. `Balance.step` turns a level into its change since the event before, which keeps

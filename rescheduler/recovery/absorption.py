@@ -1,4 +1,4 @@
-"""The short way for a delay that the plan absorbs: new times, and no optimisation."""
+"""Answers a delay that the plan can absorb with new times only, and no optimisation."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

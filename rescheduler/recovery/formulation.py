@@ -1,4 +1,4 @@
-"""From the plan in force and what has been reported since, to the problem that is to be solved."""
+"""Step 1 of the pipeline: from the plan in force and the reports since, to the problem to solve."""
 
 from collections.abc import Callable
 from collections.abc import Set as AbstractSet
@@ -19,7 +19,7 @@ from rescheduler.traffic.intake import DisruptionState
 from rescheduler.traffic.past import announced_changes, freeze
 
 Alternative = Callable[[], Problem]
-"""A problem is stated only once there is time to solve it."""
+"""A problem is built only once there is time to solve it."""
 
 
 def alternatives(
@@ -27,17 +27,17 @@ def alternatives(
 ) -> list[Alternative]:
     """One problem or, where a delay breaks turnarounds, two: wait for the late stock, or do not."""
     now, disruptions = state.now, state.disruptions
-    stated = partial(build_problem, scenario, in_force, state, turning)
+    build = partial(build_problem, scenario, in_force, state, turning)
     if not in_force.delays and not any(isinstance(d, Delay) for d in disruptions):
-        return [stated]
-    bound, patient = _bound(in_force, now), stated(turnarounds(in_force))
-    if patient.waits <= bound:
-        return [lambda: patient]
+        return [build]
+    must_wait, wait = _must_wait(in_force, now), build(turnarounds(in_force))
+    if wait.waits <= must_wait:
+        return [lambda: wait]
     published = amended(scenario, disruptions, {})
-    prompt, _ = spread(published, in_force, disruptions, now, bound, patient.blocked)
-    if all(trip in patient.blocked for trip, _ in prompt.items() ^ patient.delays.items()):
-        return [partial(stated, bound)]
-    return [lambda: patient, partial(stated, bound)]
+    no_wait, _ = spread(published, in_force, disruptions, now, must_wait, wait.blocked)
+    if all(trip in wait.blocked for trip, _ in no_wait.items() ^ wait.delays.items()):
+        return [partial(build, must_wait)]
+    return [lambda: wait, partial(build, must_wait)]
 
 
 def with_short_waits(
@@ -45,11 +45,11 @@ def with_short_waits(
 ) -> Problem:
     """The alternative to a plan in which all wait: only those do for which the hold is enough."""
     short = {pair for pair in waited.waits if waited.delays.get(pair[1], (0,))[0] <= options.hold}
-    waiting = _bound(in_force, state.now) | short
+    waiting = _must_wait(in_force, state.now) | short
     return build_problem(scenario, in_force, state, options.turning, waiting)
 
 
-def _bound(in_force: Plan, now: int) -> set[Pair]:
+def _must_wait(in_force: Plan, now: int) -> set[Pair]:
     """The turnarounds that have to wait for their stock, however late it is."""
     fetched = {m.trip for m in in_force.moves if m.kind.from_yard and m.time < now}
     return {pair for pair in turnarounds(in_force) if pair in in_force.waits or pair[1] in fetched}

@@ -1,4 +1,4 @@
-"""Everything that can happen at the ends of the trips: the variables Z, Y and W of the paper."""
+"""The arcs of the model: all that can happen at the ends of trips (Z, Y and W in the paper)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,18 +21,21 @@ from rescheduler.solver.deadline import Deadline
 
 
 class ArcKind(IntEnum):
+    """Where the stock of a trip end goes to, or comes from."""
+
     LINK = 0
-    """By a connection on offer."""
+    """It passes to another trip, by a connection on offer."""
     FINISH = 1
     """The whole train goes to the yard. With the empty composition, nothing arrives."""
     START = 2
+    """The whole train comes from the yard. With the empty composition, the trip is cancelled."""
     TO_POOL = 3
     FROM_POOL = 4
 
 
 @dataclass(frozen=True)
 class Arcs:
-    """One row for each arc. Trips are positions in the model's list of trips."""
+    """A table with a row for each arc. Trips are positions in the model's list of trips."""
 
     table: Ints
     """The fields of its transition."""
@@ -58,7 +61,7 @@ def list_arcs(
     allowed: Sequence[Allowed],
     deadline: Deadline,
 ) -> Arcs:
-    """`allowed` gives the compositions of each of `trips`."""
+    """Every arc that the rules permit. `allowed` gives the compositions of each of `trips`."""
     rules = _StationRules(problem, Transitions(catalogue), trips, allowed)
     position = {trip.id: k for k, trip in enumerate(trips)}
     groups: list[tuple[Ints, tuple[int, ...]]] = []
@@ -233,7 +236,7 @@ class _StationRules:
         return any(gaps(window, (), {}, 0, station.closed(whole)))
 
     def _as_committed(self, table: Ints, arrival: Trip) -> Ints:
-        """Those that agree with an uncoupling under way, and leave failed units behind."""
+        """The transitions that agree with an uncoupling under way and leave failed units behind."""
         past, sizes = self._problem.past, table[:, Field.UNCOUPLED]
         units, keep = past.formations.get(arrival.id, ()), np.ones(len(table), dtype=bool)
         if gone := past.uncoupled.get(arrival.id):

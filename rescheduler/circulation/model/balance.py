@@ -1,8 +1,8 @@
-"""Stocks that must never run out: units in a yard, trains in a pool, free platform tracks.
+"""Balance constraints on stocks: units in a yard, trains in a pool, and free platform tracks.
 
 The paper sums all earlier events for each event, which is quadratic in size. A balance holds the
-same constraints as a balance from one slot of time to the next. Within a slot everything is added
-before anything is taken, so checking the end of each slot is enough.
+same constraints as a flow from one period to the next. Within a period everything is added before
+anything is taken, so it is enough that the level at the end of each period is not negative.
 """
 
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ CLAIM = -2
 
 @dataclass(frozen=True)
 class Balance:
-    """`step @ level == change @ arcs + given`, and `level >= 0`."""
+    """The levels of some stocks: `step @ level == change @ arcs + given`, and `level >= 0`."""
 
     account: Ints
-    """Of each slot. The slots of an account lie together, in order of time."""
+    """The stock of each period. The periods of a stock lie together, in order of time."""
     time: Ints
-    """Of the first entry in each slot."""
+    """The time of the first entry in each period."""
     change: sparse.csc_array
     given: Floats
     claimed: Floats
@@ -50,7 +50,7 @@ class Balance:
 
     @property
     def step(self) -> sparse.csc_array:
-        """Takes levels to their change since the slot before."""
+        """The matrix that takes levels to their change since the period before."""
         later = np.flatnonzero(~self.opens)
         before = incidence(later, later - 1, (len(self), len(self)))
         return sparse.csc_array(sparse.eye_array(len(self)) - before)
@@ -68,7 +68,7 @@ class Balance:
 
 
 class Entries:
-    """Collects the entries of a balance."""
+    """Collects what is added to and taken from each stock, to make a balance of."""
 
     def __init__(self) -> None:
         self._parts = [np.zeros((4, 0), dtype=np.int64)]

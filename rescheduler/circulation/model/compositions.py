@@ -16,6 +16,8 @@ MOST_COMPOSITIONS = 1000
 
 
 class Catalogue:
+    """The numbered compositions, with the size, length and seats of each in arrays."""
+
     def __init__(self, fleet: Fleet, rules: Rules, seat_norm: bool = False) -> None:
         self._seat_norm = seat_norm
         self.types = list(fleet.types)

@@ -1,7 +1,8 @@
-"""The composition model in arrays, which both methods solve.
+"""The composition model in arrays, which both methods solve. docs/formulation.md states it.
 
-A node is a composition on a trip: X in the paper. An arc joins nodes to each other, to a yard
-or to a pool. A solution is the array of the arcs chosen.
+It is TAM with flexible turnarounds (Leijte 2012), which extends the composition model of Fioole,
+Kroon, Maroti and Schrijver (2006). A node is a composition on a trip: X in the paper. An arc joins
+nodes to each other, to a yard or to a pool. A solution is the array of the arcs that are chosen.
 """
 
 from collections import Counter
@@ -32,8 +33,10 @@ MoveKey = tuple[str, MoveKind]
 
 
 class Model:
+    """The nodes, arcs, costs and stock balances of one problem, or of the scope that it has."""
+
     def __init__(self, problem: Problem, deadline: Deadline | None = None) -> None:
-        """Raises TimeoutError once `stop` is due."""
+        """Raises TimeoutError once the deadline has expired."""
         deadline = deadline or Deadline()
         scenario = problem.scenario
         self.problem = problem
@@ -54,6 +57,7 @@ class Model:
         ).reshape(-1, 4)
         """The trips of each connection on offer: up to two that arrive, and two that depart."""
         self.together: Mask = np.array([*map(problem.holds_together, links)], dtype=bool)
+        """For each of those connections: whether it is a train that runs on with passengers."""
         plan = problem.in_force
         self.in_force = np.array(
             [objective.number(plan, t.id) if plan else EMPTY for t in trips], dtype=np.int64
@@ -95,6 +99,7 @@ class Model:
 
         stocks = Stocks(problem, catalogue, trips, arcs)
         self.yards = stocks.yards
+        """The station and unit type of each stock in the inventory."""
         self.inventory = stocks.inventory(breaches.reservations())
         deadline.raise_if_expired()
         self.pool = stocks.pool()
@@ -118,13 +123,13 @@ class Model:
 
     @property
     def of_type(self) -> sparse.csc_array:
-        """Sums the accounts of the inventory by unit type."""
+        """The matrix that sums the stocks of the inventory by unit type."""
         yards = np.arange(len(self.yards))
         return incidence(yards % len(self.fleet), yards, (len(self.fleet), len(yards)))
 
     @property
     def of_trip(self) -> sparse.csc_array:
-        """Sums nodes by trip."""
+        """The matrix that sums nodes by trip."""
         nodes = np.arange(len(self.node_trip))
         return incidence(self.node_trip, nodes, (len(self.trips), len(nodes)))
 
@@ -174,7 +179,7 @@ class Model:
         return compositions
 
     def morning(self, chosen: Ints) -> Floats:
-        """The fewest units that each account must be given in the morning to carry a solution."""
+        """The fewest units that each stock must be given in the morning to carry a solution."""
         lowest = np.zeros(len(self.yards))
         np.minimum.at(lowest, self.inventory.account, self.inventory.levels(chosen))
         return -lowest

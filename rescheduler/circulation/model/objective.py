@@ -19,6 +19,8 @@ Activity = tuple[int, bool]
 
 
 class Objective:
+    """The cost coefficients of one problem. check/trip_cost.py charges the same, independently."""
+
     def __init__(self, problem: Problem, catalogue: Catalogue) -> None:
         self._problem = problem
         self._catalogue = catalogue
@@ -84,7 +86,7 @@ class Objective:
         return price
 
     def settled(self) -> float:
-        """What is counted although no longer open: trips about to leave, trains still standing."""
+        """The constant term: the cost of trips and shunting that are frozen but still to come."""
         problem, trips = self._problem, self._problem.scenario.timetable.trips
         formations, now, plan = problem.past.formations, problem.now, problem.in_force
         if plan is None:

@@ -18,7 +18,7 @@ from rescheduler.solver.arrays import Floats, Ints
 
 
 class Patterns:
-    """`covers @ used >= turns @ arcs`, with a row for each pattern that an arrival can make."""
+    """The constraint `covers @ used >= turns @ arcs`, for each pattern of each arrival."""
 
     def __init__(self, problem: Problem, arcs: Arcs) -> None:
         trips, price = problem.scenario.timetable.trips, problem.scenario.costs.turn_pattern

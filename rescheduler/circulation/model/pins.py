@@ -14,6 +14,8 @@ from rescheduler.solver.arrays import Mask
 
 
 class Breaches:
+    """For each pin, the arcs that go against it. The model prices those above a cancellation."""
+
     def __init__(
         self,
         problem: Problem,

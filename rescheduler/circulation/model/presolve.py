@@ -1,6 +1,6 @@
-"""Follows what stock can reach each trip, to tell without a solver that arcs cannot be used.
+"""Constraint propagation on the model: rules out the arcs whose stock cannot be there in time.
 
-Unlike graph/supply.py it needs no solution to start from, so it can show that there is none.
+Unlike graph/presolve.py it needs no solution to start from, so it can show that there is none.
 """
 
 import numpy as np

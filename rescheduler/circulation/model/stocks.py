@@ -18,6 +18,8 @@ from rescheduler.solver.arrays import Floats, Ints, Mask
 
 
 class Stocks:
+    """Builds the balances of a model from its arcs, and from the state at the time of solving."""
+
     def __init__(
         self, problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], arcs: Arcs
     ) -> None:

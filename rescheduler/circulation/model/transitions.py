@@ -57,6 +57,8 @@ def _turned(composition: Composition, reversed_: bool) -> Composition:
 
 
 class Transitions:
+    """Makes the table of transitions for each kind of connection, once for the same arguments."""
+
     def __init__(self, catalogue: Catalogue) -> None:
         self._compositions = catalogue.compositions
         self._number = catalogue.number
