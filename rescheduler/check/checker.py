@@ -7,16 +7,17 @@ from functools import cached_property
 from rescheduler.check.blockages import check_blockages
 from rescheduler.check.completeness import check_references, check_situation
 from rescheduler.check.connections import check_connections, check_platforms
-from rescheduler.check.cost import Bill, price
+from rescheduler.check.cost import CostBreakdown, price
 from rescheduler.check.frozen import check_history
-from rescheduler.check.incremental import Focus, focus_on_all, focus_on_changes
+from rescheduler.check.incremental import CheckScope, scope_of_all, scope_of_changes
+from rescheduler.check.notice import News, carried_on
 from rescheduler.check.requirements import check_failed_units, check_pins, check_times
 from rescheduler.check.shunting import check_moves, check_timing
 from rescheduler.check.units import check_formations, follow_units
 from rescheduler.check.yard.stations import check_yards
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import Delays, amended
+from rescheduler.railway.cache import CacheOwner, cached
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
@@ -29,7 +30,7 @@ PLANS_KEPT = 3
 class _Judged:
     day: Scenario
     plan: Plan
-    bill: Bill
+    breakdown: CostBreakdown
     violations: tuple[Violation, ...] = ()
 
 
@@ -38,7 +39,7 @@ def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdi
     return Checker(scenario).check(plan, previous)
 
 
-class Checker:
+class Checker(CacheOwner):
     """Judges plan after plan as `check` does, but only where each differs from an earlier one."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -54,8 +55,8 @@ class Checker:
         verdict = self.check(reference)
         if not verdict.violations:
             judged, revising = self._recent.pop(), replace(reference, now=DAWN)
-            bill = Bill(judged.day, revising, judged.day.timetable.trips, None)
-            self._lasting = [judged, _Judged(judged.day, revising, bill)]
+            breakdown = CostBreakdown(judged.day, revising, judged.day.timetable.trips, None)
+            self._lasting = [judged, _Judged(judged.day, revising, breakdown)]
         return verdict
 
     def check(self, plan: Plan, previous: Plan | None = None) -> Verdict:
@@ -63,49 +64,62 @@ class Checker:
         if faults := tuple(check_situation(scenario, plan)):
             return Verdict(faults)
         day = amended(scenario, plan.disruptions, plan.delays)
-        known, focus = self._nearest(day, plan)
-        if faults := tuple(sorted(check_references(day, plan, focus), key=_in_order)):
+        known, scope = self._nearest(day, plan)
+        if faults := tuple(sorted(check_references(day, plan, scope), key=_in_order)):
             return Verdict(faults)
         findings = (
             check_blockages(day, plan, previous),
-            check_times(amended(scenario, plan.disruptions, {}), plan, focus.trips),
-            check_formations(day, plan, focus.trips),
-            follow_units(day, plan, focus),
+            check_times(amended(scenario, plan.disruptions, {}), plan, scope.trips),
+            check_formations(day, plan, scope.trips),
+            follow_units(day, plan, scope),
             check_failed_units(day, plan),
-            check_connections(day, plan, focus.connections),
-            check_platforms(day, plan, focus.platforms),
-            mismatches := list(check_moves(day, plan, focus.trips)),
-            () if mismatches else check_timing(day, plan, focus),
-            () if mismatches else check_yards(day, plan, focus),
+            check_connections(day, plan, scope.connections),
+            check_platforms(day, plan, scope.platforms),
+            mismatches := list(check_moves(day, plan, scope.trips)),
+            () if mismatches else check_timing(day, plan, scope),
+            () if mismatches else check_yards(day, plan, scope),
             check_pins(day, plan),
-            check_history(day, plan, previous),
+            check_history(day, plan, previous, self.impossible_trips),
         )
         violations = tuple(
             violation for found in findings for violation in sorted(found, key=_in_order)
         )
-        bill = Bill(day, plan, focus.trips, known.bill if known else None)
-        parts, figures, patterns = price(day, plan, bill)
+        breakdown = CostBreakdown(day, plan, scope.trips, known.breakdown if known else None)
+        parts, figures, patterns = price(day, plan, breakdown)
         if plan.terms.cyclic and figures.end_deviation:
             message = f"{figures.end_deviation} units end the day where the next does not begin"
             violations += (Violation(Rule.NOT_CYCLIC, message),)
         # With moves that are not those needed, their times have not been looked at.
         if not mismatches:
-            self._recent.append(_Judged(day, plan, bill, violations))
+            self._recent.append(_Judged(day, plan, breakdown, violations))
         return Verdict(violations, sum(parts.values()), parts, figures, patterns)
 
-    def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, Focus]:
+    @cached
+    def impossible_trips(self, plan: Plan, disruptions: News, delays: Delays) -> frozenset[str]:
+        """The trips that a plan can no longer run after this news. Notice cannot bind them.
+
+        They are the trips that would break a rule, and those that take stock from them.
+        """
+        if not (carried := carried_on(self._scenario, plan, disruptions, delays)):
+            return frozenset()
+        violations = self.check(carried, carried).violations
+        trips = {trip for violation in violations for trip in violation.trips}
+        onward = (plan.after[trip].departures for trip in trips if trip in plan.after)
+        return frozenset(trips.union(*onward))
+
+    def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, CheckScope]:
         """The latest plan that this one can be judged beside."""
         for known in (*reversed(self._recent), *self._lasting):
-            if focus := focus_on_changes(day, plan, known.day, known.plan, known.violations):
-                return known, focus
-        return None, focus_on_all(day, plan)
+            if scope := scope_of_changes(day, plan, known.day, known.plan, known.violations):
+                return known, scope
+        return None, scope_of_all(day, plan)
 
 
 def _in_order(violation: Violation) -> tuple[int, str, tuple[str, ...], tuple[str, ...]]:
     return violation.time or DAWN, violation.message, violation.trips, violation.units
 
 
-@by_identity
+@cached
 def checker_of(scenario: Scenario) -> Checker:
-    """The one that all work on a scenario shares. It is for one thread at a time."""
+    """The scenario's own checker, which all work on it shares, one thread at a time."""
     return Checker(scenario)

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from rescheduler.check.incremental import Focus
+from rescheduler.check.incremental import CheckScope
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Disruption, ExtraTrain
 from rescheduler.railway.errors import InputError
@@ -33,8 +33,8 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
 
 
-def check_references(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
-    if not focus.partial:
+def check_references(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
+    if not scope.partial:
         if unknown := list(_unknown(scenario, plan)):
             yield from unknown
             return
@@ -42,9 +42,9 @@ def check_references(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[V
             if unit not in plan.starts:
                 message = f"unit {unit} begins the day nowhere"
                 yield Violation(Rule.INCOMPLETE, message, units=(unit,))
-    arrivals = Counter(trip for connection in focus.connections for trip in connection.arrivals)
-    departures = Counter(trip for connection in focus.connections for trip in connection.departures)
-    for trip in focus.trips.values():
+    arrivals = Counter(trip for connection in scope.connections for trip in connection.arrivals)
+    departures = Counter(trip for connection in scope.connections for trip in connection.departures)
+    for trip in scope.trips.values():
         ends = 1 if plan.units(trip.id) else 0
         if (trip.id in plan.formations) == (trip.id in plan.blocked):
             fault = "must either have a formation or be blocked"

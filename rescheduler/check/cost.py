@@ -17,11 +17,15 @@ from rescheduler.railway.timetable import ConnectionKind, Trip, Turn, turn_patte
 _DEPARTS, _GOES_ON, _PATTERN = range(3)
 
 
-class Bill:
+class CostBreakdown:
     """The quantities of each trip, whatever the time of day. Other trips are as in `earlier`."""
 
     def __init__(
-        self, scenario: Scenario, plan: Plan, trips: Mapping[str, Trip], earlier: "Bill | None"
+        self,
+        scenario: Scenario,
+        plan: Plan,
+        trips: Mapping[str, Trip],
+        earlier: "CostBreakdown | None",
     ) -> None:
         timetable = scenario.timetable
         reference = scenario.reference if plan.now is not None else None
@@ -87,13 +91,13 @@ class Bill:
 
 
 def price(
-    scenario: Scenario, plan: Plan, bill: Bill
+    scenario: Scenario, plan: Plan, breakdown: CostBreakdown
 ) -> tuple[dict[str, float], Figures, dict[Turn, int]]:
     """A plan that revises the day is charged from its `now` on, and against the reference."""
     reference = scenario.reference if plan.now is not None else None
     now = -float("inf") if plan.now is None else plan.now
     timetable, fleet, units = scenario.timetable, scenario.fleet, scenario.fleet.units
-    charged = bill.charged(
+    charged = breakdown.charged(
         now, {m.trip for m in plan.moves if m.time >= now and not m.kind.from_yard}
     )
     charged["undone_change"] = sum(
@@ -112,7 +116,7 @@ def price(
         stated = Counter((unit.station, unit.type) for unit in units.values() if unit.station)
         charged["start_deviation"] = (stated - morning).total()
         charged["unit_used"] = sum(fleet.type_of(unit).cost for unit in used)
-    patterns = bill.patterns(now)
+    patterns = breakdown.patterns(now)
     charged["turn_pattern"] = len(patterns)
 
     costs = plan.terms.applied_to(scenario.costs)
@@ -122,9 +126,9 @@ def price(
         trips=len(timetable.trips),
         units=len(used),
         blocked_trips=len(plan.blocked),
-        cancelled_trips=round(bill.whole_day("cancelled_trip")),
-        carriage_km=bill.whole_day("carriage_km"),
-        seat_shortage_km=bill.whole_day("seat_shortage_km"),
+        cancelled_trips=round(breakdown.whole_day("cancelled_trip")),
+        carriage_km=breakdown.whole_day("carriage_km"),
+        seat_shortage_km=breakdown.whole_day("seat_shortage_km"),
         shunting_moves=len(plan.moves),
         end_deviation=int(charged["end_deviation"]),
     )

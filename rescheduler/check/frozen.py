@@ -1,8 +1,11 @@
 """The past is frozen, and so is what leaves within the notice time or has had its units fetched."""
 
 from collections.abc import Iterator
+from collections.abc import Set as AbstractSet
 from itertools import repeat
+from math import inf
 
+from rescheduler.check.notice import FindImpossible, excused, second_report
 from rescheduler.check.yard.findings import described
 from rescheduler.railway.clock import DAWN, clock
 from rescheduler.railway.difference import changed_formations
@@ -13,13 +16,16 @@ from rescheduler.railway.yard.plan import Shunt, Task
 from rescheduler.railway.yard.station_day import as_trains, settled_tasks
 
 
-def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iterator[Violation]:
+def check_history(
+    scenario: Scenario, plan: Plan, previous: Plan | None, find_impossible: FindImpossible
+) -> Iterator[Violation]:
     """Without the previous plan, the day is held to the reference until its first report."""
     if (now := plan.reached) is None:
         return
+    verifiable_until = inf
     if previous is None:
-        previous = scenario.reference
-        now = plan.since_or(now)
+        previous, now = scenario.reference, plan.since_or(now)
+        verifiable_until = second_report(plan, now)
     if previous is None:
         return
 
@@ -28,7 +34,23 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             message = f"unit {unit} began the day at {station}, not {plan.starts[unit]}"
             yield Violation(Rule.PAST_CHANGED, message, station, units=(unit,))
 
-    # Notice does not bind a train whose units a blockage has kept away.
+    if changed := list(_formations(scenario, plan, previous, now, frozenset())):
+        # Only now does the plan rely on an exemption, so only now is the exemption verified.
+        trips, notice = scenario.timetable.trips, range(now, now + scenario.rules.notice)
+        claimed = {t for t in plan.released if t in trips and trips[t].departure in notice}
+        released = {t for t in claimed if trips[t].departure >= verifiable_until}
+        if claimed != released:
+            released |= excused(claimed - released, plan, previous, find_impossible)
+        yield from _formations(scenario, plan, previous, now, released) if released else changed
+    yield from _times(scenario, plan, previous, now)
+    yield from _moves(plan, previous, now)
+    yield from _yards(plan, previous, now)
+
+
+def _formations(
+    scenario: Scenario, plan: Plan, previous: Plan, now: int, released: AbstractSet[str]
+) -> Iterator[Violation]:
+    """Notice binds neither the `released` trips, nor a trip whose units are kept from it."""
     fetched = {move.trip for move in previous.moves if move.kind.from_yard and move.time < now}
     stranded: set[str] = set()
     trips = scenario.timetable.trips
@@ -44,7 +66,7 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             break
         was = previous.units(trip.id)
         due = trip.id in fetched or (
-            trip.departure < now + scenario.rules.notice and trip.id not in plan.released
+            trip.departure < now + scenario.rules.notice and trip.id not in released
         )
         if trip.departure >= now and (not due or trip.id in plan.blocked or stranded & set(was)):
             stranded.update(was)
@@ -53,6 +75,9 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             message = f"{trip} {state} at {clock(now)}, and cannot be given other units"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (trip.id,))
 
+
+def _times(scenario: Scenario, plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:
+    trips = scenario.timetable.trips
     retimed = {name for name, _ in plan.delays.items() ^ previous.delays.items()}
     for name in sorted(retimed & trips.keys()):
         trip, none = trips[name], repeat(0)
@@ -63,14 +88,14 @@ def check_history(scenario: Scenario, plan: Plan, previous: Plan | None) -> Iter
             message = f"the times of {trip} before {clock(now)} are past, and cannot change"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (name,))
 
+
+def _moves(plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:
     def begun(moves: tuple[Move, ...]) -> set[tuple[int, str, str, str, tuple[str, ...]]]:
         return {(m.time, m.station, m.kind, m.trip, m.units) for m in moves if m.time < now}
 
     for time, station, kind, name, units in sorted(begun(previous.moves) ^ begun(plan.moves)):
         message = f"the {kind} move at {station} {clock(time)} is in the past, and cannot change"
         yield Violation(Rule.PAST_CHANGED, message, station, time, (name,), units)
-
-    yield from _yards(plan, previous, now)
 
 
 def _yards(plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:

@@ -6,24 +6,24 @@ from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 from operator import attrgetter
 
+from rescheduler.railway.cache import cached
 from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.difference import (
-    other_connections,
-    other_trips,
+    changed_connections,
+    replanned_trips,
     symmetric_difference,
     with_partners,
 )
 from rescheduler.railway.disruption import Delay
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, ConnectionKind, Trip, by_trip_end
+from rescheduler.railway.timetable import Connection, ConnectionKind, Connections, Trip
 from rescheduler.railway.violation import Violation
 from rescheduler.railway.yard.station_day import outages
 
 
 @dataclass(frozen=True)
-class Focus:
+class CheckScope:
     trips: Mapping[str, Trip]
     connections: Sequence[Connection]
     moves: Sequence[Move]
@@ -40,9 +40,9 @@ class Focus:
     """Then the plan is known to name nothing unknown, and no trip end twice."""
 
 
-def focus_on_all(day: Scenario, plan: Plan) -> Focus:
+def scope_of_all(day: Scenario, plan: Plan) -> CheckScope:
     trips, stations = day.timetable.trips, day.network.stations.keys()
-    return Focus(
+    return CheckScope(
         trips,
         plan.connections,
         plan.moves,
@@ -53,9 +53,9 @@ def focus_on_all(day: Scenario, plan: Plan) -> Focus:
     )
 
 
-def focus_on_changes(
+def scope_of_changes(
     day: Scenario, plan: Plan, base_day: Scenario, base: Plan, faults: Sequence[Violation]
-) -> Focus | None:
+) -> CheckScope | None:
     """None unless the base is of the same kind, and knew nothing that this one does not.
 
     Wherever the base has `faults`, the plan is looked at again as if its trains had new times.
@@ -73,7 +73,7 @@ def focus_on_changes(
         timetable.changed_trips(base_day.timetable),
     )
     retimed.update(*(fault.trips for fault in faults))
-    changed = other_trips(plan, base) | retimed | plan.blocked ^ base.blocked
+    changed = replanned_trips(plan, base) | retimed | plan.blocked ^ base.blocked
     changed.update(*plan.announced.turnarounds ^ base.announced.turnarounds)
     changed = with_partners(changed, plan, timetable).union(move.trip for move in moves)
     placed = plan.starts.items() - base.starts.items()
@@ -99,9 +99,9 @@ def focus_on_changes(
 
     in_doubt = banned.union(fault.station for fault in faults)
     connections = plan.connections_at(near)
-    new = other_connections(plan.connections, base.connections)
+    new = changed_connections(plan, base)
     turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
-    return Focus(
+    return CheckScope(
         trips=near,
         connections=connections,
         moves=[m for m in plan.moves if m.trip in near or m.time in busy.get(m.station, ())],
@@ -154,12 +154,12 @@ def _follows(plan: Plan, base: Plan) -> bool:
 def _is_orderly(plan: Plan) -> bool:
     """Sets of differences cannot show what a plan has twice."""
     moves = set(map(attrgetter("trip", "kind", "time"), plan.moves))
-    return len(moves) == len(plan.moves) and _no_end_twice(plan.connections)
+    return len(moves) == len(plan.moves) and _no_end_twice(Connections.of(plan.connections))
 
 
-@by_identity
-def _no_end_twice(connections: tuple[Connection, ...]) -> bool:
+@cached
+def _no_end_twice(connections: Connections) -> bool:
     return all(
         sum(map(len, map(attrgetter(side), connections))) == len(ends)
-        for side, ends in zip(("arrivals", "departures"), by_trip_end(connections), strict=True)
+        for side, ends in (("arrivals", connections.after), ("departures", connections.before))
     )

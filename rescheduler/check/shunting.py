@@ -7,7 +7,7 @@ from collections.abc import Set as AbstractSet
 from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival
-from rescheduler.check.incremental import Focus
+from rescheduler.check.incremental import CheckScope
 from rescheduler.railway.clock import clock
 from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
@@ -22,9 +22,9 @@ def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
     return plan.shunted((plan.after if arriving else plan.before)[trip], trip)
 
 
-def check_timing(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+def check_timing(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
     """At the stations whose tracks are not known, of moves that are those needed."""
-    moves = [move for move in focus.moves if move.station not in scenario.network.yards]
+    moves = [move for move in scope.moves if move.station not in scenario.network.yards]
     for move in moves:
         earliest, latest = move_window(scenario, plan, move)
         if not earliest <= move.time <= latest:

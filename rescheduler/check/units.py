@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from rescheduler.check.incremental import Focus
+from rescheduler.check.incremental import CheckScope
 from rescheduler.railway.clock import clock
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -42,11 +42,11 @@ def check_formations(
             yield Violation(rule, f"{trip} {fault}", trip.origin, trip.departure, (name,), units)
 
 
-def follow_units(scenario: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+def follow_units(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
     trips, duties = scenario.timetable.trips, plan.duties(scenario.timetable)
-    for unit in focus.units:
+    for unit in scope.units:
         for before, name in pairwise(("", *duties[unit])):
-            if name not in focus.trips and before not in focus.trips and unit not in focus.rerouted:
+            if name not in scope.trips and before not in scope.trips and unit not in scope.rerouted:
                 continue
             trip = trips[name]
             if found := _step(scenario, plan, unit, trips.get(before), trip):

@@ -15,10 +15,10 @@ import msgspec
 
 from rescheduler.formats.documents import dump_document, read_document
 from rescheduler.formats.unpacking import read_bytes
+from rescheduler.railway.cache import CachingDict, cached
 from rescheduler.railway.clock import DAY_END
 from rescheduler.railway.disruption import KINDS, Disruption
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan, in_order
 from rescheduler.railway.terms import Terms
@@ -131,21 +131,21 @@ def compact_plan(plan: Plan) -> bytes:
 def digest(plan: Plan) -> str:
     """Hash a plan. A delay seldom changes units, connections or yards, so those are cached."""
     stored = _stored(replace(plan, starts={}, formations={}, connections=(), yards={}))
-    lasting = _circulation_hash(plan.starts, plan.formations, plan.connections)
+    lasting = _circulation_hash(CachingDict.of(plan.formations), plan.starts, plan.connections)
     return hashlib.sha256(
-        lasting + _yards_hash(plan.yards) + msgspec.json.encode(stored)
+        lasting + _yards_hash(CachingDict.of(plan.yards)) + msgspec.json.encode(stored)
     ).hexdigest()
 
 
-@by_identity
-def _yards_hash(yards: Mapping[str, YardPlan]) -> bytes:
+@cached
+def _yards_hash(yards: CachingDict[YardPlan]) -> bytes:
     return hashlib.sha256(msgspec.json.encode(yards, order="deterministic")).digest()
 
 
-@by_identity
+@cached
 def _circulation_hash(
+    formations: CachingDict[tuple[str, ...]],
     starts: Mapping[str, str],
-    formations: Mapping[str, tuple[str, ...]],
     connections: tuple[Connection, ...],
 ) -> bytes:
     in_order = sorted(connections, key=attrgetter("arrivals", "departures"))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import assert_never
 
+from rescheduler.railway.cache import cached
 from rescheduler.railway.disruption import (
     AbsentWorker,
     Blockage,
@@ -20,7 +21,6 @@ from rescheduler.railway.disruption import (
     each_by_kind,
     shunting_ban,
 )
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip
@@ -42,7 +42,7 @@ def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Del
     return _amended(scenario, disruptions, delays or _ON_TIME)
 
 
-@by_identity
+@cached
 def _amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Delays) -> Scenario:
     network, timetable = scenario.network, scenario.timetable
     changed: dict[str, Trip] = {}

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
-from rescheduler.railway.memo import by_identity
-from rescheduler.railway.plan import Plan, other_formations
-from rescheduler.railway.timetable import Connection, Timetable
+from rescheduler.railway.cache import cached_pair
+from rescheduler.railway.plan import Plan, differing_trips
+from rescheduler.railway.timetable import Connection, Connections, Timetable
 
 Item = TypeVar("Item")
 
@@ -27,19 +27,22 @@ def symmetric_difference(one: Sequence[Item], other: Sequence[Item]) -> set[Item
 
 def changed_formations(one: Plan, other: Plan) -> set[str]:
     """The trips that have other units, or are blocked in one only."""
-    return set(other_formations(one.formations, other.formations))
+    return set(differing_trips(one.formations, other.formations))
 
 
-@by_identity
-def other_connections(
-    one: tuple[Connection, ...], other: tuple[Connection, ...]
-) -> frozenset[Connection]:
+def changed_connections(one: Plan, other: Plan) -> frozenset[Connection]:
+    """The connections that only one of the two plans has."""
+    return _changed_connections(Connections.of(one.connections), Connections.of(other.connections))
+
+
+@cached_pair
+def _changed_connections(one: Connections, other: Connections) -> frozenset[Connection]:
     return frozenset(symmetric_difference(one, other))
 
 
-def other_trips(one: Plan, other: Plan) -> set[str]:
+def replanned_trips(one: Plan, other: Plan) -> set[str]:
     """The trips that differ in their units, or in what happens at either end."""
-    connections = other_connections(one.connections, other.connections)
+    connections = changed_connections(one, other)
     return changed_formations(one, other).union(*(connection.trips for connection in connections))
 
 

@@ -7,12 +7,12 @@ from enum import StrEnum
 from functools import cached_property
 from operator import attrgetter
 
+from rescheduler.railway.cache import CacheOwner, CachingDict, cached, cached_pair, reduce_to_fields
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.fleet import Composition, Fleet
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
-from rescheduler.railway.timetable import Connection, Timetable, Trip, by_trip_end
+from rescheduler.railway.timetable import Connection, Connections, Timetable, Trip
 from rescheduler.railway.yard.plan import YardPlan
 
 Formations = Mapping[str, tuple[str, ...]]
@@ -100,6 +100,14 @@ class Plan:
     holds: Mapping[str, int] = field(default_factory=dict)
     """The trips that wait for their shunting, and until when."""
 
+    __reduce__ = reduce_to_fields
+
+    def __post_init__(self) -> None:
+        # These parts own their caches, which so pass through `replace` to the plans that follow.
+        object.__setattr__(self, "formations", CachingDict.of(self.formations))
+        object.__setattr__(self, "connections", Connections.of(self.connections))
+        object.__setattr__(self, "yards", CachingDict.of(self.yards))
+
     @cached_property
     def reached(self) -> int | None:
         """How far the day has come. That is past `now` after a delay that changed only times."""
@@ -108,11 +116,11 @@ class Plan:
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:
-        return by_trip_end(self.connections)[0]
+        return Connections.of(self.connections).after
 
     @cached_property
     def before(self) -> Mapping[str, Connection]:
-        return by_trip_end(self.connections)[1]
+        return Connections.of(self.connections).before
 
     @property
     def cancelled(self) -> list[str]:
@@ -152,7 +160,8 @@ class Plan:
 
     def duties(self, timetable: Timetable) -> Duties:
         """The trips of each unit, in order."""
-        return _duties(self.starts, self.formations, timetable)
+        finder = _duty_finder(timetable.original or timetable)
+        return finder.duties(self.starts, self.formations, timetable)
 
     def evening(self, fleet: Fleet, timetable: Timetable) -> Counter[tuple[str, str]]:
         """How many units end the day at each station, by type."""
@@ -165,35 +174,55 @@ class Plan:
         )
 
 
-@by_identity
-def other_formations(one: Formations, other: Formations) -> frozenset[str]:
-    return frozenset(() if one is other else (trip for trip, _ in one.items() ^ other.items()))
+def differing_trips(one: Formations, other: Formations) -> frozenset[str]:
+    """The trips that have other units, or a formation in only one of the two."""
+    if one is other:
+        return frozenset()
+    return _differing_trips(CachingDict.of(one), CachingDict.of(other))
 
 
-_latest_duties: list[tuple[Formations, Timetable, Duties]] = []
+@cached_pair
+def _differing_trips(
+    one: CachingDict[tuple[str, ...]], other: CachingDict[tuple[str, ...]]
+) -> frozenset[str]:
+    return frozenset(trip for trip, _ in one.items() ^ other.items())
 
 
-@by_identity
-def _duties(starts: Mapping[str, str], formations: Formations, timetable: Timetable) -> Duties:
-    """A plan mostly differs little from the last one that was asked, so that answer is patched."""
-    trips: Iterable[Trip] | None = None
-    kept: Duties = {}
-    units = set(starts)
-    for before, its_timetable, known in _latest_duties[-1:]:
-        if (its_timetable.original or its_timetable) is (
-            timetable.original or timetable
-        ) and known.keys() == starts.keys():
-            changed = other_formations(formations, before) | timetable.changed_trips(its_timetable)
-            units = set().union(*(f.get(t, ()) for f in (formations, before) for t in changed))
-            names = changed.union(*(known.get(unit, ()) for unit in units)) & timetable.trips.keys()
+class _DutyFinder(CacheOwner):
+    """Finds the duties of plans for one published timetable and its amended forms.
+
+    A plan mostly differs little from the one before, so the last answer is patched.
+    """
+
+    def __init__(self) -> None:
+        self._last: tuple[Formations, Timetable, Duties] | None = None
+
+    @cached
+    def duties(
+        self, starts: Mapping[str, str], formations: Formations, timetable: Timetable
+    ) -> Duties:
+        trips: Iterable[Trip]
+        kept: Duties
+        if (last := self._last) and last[2].keys() == starts.keys():
+            before, its_timetable, kept = last
+            changed = differing_trips(formations, before) | timetable.changed_trips(its_timetable)
+            units = {u for own in (formations, before) for t in changed for u in own.get(t, ())}
+            names = changed.union(*(kept.get(unit, ()) for unit in units)) & timetable.trips.keys()
             trips = sorted(
                 map(timetable.trips.__getitem__, names), key=attrgetter("departure", "id")
             )
-            kept = known
-    duties: dict[str, list[str]] = {unit: [] for unit in starts if unit in units}
-    for trip in timetable.in_order if trips is None else trips:
-        for unit in formations.get(trip.id, ()):
-            if unit in duties:
-                duties[unit].append(trip.id)
-    _latest_duties[:] = [(formations, timetable, found := {**kept, **duties})]
-    return found
+        else:
+            units, trips, kept = set(starts), timetable.in_order, {}
+        duties: dict[str, list[str]] = {unit: [] for unit in starts if unit in units}
+        for trip in trips:
+            for unit in formations.get(trip.id, ()):
+                if unit in duties:
+                    duties[unit].append(trip.id)
+        found = {**kept, **duties}
+        self._last = formations, timetable, found
+        return found
+
+
+@cached
+def _duty_finder(published: Timetable) -> _DutyFinder:
+    return _DutyFinder()

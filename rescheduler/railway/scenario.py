@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 
+from rescheduler.railway.cache import CacheOwner, reduce_to_fields
 from rescheduler.railway.clock import MINUTE, ServiceDay
 from rescheduler.railway.costs import Costs
 from rescheduler.railway.errors import InputError
@@ -40,7 +41,9 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(CacheOwner):
+    """A scenario is one railway on one day. Its cache holds its amended forms and its checker."""
+
     name: str
     day: ServiceDay
     network: Network
@@ -51,3 +54,5 @@ class Scenario:
     synthetic: tuple[str, ...] = ()
     """The parts that are invented, to be said wherever results are shown."""
     reference: Plan | None = None
+
+    __reduce__ = reduce_to_fields

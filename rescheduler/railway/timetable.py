@@ -8,11 +8,11 @@ from enum import StrEnum
 from functools import cached_property
 from itertools import accumulate, compress, filterfalse, pairwise
 from operator import attrgetter, is_not
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from rescheduler.railway.cache import CacheOwner, reduce_to_fields
 from rescheduler.railway.clock import HOUR, clock
 from rescheduler.railway.errors import InputError
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Movement, Network
 from rescheduler.railway.side import Side
 
@@ -226,13 +226,32 @@ class Connection:
         return self.arrivals + self.departures
 
 
-@by_identity
-def by_trip_end(connections: tuple[Connection, ...]) -> tuple[Mapping[str, Connection], ...]:
-    """The connection after each trip, and the one before it."""
-    return (
-        {trip: c for c in connections for trip in c.arrivals},
-        {trip: c for c in connections for trip in c.departures},
-    )
+class Connections(tuple[Connection, ...], CacheOwner):
+    """A tuple of connections with its indexes, shared by the plans and timetables that have it."""
+
+    @staticmethod
+    def of(connections: tuple[Connection, ...]) -> "Connections":
+        """The tuple itself if it already is one, so that its indexes are kept."""
+        return connections if isinstance(connections, Connections) else Connections(connections)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
+
+    @cached_property
+    def after(self) -> Mapping[str, Connection]:
+        """The connection at the arrival of each trip."""
+        return {trip: c for c in self for trip in c.arrivals}
+
+    @cached_property
+    def before(self) -> Mapping[str, Connection]:
+        """The connection at the departure of each trip."""
+        return {trip: c for c in self for trip in c.departures}
+
+    @cached_property
+    def turnarounds(self) -> frozenset[tuple[str, str]]:
+        """The arriving and the departing trip of each turnaround."""
+        turning = (c for c in self if c.kind is ConnectionKind.TURNAROUND)
+        return frozenset((c.arrivals[0], c.departures[0]) for c in turning)
 
 
 class Passage(NamedTuple):
@@ -271,7 +290,7 @@ def _passages(trips: Iterable[Trip]) -> dict[str, list[Passage]]:
 
 
 @dataclass(frozen=True)
-class Timetable:
+class Timetable(CacheOwner):
     """The day as published. A trip end without a connection is a starter or a finisher."""
 
     trips: Mapping[str, Trip]
@@ -280,6 +299,11 @@ class Timetable:
     """The one that this amends. What is derived from it need only be patched."""
     changed: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """The trips that are not as in the original."""
+
+    __reduce__ = reduce_to_fields
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "connections", Connections.of(self.connections))
 
     @cached_property
     def in_order(self) -> tuple[Trip, ...]:
@@ -349,11 +373,11 @@ class Timetable:
 
     @cached_property
     def after(self) -> Mapping[str, Connection]:
-        return by_trip_end(self.connections)[0]
+        return Connections.of(self.connections).after
 
     @cached_property
     def before(self) -> Mapping[str, Connection]:
-        return by_trip_end(self.connections)[1]
+        return Connections.of(self.connections).before
 
     @cached_property
     def as_published(self) -> tuple[Trip, ...]:

@@ -7,8 +7,8 @@ from functools import partial
 
 from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
-from rescheduler.railway.amended import Delays, amended
-from rescheduler.railway.disruption import Blockage, Delay, Disruption, out_of_service
+from rescheduler.railway.amended import amended
+from rescheduler.railway.disruption import Delay, out_of_service
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.request import SolveOptions, Turning
@@ -82,7 +82,7 @@ def build_problem(
             delays, waits = spread(published, in_force, disruptions, now, waiting, cut)
             delays, lost = {**delays, **of_blocked}, set(cut)
     day = amended(scenario, disruptions, delays)
-    released = _released(scenario, in_force, state, delays)
+    released = checker_of(scenario).impossible_trips(in_force, disruptions, delays)
     while True:
         cuts = cut_trains(day, disruptions, lost)
         past = freeze(
@@ -105,28 +105,6 @@ def build_problem(
         waits=waits,
         released=released | in_force.released,
     )
-
-
-def _released(
-    scenario: Scenario, in_force: Plan, state: DisruptionState, delays: Delays
-) -> frozenset[str]:
-    """The trips on which the news makes the plan in force impossible. Notice cannot bind them."""
-    news = [d for d in state.changes_since(in_force) if isinstance(d, Disruption)]
-    if all(isinstance(d, Blockage) for d in news) and delays == in_force.delays:
-        return frozenset()
-    extras = amended(scenario, state.disruptions, {}).timetable.trips.keys()
-    unplanned = dict.fromkeys(extras - in_force.formations.keys() - in_force.blocked, ())
-    carried = replace(
-        in_force,
-        formations={**in_force.formations, **unplanned},
-        disruptions=state.disruptions,
-        delays=delays,
-        pins=(),
-    )
-    violations = checker_of(scenario).check(carried, carried).violations
-    trips = {trip for violation in violations for trip in violation.trips}
-    onward = (in_force.after[trip].departures for trip in trips if trip in in_force.after)
-    return frozenset(trips.union(*onward))
 
 
 def on_terms(problem: Problem, options: SolveOptions) -> Problem:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import MINUTE, clock
-from rescheduler.railway.difference import changed_formations, other_connections, unshared
+from rescheduler.railway.difference import changed_connections, changed_formations, unshared
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.scenario import Scenario
@@ -95,7 +95,7 @@ def _trains(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterato
 
 
 def _turnarounds(day: Scenario, before: Plan, after: Plan, causes: Causes) -> Iterator[Change]:
-    for connection in other_connections(after.connections, before.connections):
+    for connection in changed_connections(after, before):
         if connection.kind is not ConnectionKind.TURNAROUND:
             continue
         was = before.after.get(connection.arrivals[0])

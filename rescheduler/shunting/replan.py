@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.difference import other_trips, symmetric_difference, with_partners
+from rescheduler.railway.difference import replanned_trips, symmetric_difference, with_partners
 from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection
@@ -162,7 +162,7 @@ class ShuntingReplanner:
         in_force, timetable = self._in_force, self._scenario.timetable
         if in_force is None:
             return [], plan.connections, set()
-        changed = other_trips(plan, in_force)
+        changed = replanned_trips(plan, in_force)
         new = [
             t
             for t in changed | self._retimed

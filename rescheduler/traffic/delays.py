@@ -31,10 +31,9 @@ from rescheduler.railway.disruption import (
     ShuntingBan,
     each_by_kind,
 )
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
+from rescheduler.railway.timetable import Connection, Connections, Trip
 
 LEAST_NOTICE = 10 * MINUTE
 """No time that has been announced is brought forward to less than this from now."""
@@ -43,13 +42,7 @@ Pair = tuple[str, str]
 
 
 def turnarounds(plan: Plan) -> frozenset[Pair]:
-    return _turnarounds(plan.connections)
-
-
-@by_identity
-def _turnarounds(connections: tuple[Connection, ...]) -> frozenset[Pair]:
-    turning = (c for c in connections if c.kind is ConnectionKind.TURNAROUND)
-    return frozenset((c.arrivals[0], c.departures[0]) for c in turning)
+    return Connections.of(plan.connections).turnarounds
 
 
 def holds_from(plan: Plan, now: int) -> dict[str, int]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+from rescheduler.railway.cache import cached
 from rescheduler.railway.difference import changed_formations
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.plan import Announced, Formations, Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable
@@ -103,7 +103,7 @@ def _settled_trips(
     coming = timetable.leaving_from(now)
     first_cut = min((trips[trip].departure for trip in blocked), default=now)
     gone = len(trips) - len(timetable.leaving_from(min(first_cut, now)))
-    settled.update(islice(_in_order(plan.formations, timetable), gone))
+    settled.update(islice(_in_order(timetable, plan.formations), gone))
     for trip in timetable.in_order[gone : len(trips) - len(coming)]:
         units = plan.formations.get(trip.id, ())
         if trip.id not in blocked and free_units.isdisjoint(units):
@@ -133,8 +133,8 @@ def _settled_trips(
     return settled
 
 
-@by_identity
-def _in_order(formations: Formations, timetable: Timetable) -> list[tuple[str, tuple[str, ...]]]:
+@cached
+def _in_order(timetable: Timetable, formations: Formations) -> list[tuple[str, tuple[str, ...]]]:
     return [(trip.id, formations.get(trip.id, ())) for trip in timetable.in_order]
 
 

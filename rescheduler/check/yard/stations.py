@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from rescheduler.check.incremental import Focus
+from rescheduler.check.incremental import CheckScope
 from rescheduler.check.shunting import move_window
 from rescheduler.check.yard.checker import check_yard
 from rescheduler.check.yard.clearance import check_clearance
@@ -18,12 +18,12 @@ from rescheduler.railway.yard.plan import TaskKind, YardPlan
 from rescheduler.railway.yard.station_day import as_trains, station_day
 
 
-def check_yards(day: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
+def check_yards(day: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
     """The plan's moves must be those that its trains need."""
     unclear = (
-        c for c in focus.retimed.keys() - focus.yards if not _still_fits(day, plan, c, focus)
+        c for c in scope.retimed.keys() - scope.yards if not _still_fits(day, plan, c, scope)
     )
-    for code in sorted({*focus.yards, *unclear}):
+    for code in sorted({*scope.yards, *unclear}):
         if (own := plan.yards.get(code)) is None:
             yield Violation(Rule.YARD_UNPLACED, f"the yard at {code} has no plan", code)
             continue
@@ -44,11 +44,11 @@ def check_yards(day: Scenario, plan: Plan, focus: Focus) -> Iterator[Violation]:
                 yield Violation(Rule.YARD_MATCHING, message, code, move.time, (move.trip,))
 
 
-def _still_fits(day: Scenario, plan: Plan, code: str, focus: Focus) -> bool:
+def _still_fits(day: Scenario, plan: Plan, code: str, scope: CheckScope) -> bool:
     """Enough for a plan that was clean to be clean at new times. If not, it has to be replayed."""
-    own, yard, busy = plan.yards[code], day.network.yards[code], focus.retimed[code]
+    own, yard, busy = plan.yards[code], day.network.yards[code], scope.retimed[code]
     moves = as_trains(move for move in plan.moves if move.station == code)
-    moves = {name: move for name, move in moves.items() if move.trip in focus.trips}
+    moves = {name: move for name, move in moves.items() if move.trip in scope.trips}
     reach = max([yard.headway, *yard.norms.values()])
     period = range(busy.start - reach, busy.stop + reach)
     part = station_day(day, plan, code, moves, partial(move_window, day, plan), period)

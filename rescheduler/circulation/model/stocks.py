@@ -11,8 +11,8 @@ from rescheduler.circulation.model.balance import CLAIM, Balance, Entries
 from rescheduler.circulation.model.compositions import Catalogue
 from rescheduler.circulation.model.transitions import ABSENT, Field
 from rescheduler.circulation.problem import Problem
+from rescheduler.railway.cache import cached
 from rescheduler.railway.clock import DAWN
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Trip
 from rescheduler.solver.arrays import Floats, Ints, Mask
 
@@ -149,16 +149,16 @@ class Stocks:
             self._problem.scope,
             self._problem.scenario.timetable,
         )
-        turning = _turnarounds(problem.in_force.connections, timetable) if problem.in_force else {}
+        turning = _turnarounds(timetable, problem.in_force.connections) if problem.in_force else {}
         for at in stations:
             for a, d in turning.get(self._stations[at].code, ()):
                 if d in problem.past.formations or (scope is not None and d not in scope):
                     yield at, timetable.trips[a].arrival, timetable.trips[d].departure
 
 
-@by_identity
+@cached
 def _turnarounds(
-    connections: tuple[Connection, ...], timetable: Timetable
+    timetable: Timetable, connections: tuple[Connection, ...]
 ) -> dict[str, list[tuple[str, ...]]]:
     found = defaultdict(list)
     for connection in connections:

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
-from rescheduler.railway.memo import by_identity
+from rescheduler.railway.cache import cached
 from rescheduler.railway.timetable import Timetable
 from rescheduler.railway.yard.station_day import outages
 from rescheduler.solver.arrays import Ints
@@ -29,7 +29,7 @@ SURROUNDINGS = 1500
 """The open trips that are searched first, if the disruption itself does not touch more."""
 
 
-@by_identity
+@cached
 def circuits(timetable: Timetable) -> Mapping[str, tuple[str, ...]]:
     """The circuit of each trip."""
     names = list(timetable.trips)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import assert_never
 
+from rescheduler.railway.cache import cached
 from rescheduler.railway.clock import DAWN, DAY, HOUR
 from rescheduler.railway.disruption import (
     AbsentWorker,
@@ -20,7 +21,6 @@ from rescheduler.railway.disruption import (
     ShuntingBan,
     each_by_kind,
 )
-from rescheduler.railway.memo import by_identity
 from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
 from rescheduler.railway.scenario import Scenario
@@ -100,7 +100,7 @@ def station_day(
     )
 
 
-@by_identity
+@cached
 def _hours(timetable: Timetable) -> tuple[int, int]:
     if timetable.original:
         (start, end), trips = (

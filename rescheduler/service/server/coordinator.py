@@ -11,11 +11,12 @@ from typing import Any, TypeVar, TypeVarTuple
 import structlog
 from google.protobuf.message import Message
 
+from rescheduler.check.reference_plan import sound_reference
 from rescheduler.formats.plan_file import digest
 from rescheduler.formats.yard.folder import parse_yard
 from rescheduler.railway.errors import InputError, StaleError, in_field, unknown
-from rescheduler.railway.memo import forget
 from rescheduler.railway.request import SolveOptions
+from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.version import Clock, EntryState
 from rescheduler.recovery.rollback import require_same_past, rolled_back
 from rescheduler.report.changes import describe_changes
@@ -66,7 +67,7 @@ class Coordinator:
         if self.state.current:
             if files is not None:
                 log.info("the scenario given is not loaded, since the state has one in force")
-            await self._worker.load(self.state.current.scenario)
+            await self._prepare(self.state.current.scenario)
             await self._on_load()
             for entry in self.state.interrupted_reports:
                 self.queue.add(self._reports.resumed(entry))
@@ -274,8 +275,7 @@ class Coordinator:
         When the day is `turning`, the disruptions that are not over are reported to the new day.
         """
         state, scenario, plan = self.state, loaded.scenario, loaded.plan
-        forget()
-        await self._worker.load(scenario)
+        await self._prepare(scenario)
         new = InForce.drafted(state.store.latest + 1, scenario, plan, digest(plan), loaded.verdict)
         response = pb.LoadScenarioResponse(in_force=new.version)
         entries = [self._entry(caller, f"load {scenario.name} for {scenario.day.date}", response)]
@@ -291,6 +291,12 @@ class Coordinator:
         await self._on_load()
         log.info("scenario loaded", scenario=scenario.name, date=str(scenario.day.date))
         return response
+
+    async def _prepare(self, scenario: Scenario) -> None:
+        """Ready the solver and the checker, so that the day's first report waits for neither."""
+        await self._worker.load(scenario)
+        # This costs nothing unless the scenario was moved to another date, and has a new checker.
+        await asyncio.to_thread(sound_reference, scenario)
 
     def _day_due(self) -> LoadedScenario | None:
         """Return the scenario that should begin now, if the current day is over.

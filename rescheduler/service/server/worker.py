@@ -18,7 +18,6 @@ import structlog
 
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.errors import InputError, RunError
-from rescheduler.railway.memo import forget
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal, Verdict
 from rescheduler.railway.request import SolveOptions
@@ -134,7 +133,6 @@ def _run_solver(pipe: Connection, shared_deadline: "_SharedDeadline") -> None:
             number, task, patch = pipe.recv()
             if isinstance(task, Scenario):
                 scenario, in_force = task, task.reference or NO_PLAN
-                forget()
                 prepare(scenario)
                 refreeze_heap()
                 pipe.send((number, None))
