@@ -25,12 +25,13 @@ from rescheduler.railway.yard.plan import YardPlan, YardProposal
 from rescheduler.railway.yard.request import YardRequest
 from rescheduler.recovery.yards import plan_one_yard, prepare
 from rescheduler.shunting.yard.blocks import Block, blocks_of
-from rescheduler.shunting.yard.coupling import Gates
-from rescheduler.shunting.yard.hints import Wish
-from rescheduler.shunting.yard.insertion.reservations import Book
-from rescheduler.shunting.yard.state import outset_of
-from rescheduler.shunting.yard.steps.matching import as_wished
-from rescheduler.shunting.yard.steps.parking import Ends, Parking
+from rescheduler.shunting.yard.coupling import CouplingTimes
+from rescheduler.shunting.yard.hints import Hint
+from rescheduler.shunting.yard.insertion.reservations import ReservationTable
+from rescheduler.shunting.yard.params import DEFAULT_YARD_PARAMETERS
+from rescheduler.shunting.yard.state import yard_state
+from rescheduler.shunting.yard.steps.matching import preferred_matching
+from rescheduler.shunting.yard.steps.parking import Parking, TrackAndEnds
 from rescheduler.shunting.yard.steps.routing import Routed, Routing
 from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, GeneratedYard, NightSize, night
 from rescheduler.synthetic.throats import GRONINGEN, UTRECHT, StationSize, station_traffic
@@ -76,19 +77,27 @@ def timed_on_given_tracks(made: GeneratedYard, limit: float) -> tuple[YardPlan, 
     """Route and time the shunts, with the parking tracks given as in the paper."""
     day = replace(made.day, yard=replace(made.day.yard))
     tracks = {s.units: s.legs[-1].parts[-2:] for s in made.answer.shunts if s.source}
-    outset = outset_of(day, None, None)
-    blocks, book = blocks_of(outset, as_wished(outset) or {}), Book(outset)
-    gates, ends = Gates(outset, blocks, book.crew), dict[Block, Ends]()
+    state = yard_state(day, None, None)
+    blocks, reservations = (
+        blocks_of(state, preferred_matching(state) or {}),
+        ReservationTable(state, DEFAULT_YARD_PARAMETERS),
+    )
+    coupling_times, ends = (
+        CouplingTimes(state, blocks, reservations.crew, DEFAULT_YARD_PARAMETERS),
+        dict[Block, TrackAndEnds](),
+    )
     for block in blocks:
         switch, track = tracks[tuple(visit.unit for visit in block.visits)]
         end = Side.A if switch in day.yard.parts[track].a else Side.B
         ends[block] = track, end, end
-    parking = Parking(outset, blocks, gates, lambda _: Wish())
-    routed = Routing(book, gates, parking, parking.spots(ends), lambda _: Wish()).solve(limit)
+    parking = Parking(state, blocks, coupling_times, lambda _: Hint(), DEFAULT_YARD_PARAMETERS)
+    routed = Routing(
+        reservations, coupling_times, parking, parking.spots(ends), lambda _: Hint()
+    ).solve(limit)
     shunts = tuple(
         replace(shunt, units=tuple(visit.unit for visit in block.visits))
-        for block, wish in routed.wishes.items()
-        for shunt in wish.shunts
+        for block, hint in routed.hints.items()
+        for shunt in hint.shunts
     )
     return YardPlan(made.answer.matching, (), shunts), routed
 

@@ -9,9 +9,12 @@ from rescheduler.railway.yard.day import Train, YardDay, YardType
 from rescheduler.railway.yard.layout import COUPLE, DRIVE, Part, Worker, Yard
 from rescheduler.railway.yard.request import YardRequest
 from rescheduler.recovery.yards import plan_one_yard
+from rescheduler.shunting.yard.params import DEFAULT_YARD_PARAMETERS, YardParameters
 from rescheduler.synthetic.sketch import Sketch
 
 TYPES = {"S": YardType("S", 80), "L": YardType("L", 110), "D": YardType("D", 50, electric=False)}
+GIVE_UP_SOON = YardParameters(stall_limit=30, max_restarts=1)
+"""For a day that has no complete plan: the search ends by counting rounds, not by the clock."""
 
 
 def layout(*tracks, dead_ends=1, **rules):
@@ -57,8 +60,9 @@ def staffed(yard, *workers):
     return replace(yard, staff={own.name: own for own in workers})
 
 
-def planned_yard(day, **request):
-    return plan_one_yard(day, YardRequest(**{"time_limit": 1} | request))
+def planned_yard(day, parameters=DEFAULT_YARD_PARAMETERS, **request):
+    """The planner returns once every block is placed, so a test does not wait for this limit."""
+    return plan_one_yard(day, YardRequest(time_limit=60, **request), parameters=parameters)
 
 
 def random_trains(rng: random.Random, count, sizes=(1, 1, 2), named=True):

@@ -13,20 +13,18 @@ from rescheduler.railway.yard.layout import PartKind
 from rescheduler.railway.yard.plan import YardPlan
 from rescheduler.railway.yard.station_day import as_trains, settled_tasks, station_day
 from rescheduler.shunting.unit_swaps import Exchanges, UnitSwaps
-from rescheduler.shunting.yard.planner import keep_and_fit, plan_in_steps
+from rescheduler.shunting.yard.params import DEFAULT_YARD_PARAMETERS, YardParameters
+from rescheduler.shunting.yard.planner import plan_in_steps, repair_standing_plan
 from rescheduler.shunting.yard.routes import router
-from rescheduler.shunting.yard.solution import Solution
-from rescheduler.shunting.yard.state import Slot, outset_of
+from rescheduler.shunting.yard.solution import YardSolution
+from rescheduler.shunting.yard.state import Slot, yard_state
 from rescheduler.solver.deadline import Deadline
-
-QUICK = 0.2
-"""Seconds that a yard may spend on remedies for what does not fit at once."""
 
 
 class _Solved(NamedTuple):
     day: YardDay
     moves: Mapping[str, Move]
-    solution: Solution
+    solution: YardSolution
 
 
 def find_routes(scenario: Scenario, code: str) -> None:
@@ -55,14 +53,15 @@ class YardReplanner:
         in_force: Plan | None,
         settled: AbstractSet[str] | None = None,
         reserved: AbstractSet[str] = frozenset(),
+        parameters: YardParameters = DEFAULT_YARD_PARAMETERS,
     ) -> None:
         """A yard may exchange like units, except `reserved` ones and those of `settled` trips.
 
         Without `settled`, it may exchange none.
         """
-        self._scenario, self._in_force = scenario, in_force
+        self._scenario, self._in_force, self._parameters = scenario, in_force, parameters
         self._settled, self._reserved = settled, frozenset(reserved)
-        self._solutions: dict[Hashable, tuple[Solution, float]] = {}
+        self._solutions: dict[Hashable, tuple[YardSolution, float]] = {}
 
     def carry_out(
         self, plan: Plan, codes: Iterable[str], deadline: Deadline, yard_time_limit: float = 0
@@ -122,12 +121,14 @@ class YardReplanner:
                 coming = (task for task in standing.tasks if task.start >= now)
                 tasks = (*settled_tasks(self._in_force, code, now, moves), *coming)
                 standing = replace(standing, tasks=tasks)
-            outset = outset_of(day, standing, now)
+            state = yard_state(day, standing, now)
             tried = [known] if known else []
             if not known and (standing or not yard_time_limit):
-                tried.append(Solution.of(keep_and_fit(outset, Deadline().within(QUICK))))
+                soon = Deadline().within(self._parameters.repair_seconds)
+                tried.append(YardSolution.of(repair_standing_plan(state, soon, self._parameters)))
             if yard_time_limit and not any(solution.can_be_driven for solution in tried):
-                tried.append(plan_in_steps(outset, deadline.within(yard_time_limit)).solution)
+                limit = deadline.within(yard_time_limit)
+                tried.append(plan_in_steps(state, limit, self._parameters).solution)
             known = min(tried, key=lambda solution: solution.shortfall)
             self._solutions[key] = known, yard_time_limit
         return _Solved(day, moves, known)

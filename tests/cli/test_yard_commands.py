@@ -189,4 +189,4 @@ def test_kleine_binckhorst_48t_is_refused_for_a_train_longer_than_its_gateway(bi
 
 def test_a_generated_night_at_kleine_binckhorst_is_solved(binckhorst):
     night = generated_night(read_robust_rail(*binckhorst("8t")).day, 6, 0)
-    assert not planned_yard(night, time_limit=60).violations
+    assert not planned_yard(night).violations

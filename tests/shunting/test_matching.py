@@ -5,7 +5,8 @@ from math import sqrt
 import pytest
 
 from rescheduler.shunting.yard.blocks import blocks_of
-from rescheduler.shunting.yard.state import outset_of
+from rescheduler.shunting.yard.params import DEFAULT_YARD_PARAMETERS
+from rescheduler.shunting.yard.state import yard_state
 from rescheduler.shunting.yard.steps.matching import match
 from rescheduler.solver.deadline import Deadline
 from tests.yards import comes, goes, layout, planned_yard, random_trains, yard_day
@@ -57,8 +58,8 @@ def test_matching_equals_enumeration(seed):
             for (a, k), (d, n) in zip(chosen, places, strict=True)
         )
     )
-    outset = outset_of(day, None, None)
-    found = match(outset, Deadline())
+    state = yard_state(day, None, None)
+    found = match(state, Deadline(), DEFAULT_YARD_PARAMETERS)
     assert len(found) == len(places)
     assert cost(day, found) == pytest.approx(optimum)
-    assert sum(len(block.visits) for block in blocks_of(outset, found)) == len(units)
+    assert sum(len(block.visits) for block in blocks_of(state, found)) == len(units)

@@ -9,15 +9,16 @@ from rescheduler.check.yard.checker import check_yard
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard.layout import Part
 from rescheduler.shunting.yard.blocks import blocks_of
-from rescheduler.shunting.yard.coupling import Gates
-from rescheduler.shunting.yard.hints import Wish
-from rescheduler.shunting.yard.insertion.reservations import Book
-from rescheduler.shunting.yard.state import outset_of
-from rescheduler.shunting.yard.steps.matching import as_wished
+from rescheduler.shunting.yard.coupling import CouplingTimes
+from rescheduler.shunting.yard.hints import Hint
+from rescheduler.shunting.yard.insertion.reservations import ReservationTable
+from rescheduler.shunting.yard.params import YardParameters
+from rescheduler.shunting.yard.state import yard_state
+from rescheduler.shunting.yard.steps.matching import preferred_matching
 from rescheduler.shunting.yard.steps.parking import Parking
 from rescheduler.solver.deadline import Deadline
 from rescheduler.synthetic.nights import ENSCHEDE, ZWOLLE, night
-from tests.yards import comes, goes, layout, planned_yard, random_trains, yard_day
+from tests.yards import GIVE_UP_SOON, comes, goes, layout, planned_yard, random_trains, yard_day
 
 
 def tracks(proposal):
@@ -53,7 +54,7 @@ def test_only_a_diesel_goes_where_there_is_no_catenary_and_a_type_goes_where_it_
 def test_as_many_blocks_as_possible_are_parked_and_the_rest_is_named():
     # 170 m takes two S, or one L.
     arrivals = [comes("a", "1:00", "L1"), comes("b", "2:00", "S1"), comes("c", "3:00", "S2")]
-    proposal = planned_yard(yard_day(layout(170), arrivals), time_limit=0.3)
+    proposal = planned_yard(yard_day(layout(170), arrivals), GIVE_UP_SOON)
     assert [(u.train, u.text) for u in proposal.plan.undone] == [
         ("a", "no track, route and time were found for L1 of a")
     ]
@@ -91,13 +92,16 @@ def test_parking_equals_enumeration(seed):
     day = yard_day(
         layout(*parts), *random_trains(rng, 3 + seed % 2, (1, 1, 2) if seed % 2 == 0 else (1,))
     )
-    outset = outset_of(day, None, None)
-    blocks = blocks_of(outset, as_wished(outset))
-    gates = Gates(outset, blocks, Book(outset).crew)
-    parking = Parking(outset, blocks, gates, lambda _: Wish())
-    kin = gates.neighbours
+    state = yard_state(day, None, None)
+    blocks = blocks_of(state, preferred_matching(state))
+    exact = YardParameters(parking_gap=0)
+    coupling_times = CouplingTimes(state, blocks, ReservationTable(state, exact).crew, exact)
+    parking = Parking(state, blocks, coupling_times, lambda _: Hint(), exact)
+    neighbours = coupling_times.neighbours
     joints = [
-        p for own in (*kin.of_source.values(), *kin.of_target.values()) for p in pairwise(own)
+        p
+        for own in (*neighbours.of_source.values(), *neighbours.of_target.values())
+        for p in pairwise(own)
     ]
 
     def choices(block):
@@ -128,7 +132,7 @@ def test_parking_equals_enumeration(seed):
         )
 
     optimum = min(map(total, product(*(list(choices(block)) for block in blocks))))
-    found = parking.solve(Deadline().within(5), gap=0)
+    found = parking.solve(Deadline())
     assert found.cost == pytest.approx(optimum)
     assert found.bound == pytest.approx(optimum, abs=0.01)
 
@@ -137,7 +141,7 @@ def test_parking_equals_enumeration(seed):
 def test_a_full_night_of_the_papers_size_is_parked_near_its_bound(size, seed):
     made = night(size, seed)
     assert not check_yard(*made) and peak_use(made) >= 0.75
-    proposal = planned_yard(made.day, time_limit=30)
+    proposal = planned_yard(made.day)
     figures = proposal.figures
     assert not proposal.violations
     assert figures.parked == figures.blocks == size.blocks

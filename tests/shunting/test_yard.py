@@ -12,7 +12,17 @@ from rescheduler.railway.violation import Rule
 from rescheduler.railway.yard.day import Outage, Traffic, Train
 from rescheduler.railway.yard.layout import COUPLE, DRIVE, Facility, Part, Service, TrafficKind
 from rescheduler.railway.yard.plan import TaskKind
-from tests.yards import comes, goes, layout, planned_yard, random_trains, staffed, worker, yard_day
+from tests.yards import (
+    GIVE_UP_SOON,
+    comes,
+    goes,
+    layout,
+    planned_yard,
+    random_trains,
+    staffed,
+    worker,
+    yard_day,
+)
 
 
 def clean(day, **request):
@@ -58,10 +68,12 @@ def test_a_train_that_is_too_long_for_the_reversal_track_cannot_use_it():
     yard = layout(400, dead_ends=0)
     yard = replace(yard, parts=yard.parts | {"east": replace(yard.parts["east"], length=100)})
     day = yard_day(yard, [comes("a", "1:00", "L1")], closures=(outage("t1_a", "0:00", "9:00"),))
-    assert [v.rule for v in planned_yard(day, time_limit=0.2).violations] == [Rule.YARD_UNPLACED]
+    assert [v.rule for v in planned_yard(day, parameters=GIVE_UP_SOON).violations] == [
+        Rule.YARD_UNPLACED
+    ]
 
 
-def test_a_train_of_many_blocks_is_brought_in_whole_and_parted_in_the_yard():
+def test_a_train_of_many_blocks_is_brought_in_whole_and_split_in_the_yard():
     arrival = comes("a", "1:00", "S1", "S2", "S3", "S4", wait=4)
     departures = [goes(f"x{k}", f"{3 + k}:00", f"S{k}") for k in (1, 2, 3, 4)]
     plan = clean(yard_day(layout(400, 400), [arrival], departures))
@@ -102,7 +114,7 @@ def test_units_take_turns_at_a_facility_once_its_worker_is_on_duty():
 
 
 def test_a_service_that_nobody_can_do_is_named_and_the_trains_still_leave():
-    proposal = planned_yard(washing(worker("d")), time_limit=0.3)
+    proposal = planned_yard(washing(worker("d")), parameters=GIVE_UP_SOON)
     assert {v.rule for v in proposal.violations} == {Rule.YARD_SERVICE}
     assert sorted(undone.text for undone in proposal.plan.undone) == [
         f"no place, time and staff were found for the wash of S{k}" for k in (1, 2)
@@ -132,7 +144,7 @@ def test_a_coupling_needs_its_own_qualification_and_uncovered_work_is_named():
     )
     assert (plan.tasks[0].staff, plan.shunts[0].driver, starts(plan)) == (("c",), "d", ["01:03"])
     proposal = planned_yard(
-        yard_day(staffed(layout(400), worker("c", [COUPLE])), trains), time_limit=0.2
+        yard_day(staffed(layout(400), worker("c", [COUPLE])), trains), parameters=GIVE_UP_SOON
     )
     assert [u.text for u in proposal.plan.undone] == ["nobody is free at 01:03 to drive S1 to t1"]
     assert [v.rule for v in proposal.violations] == [Rule.YARD_STAFF]
@@ -154,7 +166,7 @@ def test_a_revision_keeps_the_past_and_all_that_the_news_leaves_alone(seed):
     rng = random.Random(seed)
     yard = staffed(layout(400, 400, 400, 400, 400, 400, dead_ends=2), worker("d1"), worker("d2"))
     day = yard_day(yard, *random_trains(rng, 7, (1,), named=seed % 2))
-    standing = clean(day, time_limit=5)
+    standing = clean(day)
     now = standing.shunts[3].start + 30
     assert clean(day, standing=standing, now=now) == standing
 
@@ -166,7 +178,7 @@ def test_a_revision_keeps_the_past_and_all_that_the_news_leaves_alone(seed):
 
     late = [s for s in standing.shunts if s.source and s.start > now][-1]
     closure = Outage(f"{late.destination}", range(late.start - 600, late.start + 1800))
-    closed = planned_yard(day, standing=standing, now=now, closures=(closure,), time_limit=5)
+    closed = planned_yard(day, standing=standing, now=now, closures=(closure,))
     assert not closed.violations and closed.plan.shunts[:4] == standing.shunts[:4]
     assert 1 <= closed.figures.changed_shunts <= 4
 

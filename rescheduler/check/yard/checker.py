@@ -1,4 +1,4 @@
-"""The yard checker's entry."""
+"""The yard checker judges a yard plan against its day. It shares no code with the planner."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,8 +14,8 @@ from rescheduler.railway.yard.plan import Leg, Placement, Task, TaskKind, YardPl
 
 
 def check_yard(day: YardDay, plan: YardPlan) -> tuple[Violation, ...]:
-    """In order of time. A plan that names what the day lacks is not looked at further."""
-    found = [Violation(Rule.UNKNOWN_REFERENCE, text) for text in strange_in(day, plan)]
+    """The violations in order of time. A plan with unknown names is not checked any further."""
+    found = [Violation(Rule.UNKNOWN_REFERENCE, text) for text in unknown_references(day, plan)]
     if not found:
         types = {u: t for own in day.arrivals for u, t in zip(own.units, own.types, strict=True)}
         for shunt in plan.shunts:
@@ -29,8 +29,8 @@ def check_yard(day: YardDay, plan: YardPlan) -> tuple[Violation, ...]:
     return tuple(replace(violation, station=day.name) for violation in found)
 
 
-def strange_in(day: YardDay, plan: YardPlan, until: int | None = None) -> Iterator[str]:
-    """What it names that the day lacks. With `until`, only in what has begun by then."""
+def unknown_references(day: YardDay, plan: YardPlan, until: int | None = None) -> Iterator[str]:
+    """What is malformed in a plan, or unknown to the day. `until` limits that to begun work."""
     legs = [leg for shunt in plan.shunts for leg in shunt.legs]
     if not all(s.units and s.legs for s in plan.shunts) or any(len(leg.parts) < 2 for leg in legs):
         yield "a shunt needs units, and legs of at least two parts"

@@ -1,4 +1,4 @@
-"""No shunt is too close to another movement on a part that they share, or uses a closed part."""
+"""A shunt must keep its headway from other movements on a shared part, and avoid closed parts."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -13,37 +13,47 @@ from rescheduler.railway.yard.layout import PartKind, TrafficKind
 from rescheduler.railway.yard.plan import Shunt, YardPlan
 
 
-class _Hold(NamedTuple):
+class _Occupation(NamedTuple):
+    """An occupation is a time for which a shunt, or a train with this name, uses some parts."""
+
     start: int
     end: int
     parts: frozenset[str]
     kind: TrafficKind | None
-    """None stands still, and has no norm."""
+    """This is None for units that stand still, to which no norm applies."""
     of: Shunt | str
+    number: int = -1
+    """The position of its shunt in the plan."""
 
 
-def _holds(shunt: Shunt) -> Iterator[_Hold]:
+def _occupations(shunt: Shunt, number: int = -1) -> Iterator[_Occupation]:
     for leg in shunt.legs:
-        yield _Hold(leg.start, leg.end, frozenset(leg.parts), TrafficKind.SHUNT, shunt)
+        yield _Occupation(
+            leg.start, leg.end, frozenset(leg.parts), TrafficKind.SHUNT, shunt, number
+        )
     for came, goes in pairwise(shunt.legs):
-        yield _Hold(came.end, goes.start, frozenset(came.parts[-1:]), None, shunt)
+        yield _Occupation(came.end, goes.start, frozenset(came.parts[-1:]), None, shunt, number)
 
 
 def check_clearance(day: YardDay, plan: YardPlan) -> Iterator[Violation]:
     yard = day.yard
     platforms = {part.name for part in yard.parts.values() if part.kind is PartKind.PLATFORM}
-    holds = [hold for shunt in plan.shunts for hold in _holds(shunt)]
-    holds += [_Hold(t.start, t.end, t.parts, t.kind, t.name) for t in day.traffic]
-    holds += [
-        _Hold(train.time, train.time, frozenset([train.track]), None, train.id)
+    occupations = [own for k, shunt in enumerate(plan.shunts) for own in _occupations(shunt, k)]
+    occupations += [_Occupation(t.start, t.end, t.parts, t.kind, t.name) for t in day.traffic]
+    occupations += [
+        _Occupation(train.time, train.time, frozenset([train.track]), None, train.id)
         for train in day.trains.values()
         if train.end and train.track not in platforms
     ]
-    reach, recent = max([yard.headway, *yard.norms.values()]), list[_Hold]()
-    for then in sorted(holds, key=itemgetter(0, 1)):
-        recent = [first for first in recent if max(first.end, first.start + reach) > then.start]
+    longest_norm, recent = max([yard.headway, *yard.norms.values()]), list[_Occupation]()
+    for then in sorted(occupations, key=itemgetter(0, 1)):
+        recent = [
+            first for first in recent if max(first.end, first.start + longest_norm) > then.start
+        ]
         for first in recent:
-            if first.of is then.of or not (shared := (first.parts & then.parts) - platforms):
+            if first.number == then.number or not (
+                shared := (first.parts & then.parts) - platforms
+            ):
                 continue
             norm = yard.norm(first.kind, then.kind) if first.kind and then.kind else 0
             own, other = (then, first) if isinstance(then.of, Shunt) else (first, then)
@@ -59,6 +69,11 @@ def check_clearance(day: YardDay, plan: YardPlan) -> Iterator[Violation]:
 def check_closures(day: YardDay, plan: YardPlan) -> Iterator[Violation]:
     for name, period, known in day.closures:
         for shunt in (shunt for shunt in plan.shunts if shunt.start >= known):
-            holds = (hold for hold in _holds(shunt) if name in hold.parts)
-            if any(hold.start < period.stop and period.start < hold.end for hold in holds):
+            occupations = (
+                occupation for occupation in _occupations(shunt) if name in occupation.parts
+            )
+            if any(
+                occupation.start < period.stop and period.start < occupation.end
+                for occupation in occupations
+            ):
                 yield finding(Rule.YARD_CLOSED, shunt, f"uses {name}, which is closed")

@@ -1,4 +1,4 @@
-"""Puts what is wrong with a shunt or a task into words."""
+"""This module puts what is wrong with a shunt or a task into words."""
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.violation import Rule, Violation
@@ -16,7 +16,7 @@ def described(work: Shunt | Task) -> str:
 
 
 def finding(rule: Rule, work: Shunt | Task, fault: str) -> Violation:
-    """Its `trips` are the trains of the yard's day."""
+    """A violation by this work. Its `trips` are the ids of trains in the yard's day."""
     trains = (work.source, work.target) if isinstance(work, Shunt) else (work.train,)
     message = f"{described(work)} {fault}"
     return Violation(rule, message, "", work.start, tuple(filter(None, trains)), work.units)

@@ -13,7 +13,7 @@ from rescheduler.railway.yard.plan import Leg, Shunt
 
 
 def heading(yard: Yard, leg: Leg) -> Side:
-    """The end by which it leaves its first track. It enters its last by the other."""
+    """The end by which a leg leaves its first track. It enters its last by the other end."""
     return Side.B if leg.parts[1] in yard.parts[leg.parts[0]].b else Side.A
 
 
@@ -23,7 +23,7 @@ def check_path(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[V
 
 
 def check_window(yard: Yard, shunt: Shunt, train: Train) -> Iterator[Violation]:
-    """Against the train that it leaves or joins."""
+    """Check a shunt against the window, bans and position of the train that it leaves or joins."""
     if not train.earliest <= shunt.start <= train.latest:
         fault = f"is outside its window, {clock(train.earliest)} to {clock(train.latest)}"
         yield finding(Rule.MOVE_WINDOW, shunt, fault)
@@ -42,7 +42,7 @@ def _faults(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[str]
     for leg in shunt.legs:
         if (key := ("checked", leg.parts, electric)) not in yard.derived:
             seconds = yard.move_time + sum(yard.parts[name].seconds for name in leg.parts)
-            yard.derived[key] = seconds, list(_off_the_rails(yard, leg, electric))
+            yard.derived[key] = seconds, list(_track_faults(yard, leg, electric))
         seconds, faults = yard.derived[key]
         yield from faults
         if leg.end - leg.start < max(seconds, 1):
@@ -57,7 +57,7 @@ def _faults(day: YardDay, shunt: Shunt, types: tuple[str, ...]) -> Iterator[str]
             yield f"needs {seconds} s to change ends on {track.name}"
 
 
-def _off_the_rails(yard: Yard, leg: Leg, electric: bool) -> Iterator[str]:
+def _track_faults(yard: Yard, leg: Leg, electric: bool) -> Iterator[str]:
     parts = [yard.parts[name] for name in leg.parts]
     if heading(yard, leg) is Side.A:
         parts.reverse()
@@ -75,6 +75,7 @@ def _off_the_rails(yard: Yard, leg: Leg, electric: bool) -> Iterator[str]:
 
 
 def _leads(part: Part, a: int, b: int) -> bool:
+    """Whether a part joins its A neighbour number `a` to its B neighbour number `b`."""
     if part.kind is PartKind.CROSSING:
         return a == b
     return (a, b) != (1, 0) if part.kind is PartKind.SLIP else part.kind is not PartKind.PLATFORM

@@ -1,4 +1,4 @@
-"""Plays a yard's day: what stands where on each track, and what is coupled to what."""
+"""This module checks a yard plan by simulating its day, event by event."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,15 +14,17 @@ from rescheduler.railway.side import Side
 from rescheduler.railway.violation import Rule, Violation
 from rescheduler.railway.yard.day import Traffic, Train, YardDay
 from rescheduler.railway.yard.layout import PartKind, Service
-from rescheduler.railway.yard.plan import Leg, Shunt, Task, TaskKind, YardPlan
+from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan
 
 Line = tuple[str, str]
-"""A track, and at a platform the train that has it."""
+"""A line is a track, together with the train that has it if it is a platform."""
 NOWHERE = "", ""
-"""Where units are kept that the plan loses sight of, so that one fault is not told many times."""
+"""Units that the plan loses sight of are kept here, so that each fault is told only once."""
 
 
 class Replay:
+    """A replay follows what stands where on each track, and what is coupled to what."""
+
     def __init__(self, day: YardDay, plan: YardPlan, types: Mapping[str, str]) -> None:
         self._day, self._plan, self._types, self._parts = day, plan, types, day.yard.parts
         self._found: list[Violation] = []
@@ -34,7 +36,7 @@ class Replay:
         self._entered: dict[str, tuple[Side, int]] = {}
         self._came: dict[str, Train] = {}
         self._unmoved: set[str] = set()
-        self._seen_to: set[str] = set()
+        self._coupling_done: set[str] = set()
         """The trains that have had their coupling or uncoupling."""
         self._due: dict[str, list[Service]] = {}
         self._nightly: dict[str, list[Service]] = {}
@@ -42,7 +44,7 @@ class Replay:
 
     def run(self) -> list[Violation]:
         day, plan = self._day, self._plan
-        self._dawn()
+        self._start_of_day()
         tracks = {name for name, part in self._parts.items() if part.kind is PartKind.TRACK}
         events: list[tuple[int, int, Callable[[], None]]] = [
             *((t.start, 0, partial(self._pass, t)) for t in day.traffic if t.parts & tracks),
@@ -50,7 +52,11 @@ class Replay:
             *((t.time, 3, partial(self._depart, t)) for t in day.departures if t.end),
             *((t.time, 4, partial(self._arrive, t)) for t in day.arrivals if t.end),
             *((s.start, 6, partial(self._start, s)) for s in plan.shunts),
-            *((leg.start, 7, partial(self._run, s, leg)) for s in plan.shunts for leg in s.legs),
+            *(
+                (leg.start, 7, partial(self._run, s, k))
+                for s in plan.shunts
+                for k, leg in enumerate(s.legs)
+            ),
         ]
         for task in (task for task in plan.tasks if task.kind is not TaskKind.BREAK):
             events.append(
@@ -58,7 +64,7 @@ class Replay:
             )
         for _, _, happen in sorted(events, key=itemgetter(0, 1)):
             happen()
-        self._dusk()
+        self._end_of_day()
         return self._found
 
     def _fault(self, rule: Rule, train: Train, fault: str, units: Iterable[str] = ()) -> None:
@@ -68,14 +74,14 @@ class Replay:
     def _line(self, track: str, train: str) -> Line:
         return track, train if self._parts[track].kind is PartKind.PLATFORM else ""
 
-    def _lift(self, units: Iterable[str]) -> None:
+    def _remove(self, units: Iterable[str]) -> None:
         for unit in units:
             if (line := self._where.pop(unit, None)) is not None:
                 self._lines[line].remove(unit)
 
-    def _set(self, units: Sequence[str], line: Line, end: Side) -> str:
-        """Returns what is wrong with that, if anything."""
-        self._lift(units)
+    def _put(self, units: Sequence[str], line: Line, end: Side) -> str:
+        """Put units on a track by one end, and return what is wrong with that, if anything."""
+        self._remove(units)
         row, units = self._lines[line], list(dict.fromkeys(units))
         row[:] = [*units, *row] if end is Side.A else [*row, *units]
         self._where.update(dict.fromkeys(units, line))
@@ -116,11 +122,11 @@ class Replay:
             self._due[unit] = [service for own, service in train.services if own == unit]
             self._nightly[unit] = list(self._day.yard.nightly) if train.end else []
 
-    def _dawn(self) -> None:
+    def _start_of_day(self) -> None:
         standing = [train for train in self._day.arrivals if train.end is None]
         for train in standing:
             self._register(train)
-            if train.track and (fault := self._set(train.units, (train.track, ""), Side.B)):
+            if train.track and (fault := self._put(train.units, (train.track, ""), Side.B)):
                 self._fault(Rule.YARD_TRACK, train, fault)
         free = {unit for train in standing if not train.track for unit in train.units}
         for placement in self._plan.placements:
@@ -130,7 +136,7 @@ class Replay:
             else:
                 free.difference_update(units)
                 self._join(units)
-                fault = self._set(units, (track, ""), Side.B)
+                fault = self._put(units, (track, ""), Side.B)
                 fault = fault if self._parts[track].parking else f"may not be parked on {track}"
             if fault:
                 message = f"{' + '.join(units)} at the start of the day {fault}"
@@ -138,7 +144,7 @@ class Replay:
                     Violation(Rule.YARD_TRACK, message, "", self._day.start, (), units)
                 )
         for unit in sorted(free):
-            self._set([unit], NOWHERE, Side.B)
+            self._put([unit], NOWHERE, Side.B)
             self._fault(Rule.YARD_UNPLACED, self._came[unit], "begins the day on no track", [unit])
 
     def _arrive(self, train: Train) -> None:
@@ -150,7 +156,7 @@ class Replay:
         line = self._line(train.track, train.id)
         self._register(train)
         self._unmoved.update(train.units)
-        if fault := self._set(train.units, line, train.end):
+        if fault := self._put(train.units, line, train.end):
             self._fault(Rule.YARD_TRACK, train, fault, train.units)
         for unit in train.units:
             self._entered.pop(unit, None)
@@ -162,7 +168,7 @@ class Replay:
             kept = {unit for t in onward for unit in self._plan.matching.get(t.id, ())}
             given_up = any(undone.train == train.id for undone in self._plan.undone)
             if left := [unit for unit in left if given_up or unit not in kept]:
-                self._set(left, NOWHERE, Side.B)
+                self._put(left, NOWHERE, Side.B)
                 self._fault(Rule.YARD_UNPLACED, train, f"leaves {' + '.join(left)} unparked", left)
 
     def _pass(self, traffic: Traffic) -> None:
@@ -178,8 +184,8 @@ class Replay:
         end, fault = heading(self._day.yard, shunt.legs[0]), None
         train = self._came.get(units[0]) if units[0] in self._unmoved else None
         row = self._lines[line]
-        if astray := [unit for unit in units if self._where.get(unit) != line]:
-            fault = Rule.YARD_CROSSING, f"does not find {astray[0]} there"
+        if missing := [unit for unit in units if self._where.get(unit) != line]:
+            fault = Rule.YARD_CROSSING, f"does not find {missing[0]} there"
         elif not self._at_end(units, line, end):
             fault = (
                 Rule.YARD_CROSSING,
@@ -193,7 +199,7 @@ class Replay:
             self._behind.get(u) == units[-1] for u in row
         ):
             fault = Rule.YARD_TASK, "takes units that are still coupled to others"
-        elif train and train.attached and train.id not in self._seen_to:
+        elif train and train.attached and train.id not in self._coupling_done:
             fault = Rule.YARD_TASK, "takes units that are still coupled to their train"
         elif any(self._busy[unit] > shunt.start for unit in units):
             fault = Rule.YARD_TASK, "begins before the work on its units has ended"
@@ -203,12 +209,12 @@ class Replay:
             self._found.append(finding(fault[0], shunt, fault[1]))
         if train:
             self._found += check_window(self._day.yard, shunt, train)
-        self._lift(units)
+        self._remove(units)
         self._join(units)
         self._unmoved.difference_update(units)
 
-    def _run(self, shunt: Shunt, leg: Leg) -> None:
-        for track in leg.parts[1 : None if leg is not shunt.legs[-1] else -1]:
+    def _run(self, shunt: Shunt, leg: int) -> None:
+        for track in shunt.legs[leg].parts[1 : -1 if leg == len(shunt.legs) - 1 else None]:
             if units := self._lines.get((track, "")):
                 self._found.append(
                     finding(Rule.YARD_CROSSING, shunt, f"runs into {units[0]} on {track}")
@@ -217,7 +223,7 @@ class Replay:
     def _stop(self, shunt: Shunt) -> None:
         track, leg = self._parts[shunt.destination], shunt.legs[-1]
         line, end = self._line(track.name, shunt.target), heading(self._day.yard, leg).other
-        fault = self._set(shunt.units, line, end)
+        fault = self._put(shunt.units, line, end)
         for unit in shunt.units:
             self._entered.pop(unit, None)
             if not line[1]:
@@ -246,28 +252,28 @@ class Replay:
                 fault = "begins before other work on that unit has ended"
         else:
             seconds = yard.coupling_time if task.kind is TaskKind.COUPLE else yard.uncoupling_time
-        if astray := [unit for unit in task.units if unit not in row]:
+        if missing := [unit for unit in task.units if unit not in row]:
             lost = (
-                any(self._where.get(unit) == NOWHERE for unit in astray)
+                any(self._where.get(unit) == NOWHERE for unit in missing)
                 or task.kind is TaskKind.COUPLE
             )
             # Units that never come are named when their train leaves.
             if not lost:
                 self._found.append(
-                    finding(Rule.YARD_TASK, task, f"does not find {astray[0]} there")
+                    finding(Rule.YARD_TASK, task, f"does not find {missing[0]} there")
                 )
         if task.end - task.start < seconds:
             fault = f"needs {seconds} s"
         if fault:
             self._found.append(finding(Rule.YARD_TASK, task, fault))
-        for unit in (unit for unit in task.units if unit not in astray):
+        for unit in (unit for unit in task.units if unit not in missing):
             self._busy[unit] = max(self._busy[unit], task.end)
             if task.kind is TaskKind.UNCOUPLE:
                 self._behind.pop(unit, None)
             elif task.kind is TaskKind.COUPLE and unit != task.units[0] and (k := row.index(unit)):
                 self._behind[unit] = row[k - 1]
         if task.kind is not TaskKind.SERVICE:
-            self._seen_to.add(task.train)
+            self._coupling_done.add(task.train)
 
     def _is_as_asked(self, train: Train, units: Sequence[str]) -> bool:
         types = tuple(self._types.get(unit) for unit in units)
@@ -287,16 +293,16 @@ class Replay:
         if self._is_as_asked(train, units):
             self._stands_ready(train, units)
         for unit in filter(None, units):
-            self._owes(unit, self._due)
+            self._report_missed_services(unit, self._due)
             self._behind.pop(unit, None)
             self._unmoved.discard(unit)
-        self._lift(units)
+        self._remove(units)
 
     def _stands_ready(self, train: Train, units: Sequence[str]) -> None:
         line = self._line(train.track, train.id)
         row, fault = self._lines[line], None
-        if astray := [unit for unit in units if self._where.get(unit) != line]:
-            fault = Rule.YARD_UNPLACED, f"does not have {' + '.join(astray)} brought to it"
+        if missing := [unit for unit in units if self._where.get(unit) != line]:
+            fault = Rule.YARD_UNPLACED, f"does not have {' + '.join(missing)} brought to it"
         elif row[(k := row.index(units[0])) : k + len(units)] != list(units) or (
             line[1] and row[len(units) :]
         ):
@@ -305,7 +311,7 @@ class Replay:
             fault = Rule.YARD_CROSSING, f"cannot leave by the {train.end} end of {train.track}"
         elif train.loose:
             return
-        elif not self._is_whole(units) or (train.attached and train.id not in self._seen_to):
+        elif not self._is_whole(units) or (train.attached and train.id not in self._coupling_done):
             fault = Rule.YARD_TASK, "has not been coupled"
         elif self._behind.get(units[0]) in row or any(
             self._behind.get(u) == units[-1] for u in row
@@ -318,7 +324,7 @@ class Replay:
         if fault:
             self._fault(fault[0], train, fault[1], units)
 
-    def _owes(self, unit: str, *services: dict[str, list[Service]]) -> None:
+    def _report_missed_services(self, unit: str, *services: dict[str, list[Service]]) -> None:
         for service in (service for owed in services for service in owed.pop(unit, ())):
             if self._where.get(unit, NOWHERE) != NOWHERE:
                 self._fault(
@@ -328,7 +334,7 @@ class Replay:
                     [unit],
                 )
 
-    def _dusk(self) -> None:
+    def _end_of_day(self) -> None:
         asked: set[str] = set()
         for train in (train for train in self._day.departures if train.end is None):
             units = self._plan.matching.get(train.id, ())
@@ -346,4 +352,4 @@ class Replay:
                     f"has {unit} end the day on {line[0]}",
                     [unit],
                 )
-            self._owes(unit, self._due, self._nightly)
+            self._report_missed_services(unit, self._due, self._nightly)

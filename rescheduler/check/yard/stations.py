@@ -19,7 +19,7 @@ from rescheduler.railway.yard.station_day import as_trains, station_day
 
 
 def check_yards(day: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
-    """The plan's moves must be those that its trains need."""
+    """Check the yard plans. The plan's moves must already be those that its trains need."""
     unclear = (
         c for c in scope.retimed.keys() - scope.yards if not _still_fits(day, plan, c, scope)
     )
@@ -45,7 +45,10 @@ def check_yards(day: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violat
 
 
 def _still_fits(day: Scenario, plan: Plan, code: str, scope: CheckScope) -> bool:
-    """Enough for a plan that was clean to be clean at new times. If not, it has to be replayed."""
+    """A quick test that a clean yard plan stays clean at the trains' new times.
+
+    It is sufficient but not necessary: a plan that fails it has to be replayed in full.
+    """
     own, yard, busy = plan.yards[code], day.network.yards[code], scope.retimed[code]
     moves = as_trains(move for move in plan.moves if move.station == code)
     moves = {name: move for name, move in moves.items() if move.trip in scope.trips}

@@ -30,7 +30,7 @@ def check_facilities(day: YardDay, plan: YardPlan) -> Iterator[Violation]:
 
 
 def check_qualified(day: YardDay, work: Shunt | Task, skills: Sequence[str]) -> Iterator[Violation]:
-    """It has a worker of its own for each of these."""
+    """The work must have a different worker for each of these qualifications."""
     own = [day.yard.staff[name].skills for name in set(_staff(work))]
     teams = permutations(own, len(skills))
     if day.yard.staff and not any(all(map(frozenset.__contains__, t, skills)) for t in teams):
@@ -60,6 +60,7 @@ def check_staff(day: YardDay, plan: YardPlan) -> Iterator[Violation]:
 
 
 def _follow(day: YardDay, worker: Worker, jobs: Sequence[Shunt | Task]) -> Iterator[Violation]:
+    """Follow a worker from job to job, through shifts, walks and absences."""
     walk, base, name = day.yard.walk, worker.base, worker.name
     shifts: list[list[int]] = []
     for shift in sorted(worker.shifts, key=lambda shift: shift.start):
@@ -87,7 +88,7 @@ def _follow(day: YardDay, worker: Worker, jobs: Sequence[Shunt | Task]) -> Itera
 
 
 def _breaks(day: YardDay, worker: Worker, jobs: Sequence[Shunt | Task]) -> Iterator[Violation]:
-    """One that an absence cuts into is not asked for."""
+    """Each break must be taken at the base, unless an absence overlaps its period."""
     rests = [
         job
         for job in jobs

@@ -1,1 +1,1 @@
-"""The files that describe a yard and its day."""
+"""This package reads and writes the files that describe a yard and its day."""

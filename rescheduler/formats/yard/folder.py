@@ -1,4 +1,4 @@
-"""The folder of one yard, for planning it by itself."""
+"""This module reads and writes the folder of one yard, which is planned by itself."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace

@@ -1,4 +1,4 @@
-"""yard-plan.json: the plan of one yard, with the fields of `YardPlan`."""
+"""The file yard-plan.json holds the plan of one yard, with the fields of `YardPlan`."""
 
 from pathlib import Path
 
@@ -26,6 +26,6 @@ def parse_yard_plan(name: str, data: bytes) -> YardPlan:
 
 
 def read_yard_plan(path: Path) -> YardPlan:
-    """From a file, or a folder that holds one."""
+    """Read the plan from a file, or from a folder that holds one."""
     path = path / YARD_PLAN_FILE if path.is_dir() else path
     return parse_yard_plan(str(path), read_bytes(path))

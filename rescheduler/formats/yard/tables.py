@@ -1,6 +1,6 @@
-"""tracks.csv, norms.csv, facilities.csv, staff.csv and walks.csv.
+"""This module reads and writes tracks.csv, norms.csv, facilities.csv, staff.csv and walks.csv.
 
-In a scenario each has a column `station` as well. In the folder of one yard it has not.
+In a scenario each also has a column `station`, which the folder of one yard leaves out.
 """
 
 import re
@@ -40,14 +40,14 @@ _COLUMNS = {
     "staff.csv": ("worker", "skills", "shifts", "base", "breaks", "break_time"),
     "walks.csv": ("from", "to", "minutes"),
 }
-"""The first three of each are required."""
+"""The first three columns of each table are required."""
 YARD_TABLES = tuple(_COLUMNS)
 
 
 def parse_yards(
     files: Mapping[str, bytes], types: Mapping[str, object], bare: Callable[[Row], tuple[str, Yard]]
 ) -> dict[str, Yard]:
-    """`bare` says which yard a row is about, and gives that with nothing but its times."""
+    """Read the yards. `bare` gives a row's station code, and its yard with only the times set."""
     faults, yards = Faults(), dict[str, Yard]()
     rows: dict[str, dict[str, Row]] = {}
     for row in _rows(faults, files, TRACKS):
@@ -194,7 +194,7 @@ def flag(value: bool) -> str:
 
 
 def dump_yards(yards: Mapping[str, Yard]) -> dict[str, bytes]:
-    """A yard under the code "" is on its own. Tables without rows are left out."""
+    """Write the tables that have rows. A yard under the code "" gets no column `station`."""
     tables: dict[str, list[Sequence[object]]] = {name: [] for name in _COLUMNS}
     for code, yard in yards.items():
         for name, row in _dumped(yard):

@@ -1,4 +1,4 @@
-"""trains.csv, services.csv, traffic.csv and closures.csv: the day of one yard."""
+"""This module reads and writes trains.csv, services.csv, traffic.csv and closures.csv."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -30,7 +30,7 @@ _COLUMNS = {
     "traffic.csv": ("name", "parts", "start", "end", "kind"),
     "closures.csv": ("track", "start", "end"),
 }
-"""The first three of each are required."""
+"""The first three columns of each table are required."""
 DAY_TABLES = tuple(_COLUMNS)
 ANY_UNIT = "*"
 LONGEST_TRAIN = 20
@@ -42,8 +42,9 @@ class Passage(StrEnum):
     ARRIVE = "arrive"
     DEPART = "depart"
     START = "start"
-    """It stands in the yard when the day starts. Likewise the next."""
+    """It stands in the yard when the day starts."""
     END = "end"
+    """It stands in the yard when the day ends."""
 
     @property
     def brings(self) -> bool:

@@ -1,1 +1,1 @@
-"""Plain immutable types that describe a yard, its day and a plan for it."""
+"""These plain immutable types describe a yard, its day and a plan for it."""

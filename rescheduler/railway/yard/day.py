@@ -1,4 +1,4 @@
-"""What a yard has to do in a day: the trains that come and go, and what is in their way."""
+"""A yard's day holds the trains that come and go, and all that is in their way."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -14,48 +14,50 @@ from rescheduler.railway.yard.layout import Service, TrafficKind, Yard
 
 @dataclass(frozen=True)
 class YardType:
+    """A yard type is what a yard needs to know of a type of unit."""
+
     name: str
     length: float
     electric: bool = True
     reversal_time: int | None = None
-    """If not the yard's."""
+    """If this is None, the yard's reversal time applies."""
     walk_through: int = 0
-    """What each unit adds to a reversal."""
+    """The seconds that each unit adds to a reversal."""
 
 
 class Train(NamedTuple):
-    """Units that come to the yard together, or leave it together."""
+    """A train is a group of units that come to the yard together, or leave it together."""
 
     id: str
     track: str
-    """Empty for standing units that may be anywhere."""
+    """This is empty for standing units that may be anywhere."""
     time: int
     types: tuple[str, ...]
-    """From the A end."""
+    """Types and units are listed from the A end."""
     units: tuple[str, ...]
     """A departure has "" where any unit of the type will do."""
     earliest: int
     latest: int
-    """Its shunts begin between these two."""
+    """Its shunts begin from `earliest` to `latest`, both included."""
     end: Side | None = None
-    """By which it comes in or leaves. None stands there at the start of the day, or at its end."""
+    """The end by which it comes or goes. None means that it stands there at start or end of day."""
     services: tuple[tuple[str, Service], ...] = ()
-    """Due to the units of an arrival."""
+    """The services that are due to the units of an arrival, each with its unit."""
     attached: bool = False
     """It is uncoupled from a train that goes on, or coupled to one."""
     hemmed_in: tuple[Side, range] | None = None
     """At which of its ends that train stands, and when."""
     bans: tuple[range, ...] = ()
     reusable: int = DAWN
-    """The first departure that the units of an arrival can make."""
+    """The time of the first departure that the units of an arrival can make."""
     firm: bool = True
-    """Otherwise the units of a departure are only wished for."""
+    """Whether a departure must get the units that it names. Otherwise they are only preferred."""
     loose: bool = False
-    """A departure that will not run, and so is not coupled."""
+    """Whether it is a departure that will not run, and so is not coupled."""
 
 
 class Traffic(NamedTuple):
-    """A movement that shunting cannot change."""
+    """Traffic is a movement that shunting cannot change."""
 
     name: str
     kind: TrafficKind
@@ -65,7 +67,10 @@ class Traffic(NamedTuple):
 
 
 class Outage(NamedTuple):
-    """Of a part or a worker. What began before it was `known` is finished as planned."""
+    """An outage is a closure of a part or an absence of a worker.
+
+    Work that began before it was `known` is finished as planned.
+    """
 
     name: str
     period: range
@@ -74,9 +79,11 @@ class Outage(NamedTuple):
 
 @dataclass(frozen=True)
 class YardCosts:
+    """The yard costs are the weights that steer the choices within a yard. See docs/yards.md."""
+
     block: float = 10
     long_stay: float = 1
-    """For each unit, times the root of its hours in the yard."""
+    """This is charged for each unit, times the square root of its hours in the yard."""
     route_minute: float = 1
     route_part: float = 0.1
     through_parking: float = 2
@@ -102,13 +109,15 @@ CLOSE_DEPARTURES = 15 * MINUTE
 
 @dataclass(frozen=True)
 class YardDay:
+    """A yard day is the whole problem that the yard planner solves and its checker judges by."""
+
     name: str
     yard: Yard
     types: Mapping[str, YardType]
     start: int
     end: int
     arrivals: tuple[Train, ...]
-    """With those that stand there at the start, which on one track are in order from its A end."""
+    """These include the units that stand there at the start, in order from each track's A end."""
     departures: tuple[Train, ...]
     traffic: tuple[Traffic, ...] = ()
     closures: tuple[Outage, ...] = ()

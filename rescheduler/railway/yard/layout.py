@@ -33,6 +33,8 @@ class PartKind(StrEnum):
 
 @dataclass(frozen=True)
 class Part:
+    """A part is a node of the track graph: a track, a platform, a switch or a crossing."""
+
     name: str
     kind: PartKind = PartKind.TRACK
     a: tuple[str, ...] = ()
@@ -44,7 +46,7 @@ class Part:
     """A shunt may reverse on it."""
     catenary: bool = True
     seconds: int = 0
-    """What it adds to the time of a shunt that uses it."""
+    """The time that it adds to each leg that uses it."""
     prefers: frozenset[str] = frozenset()
     """The unit types that should stand here."""
 
@@ -62,7 +64,7 @@ class TrafficKind(StrEnum):
 
 @dataclass(frozen=True)
 class Facility:
-    """Where units are cleaned, washed or inspected."""
+    """A facility is a place where units are cleaned, washed or inspected."""
 
     name: str
     services: frozenset[str]
@@ -70,11 +72,13 @@ class Facility:
     capacity: int = 1
     """How many units it serves at a time."""
     hours: tuple[Window, ...] = ()
-    """None at all is always."""
+    """Without any hours, it is always open."""
 
 
 @dataclass(frozen=True)
 class Service:
+    """A service is work that a unit needs, such as cleaning."""
+
     name: str
     seconds: int
     skills: tuple[str, ...] = ()
@@ -83,41 +87,43 @@ class Service:
 
 @dataclass(frozen=True)
 class Worker:
+    """A worker is a member of the yard's staff, such as a driver or a cleaner."""
+
     name: str
     skills: frozenset[str]
     shifts: tuple[Window, ...]
     base: str
     """The track by which shifts begin and end, and breaks are taken."""
     breaks: tuple[Window, ...] = ()
-    """Each holds one break of `break_time`."""
+    """Each of these periods must hold one break of `break_time`."""
     break_time: int = 30 * MINUTE
 
 
 @dataclass(frozen=True)
 class Yard:
-    """Durations are in seconds."""
+    """A yard is a track graph with its norms, facilities and staff. Durations are in seconds."""
 
     parts: Mapping[str, Part]
     move_time: int = 2 * MINUTE
-    """For each leg of a shunt, on top of the seconds of its parts."""
+    """Each leg of a shunt takes this, plus the seconds of its parts."""
     reversal_time: int = 3 * MINUTE
     coupling_time: int = 3 * MINUTE
     uncoupling_time: int = 3 * MINUTE
     headway: int = 2 * MINUTE
     norms: Mapping[tuple[TrafficKind, TrafficKind], int] = field(default_factory=dict)
-    """From the start of one movement to that of the next over a shared part, if not `headway`."""
+    """The least time between the starts of two movements over a shared part, if not `headway`."""
     facilities: tuple[Facility, ...] = ()
     nightly: tuple[Service, ...] = ()
-    """Due to every unit that comes in and stays until the end of the day."""
+    """These services are due to every unit that comes in and stays until the end of the day."""
     staff: Mapping[str, Worker] = field(default_factory=dict)
-    """With none, the work is not staffed."""
+    """A yard without any workers is planned without staff."""
     walk_time: int = 3 * MINUTE
     walks: Mapping[tuple[str, str], int] = field(default_factory=dict)
-    """Between two tracks, either way, if not `walk_time`."""
+    """The time to walk between two tracks, either way, if not `walk_time`."""
 
     @cached_property
     def derived(self) -> dict[Hashable, Any]:
-        """Where others keep what they have worked out from it, for as long as it lives."""
+        """A cache for what others work out from this yard, such as its routes."""
         return {}
 
     def part(self, text: str) -> Part:
@@ -153,7 +159,7 @@ class Yard:
 
 
 def faults_of(part: Part, parts: Mapping[str, Part]) -> Iterator[str]:
-    """What is wrong with its links. All its neighbours are among the parts."""
+    """What is wrong with a part's links. All its neighbours must be among the parts."""
     for end in Side:
         for name in part.at(end):
             if part.name not in parts[name].at(end.other):

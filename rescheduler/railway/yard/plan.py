@@ -1,4 +1,4 @@
-"""How a yard carries out its day. Units are listed from the A end."""
+"""A yard plan says how a yard carries out its day. Units are listed from the A end."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from rescheduler.railway.violation import Violation
 
 @dataclass(frozen=True, slots=True)
 class Leg:
-    """A run in one direction. It holds all its parts from `start` to `end`."""
+    """A leg is a run in one direction. It occupies all its parts from `start` to `end`."""
 
     parts: tuple[str, ...]
     start: int
@@ -18,7 +18,7 @@ class Leg:
 
 @dataclass(frozen=True, slots=True)
 class Shunt:
-    """Coupled units going from one track to another. With more than one leg it is a saw move."""
+    """A shunt takes coupled units from one track to another. With several legs it is a saw move."""
 
     units: tuple[str, ...]
     legs: tuple[Leg, ...]
@@ -54,14 +54,14 @@ class TaskKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """Work that stays at one track."""
+    """A task is work that stays at one track."""
 
     kind: TaskKind
     track: str
     start: int
     end: int
     units: tuple[str, ...] = ()
-    """The unit that is served, or the first unit of each portion that is parted or joined."""
+    """The unit that is served, or the first unit of each portion that is split off or joined."""
     train: str = ""
     service: str = ""
     staff: tuple[str, ...] = ()
@@ -69,7 +69,7 @@ class Task:
 
 @dataclass(frozen=True, slots=True)
 class Placement:
-    """Coupled units that begin the day where the plan chooses."""
+    """A placement is a group of coupled units that begin the day where the plan chooses."""
 
     track: str
     units: tuple[str, ...]
@@ -77,20 +77,22 @@ class Placement:
 
 @dataclass(frozen=True, slots=True)
 class Undone:
-    """Work for which the planner found no room, route, time or staff."""
+    """This is work for which the planner found no room, route, time or staff."""
 
     train: str
-    """The one whose shunting it is. Empty for a service."""
+    """The train whose shunting it is. This is empty for a service."""
     time: int
     text: str
 
 
 @dataclass(frozen=True)
 class YardPlan:
+    """A yard plan holds the matching, the shunts and the tasks of one yard's day."""
+
     matching: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The units of each departing train."""
     placements: tuple[Placement, ...] = ()
-    """On each track in order from its A end, after any units whose place is given."""
+    """They are in order from each track's A end, after any units whose place is given."""
     shunts: tuple[Shunt, ...] = ()
     tasks: tuple[Task, ...] = ()
     undone: tuple[Undone, ...] = ()
@@ -98,22 +100,22 @@ class YardPlan:
 
 @dataclass(frozen=True)
 class YardFigures:
-    """Of what was still to be planned."""
+    """The figures count what was still to be planned, and leave out the past."""
 
     blocks: int = 0
     parked: int = 0
     shunts: int = 0
     saw_moves: int = 0
     changed_shunts: int = 0
-    """Those that the standing plan does not have on that route at that time."""
+    """The shunts that the standing plan does not have on that route at that time."""
     parking_cost: float | None = None
     parking_bound: float | None = None
-    """For these blocks, with the trains in order of their times. None where there is no proof."""
+    """A lower bound for these blocks, with the trains in order of time, if one was proved."""
 
 
 @dataclass(frozen=True)
 class YardProposal:
-    """A checked plan for one yard."""
+    """A yard proposal is a checked plan for one yard."""
 
     plan: YardPlan
     violations: tuple[Violation, ...]

@@ -1,4 +1,4 @@
-"""How one yard is to be planned."""
+"""This module holds the request to plan one yard."""
 
 from dataclasses import dataclass
 
@@ -10,9 +10,11 @@ from rescheduler.railway.yard.plan import YardPlan
 
 @dataclass(frozen=True, kw_only=True)
 class YardRequest:
+    """A yard request says how long to plan, from which plan, and with which new outages."""
+
     time_limit: float = SolveOptions.time_limit
     standing: YardPlan | None = None
-    """As little of it as possible is changed."""
+    """The plan to revise. As little of it as possible is changed."""
     now: int | None = None
     """What the standing plan had begun by then stays as it is."""
     closures: tuple[Outage, ...] = ()

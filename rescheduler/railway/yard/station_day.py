@@ -1,4 +1,4 @@
-"""The day that a plan's moves give a station's yard. Planner and checker start from it alike."""
+"""This module derives a yard's day from a plan's moves, for the planner and the checker alike."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -70,9 +70,10 @@ def station_day(
     window_of: WindowOf,
     period: range | None = None,
 ) -> YardDay:
-    """Each unit that begins the day there is a train of its own, named after it.
+    """The day of a station's yard, with a train for each move.
 
-    With a `period`, it has only the traffic of then, and none of those units.
+    Each unit that begins the day there is also a train of its own, named after it. With a `period`,
+    the day has only the traffic of that period, and none of those units.
     """
     fleet, (start, end) = day.fleet, _hours(day.timetable)
     arrivals = [
@@ -158,7 +159,7 @@ def shut_in(plan: Plan, disruptions: Iterable[Disruption], now: int) -> dict[str
 
 
 def settled_tasks(plan: Plan, code: str, now: int, moves: Mapping[str, Move]) -> list[Task]:
-    """Those that have begun, and still count in a later plan with these moves at the station.
+    """The tasks that have begun, and still count in a later plan with these moves at the station.
 
     Until its units have left, an uncoupling can be called off with its move.
     """
@@ -170,7 +171,7 @@ def settled_tasks(plan: Plan, code: str, now: int, moves: Mapping[str, Move]) ->
 
 
 def undone_moves(plan: Plan) -> list[Move]:
-    """Those that their yard could not park, route, time or staff."""
+    """The moves that their yard could not park, route, time or staff."""
     found = []
     for code, yard in plan.yards.items():
         if yard.undone:

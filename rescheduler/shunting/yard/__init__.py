@@ -1,1 +1,1 @@
-"""One yard: matching, parking, routing and timing, and crew. `planner` takes them in turn."""
+"""This package plans one yard: matching, parking, routing and crew. It starts in `planner`."""

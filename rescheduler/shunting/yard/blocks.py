@@ -1,4 +1,4 @@
-"""A block is units that come in one train and leave in one, and so stay together."""
+"""This module divides the units of a yard into blocks, according to a matching."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Mapping
@@ -8,19 +8,25 @@ from functools import cached_property
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard.day import Train, YardDay
 from rescheduler.railway.yard.layout import Service
-from rescheduler.shunting.yard.state import WITHIN, Outset, Slot, Source, Visit
+from rescheduler.shunting.yard.state import WITHIN, Consist, Slot, Visit, YardState
 
 Matching = Mapping[Slot, tuple[Train, int]]
-"""For each unit that leaves: its departure, and its position in that."""
+"""A matching gives each arrival slot whose unit leaves its departure and position in that."""
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    source: Source
+    """A block is a run of units that come in one train and leave in one, and so stay together.
+
+    It is the units `first` up to but excluding `beyond` of its source, and takes the places from
+    `position` onward in its target.
+    """
+
+    source: Consist
     first: int
     beyond: int
     target: Train | None = None
-    """None stays until the end of the day."""
+    """Without a target, the block stays until the end of the day."""
     position: int = 0
 
     @cached_property
@@ -36,12 +42,13 @@ class Block:
         return self.source.rank + self.first * WITHIN
 
     @property
-    def bound_for(self) -> Train | None:
-        """Its departure, unless that only asks for it to be left somewhere."""
+    def departure(self) -> Train | None:
+        """Its target, unless that only asks for the block to be left on any track."""
         return self.target if self.target and self.target.track else None
 
     @cached_property
     def due(self) -> tuple[tuple[Slot, Service], ...]:
+        """The services that its units need."""
         stays = not (self.target and self.target.end)
         return tuple(
             (visit.slot, service)
@@ -53,10 +60,10 @@ class Block:
         return " + ".join(self.types)
 
 
-def blocks_of(outset: Outset, matching: Matching, single: Iterable[Slot] = ()) -> list[Block]:
-    """As large as the matching allows, except that the `single` units are each a block."""
+def blocks_of(state: YardState, matching: Matching, single: Iterable[Slot] = ()) -> list[Block]:
+    """The largest blocks that the matching allows, except that each `single` unit is a block."""
     apart, blocks = set(single), list[Block]()
-    for source in outset.sources:
+    for source in state.sources:
         for k, visit in enumerate(source.visits):
             target, position = matching.get(visit.slot, (None, 0))
             if k and not apart & {visit.slot, source.visits[k - 1].slot}:
@@ -67,10 +74,10 @@ def blocks_of(outset: Outset, matching: Matching, single: Iterable[Slot] = ()) -
                     blocks[-1] = replace(last, beyond=k + 1)
                     continue
             blocks.append(Block(source, k, k + 1, target, position))
-    return list(_made_up(blocks, apart))
+    return list(_couple_free_starters(blocks, apart))
 
 
-def _made_up(blocks: list[Block], apart: set[Slot]) -> Iterator[Block]:
+def _couple_free_starters(blocks: list[Block], apart: set[Slot]) -> Iterator[Block]:
     """Units that may begin the day anywhere begin it coupled, as they are to leave."""
     free = [
         b for b in blocks if not b.source.place.track and b.target and b.visits[0].slot not in apart
@@ -92,13 +99,13 @@ def _made_up(blocks: list[Block], apart: set[Slot]) -> Iterator[Block]:
 
 
 def preference_cost(day: YardDay, block: Block, track: str) -> float:
-    """For standing elsewhere than on the tracks that prefer its types, or on those of others."""
+    """The cost of standing off the tracks that prefer its types, or on one kept for others."""
     key = "preferred"
     if key not in day.yard.derived:
         day.yard.derived[key] = frozenset().union(*(p.prefers for p in day.yard.parts.values()))
     prefers, preferred = day.yard.parts[track].prefers, day.yard.derived[key]
-    astray = not prefers.issuperset(block.types) and (prefers or preferred & set(block.types))
-    return day.costs.other_track if astray else 0
+    misplaced = not prefers.issuperset(block.types) and (prefers or preferred & set(block.types))
+    return day.costs.other_track if misplaced else 0
 
 
 def matching_of(blocks: Iterable[Block]) -> Matching:
@@ -111,29 +118,29 @@ def matching_of(blocks: Iterable[Block]) -> Matching:
 
 
 class Neighbours:
-    """The blocks that each train is parted into, or made up of, from the A end."""
+    """This lists the blocks that each train is split into or made up of, from the A end."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:
-        self.of_source: dict[Source, list[Block]] = defaultdict(list)
+        self.of_source: dict[Consist, list[Block]] = defaultdict(list)
         self.of_target: dict[str, list[Block]] = defaultdict(list)
         for block in sorted(blocks, key=lambda block: block.first):
             self.of_source[block.source].append(block)
         for block in sorted(blocks, key=lambda block: block.position):
-            if block.bound_for:
-                self.of_target[block.bound_for.id].append(block)
+            if block.departure:
+                self.of_target[block.departure.id].append(block)
 
     def before(self, block: Block, end: Side, but: Container[int] = ()) -> int:
-        """How many have to leave its arrival by that end before it can, `but` those from these."""
+        """How many blocks must leave its arrival by that end first, `but` those at these places."""
         others = [other.first for other in self.of_source[block.source]]
-        return _beyond(block.first, [k for k in others if k not in but], end)
+        return _count_towards(block.first, [k for k in others if k not in but], end)
 
     def after(self, block: Block, end: Side, but: Container[int] = ()) -> int:
-        """Likewise, how many have to come to its departure by that end after it has."""
+        """How many blocks must join its departure by that end after it, `but` those at these."""
         others = [
             other.position for other in self.of_target[block.target.id if block.target else ""]
         ]
-        return _beyond(block.position, [k for k in others if k not in but], end)
+        return _count_towards(block.position, [k for k in others if k not in but], end)
 
 
-def _beyond(position: int, others: list[int], end: Side) -> int:
+def _count_towards(position: int, others: list[int], end: Side) -> int:
     return sum(k < position if end is Side.A else k > position for k in others)

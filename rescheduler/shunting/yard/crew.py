@@ -1,4 +1,4 @@
-"""Step 4: who is free for a job, with their qualifications, shifts, breaks and walks."""
+"""Step 4 finds workers for each job, within their qualifications, shifts, breaks and walks."""
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,10 +15,12 @@ from rescheduler.shunting.intervals import (
     nearest,
     outside,
 )
-from rescheduler.shunting.yard.state import Outset
+from rescheduler.shunting.yard.state import YardState
 
 
-class Job(NamedTuple):
+class CrewJob(NamedTuple):
+    """A crew job takes a worker from one track at its start to another, or the same, at its end."""
+
     start: int
     end: int
     origin: str
@@ -26,18 +28,18 @@ class Job(NamedTuple):
 
 
 class Roster:
-    """One worker's jobs. The time off is among them, as jobs at the base."""
+    """A roster holds one worker's jobs. Time off is among them, as jobs at the base."""
 
-    def __init__(self, worker: Worker, outset: Outset, last: Job | None) -> None:
-        self.worker, self._walk, self._now = worker, outset.day.yard.walk, outset.now
+    def __init__(self, worker: Worker, state: YardState, last: CrewJob | None) -> None:
+        self.worker, self._walk, self._now = worker, state.day.yard.walk, state.now
         base = worker.base
         away = [
-            (o.period.start, o.period.stop) for o in outset.day.absences if o.name == worker.name
+            (o.period.start, o.period.stop) for o in state.day.absences if o.name == worker.name
         ]
         present = [p for s in worker.shifts for p in outside((s.start, s.end - 1), away)]
-        self._jobs = [last or Job(-FOREVER, -FOREVER, base, base)]
+        self._jobs = [last or CrewJob(-FOREVER, -FOREVER, base, base)]
         for start, stop in complement((self._jobs[0].end, FOREVER), present):
-            self._jobs.append(Job(start, stop, base, base))
+            self._jobs.append(CrewJob(start, stop, base, base))
         self.hours = (
             min((p[0] for p in present), default=0),
             max((p[1] for p in present), default=0),
@@ -45,7 +47,7 @@ class Roster:
         self._room_for: dict[int, list[ClosedInterval]] = {}
         taken = [
             task.start
-            for task in outset.past.tasks
+            for task in state.past.tasks
             if task.kind is TaskKind.BREAK and worker.name in task.staff
         ]
         self._breaks = [
@@ -55,10 +57,11 @@ class Roster:
             if not any(start < window.end and window.start < stop for start, stop in away)
         ]
 
-    def _gaps(self, job: Job, window: ClosedInterval) -> list[ClosedInterval]:
-        """The starts in a window at which it fits between the others."""
+    def _gaps(self, job: CrewJob, window: ClosedInterval) -> list[ClosedInterval]:
+        """The starts in a window at which a job fits between the others."""
         jobs, walk, (first, last), free = self._jobs, self._walk, window, []
-        # Nobody counts on a train to get about, so that any job can be taken away again.
+        # A job counts as at least the walk between its ends. No worker then depends on a ride,
+        # and any job can be removed again without spoiling the next.
         seconds = max(job.end - job.start, walk(job.origin, job.destination))
         for k in range(max(1, bisect_left(jobs, (first,))), len(jobs)):
             before, after = jobs[k - 1], jobs[k]
@@ -75,11 +78,11 @@ class Roster:
         if window.start not in self._room_for:
             base, seconds = self.worker.base, self.worker.break_time
             starts = max(window.start, self._now), window.end - seconds
-            self._room_for[window.start] = self._gaps(Job(0, seconds, base, base), starts)
+            self._room_for[window.start] = self._gaps(CrewJob(0, seconds, base, base), starts)
         return self._room_for[window.start]
 
-    def free(self, job: Job, window: ClosedInterval) -> list[ClosedInterval]:
-        """The starts at which it also leaves room for each break, sooner or later."""
+    def free(self, job: CrewJob, window: ClosedInterval) -> list[ClosedInterval]:
+        """The starts in a window at which a job fits and still leaves room for each break."""
         periods, base, walk = self._gaps(job, window), self.worker.base, self._walk
         if not periods:
             return periods
@@ -92,23 +95,23 @@ class Roster:
                 periods = [rest for period in periods for rest in outside(period, spoils)]
         return periods
 
-    def add(self, job: Job) -> None:
+    def add(self, job: CrewJob) -> None:
         insort(self._jobs, job, lo=1)
         self._room_for.clear()
 
-    def remove(self, job: Job) -> None:
+    def remove(self, job: CrewJob) -> None:
         self._jobs.remove(job)
         self._room_for.clear()
 
     def breaks(self, standing: Iterable[Task], others: Sequence[Task]) -> Iterator[Task]:
-        """As they stand if they can be, and else when few of the `others` are taken."""
+        """Place the breaks at their standing times, or else when few of the `others` are taken."""
         worker, seconds = self.worker, self.worker.break_time
         planned = [t.start for t in standing if worker.name in t.staff]
         for window in self._breaks:
             if not (free := self._break_starts(window)):
                 continue
-            wish = next((time for time in planned if time in window), None)
-            if (start := nearest(free, wish or window.start)) != wish or start is None:
+            preferred = next((time for time in planned if time in window), None)
+            if (start := nearest(free, preferred or window.start)) != preferred or start is None:
                 edges = [first for first, _ in free] + [task.end for task in others]
                 start = min(
                     (time for time in edges if nearest(free, time) == time),
@@ -118,28 +121,32 @@ class Roster:
 
 
 class Crew:
-    def __init__(self, outset: Outset) -> None:
-        past = outset.past
-        done = [(Job(t.start, t.end, t.track, t.track), t.staff) for t in past.tasks]
-        done += [(Job(s.start, s.end, s.origin, s.destination), (s.driver,)) for s in past.shunts]
+    """The crew is the rosters of all workers of a yard."""
+
+    def __init__(self, state: YardState) -> None:
+        past = state.past
+        done = [(CrewJob(t.start, t.end, t.track, t.track), t.staff) for t in past.tasks]
+        done += [
+            (CrewJob(s.start, s.end, s.origin, s.destination), (s.driver,)) for s in past.shunts
+        ]
         last = {name: job for job, staff in sorted(done) for name in staff}
         self.rosters = {
-            name: Roster(worker, outset, last.get(name))
-            for name, worker in outset.day.yard.staff.items()
+            name: Roster(worker, state, last.get(name))
+            for name, worker in state.day.yard.staff.items()
         }
         self._able: dict[str, list[Roster]] = {}
 
     def _with(self, skill: str) -> list[Roster]:
-        """Those who can do little else come first."""
+        """The workers who have a qualification. Those who can do little else come first."""
         if skill not in self._able:
             able = (roster for roster in self.rosters.values() if skill in roster.worker.skills)
             self._able[skill] = sorted(able, key=lambda roster: len(roster.worker.skills))
         return self._able[skill]
 
     def busy(
-        self, skills: Sequence[str], job: Job, window: ClosedInterval
+        self, skills: Sequence[str], job: CrewJob, window: ClosedInterval
     ) -> list[HalfOpenInterval]:
-        """The starts for which some qualification is not to be had."""
+        """The starts at which, for one of these qualifications, no worker is free."""
         spans = []
         for skill in skills if self.rosters else ():
             left = [window]
@@ -152,7 +159,7 @@ class Crew:
         return spans
 
     def pick(
-        self, skills: Sequence[str], job: Job, wished: Sequence[str]
+        self, skills: Sequence[str], job: CrewJob, preferred: Sequence[str]
     ) -> tuple[str, ...] | None:
         """One worker for each qualification, or None if they are not all free."""
         if not self.rosters:
@@ -160,7 +167,7 @@ class Crew:
         staff: list[str] = []
         for skill in sorted(skills, key=lambda skill: len(self._with(skill))):
             able = [r for r in self._with(skill) if r.hours[0] <= job.start <= r.hours[1]]
-            for roster in sorted(able, key=lambda r: r.worker.name not in wished):
+            for roster in sorted(able, key=lambda r: r.worker.name not in preferred):
                 if roster.worker.name not in staff and roster.free(job, (job.start, job.start)):
                     staff.append(roster.worker.name)
                     break
@@ -174,10 +181,10 @@ class Crew:
             found += list(roster.breaks(planned, found))
         return tuple(found)
 
-    def add(self, staff: Iterable[str], job: Job) -> None:
+    def add(self, staff: Iterable[str], job: CrewJob) -> None:
         for name in staff:
             self.rosters[name].add(job)
 
-    def remove(self, staff: Iterable[str], job: Job) -> None:
+    def remove(self, staff: Iterable[str], job: CrewJob) -> None:
         for name in staff:
             self.rosters[name].remove(job)

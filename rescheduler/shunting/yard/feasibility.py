@@ -1,4 +1,4 @@
-"""What makes a yard's day impossible on the face of it."""
+"""This module refuses a yard's day that is plainly impossible, and says why."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""What an earlier plan has each block do. Any other track or time is a change."""
+"""Hints are the warm start of the yard planner: what an earlier plan has each block do."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan
 from rescheduler.shunting.intervals import FOREVER
 from rescheduler.shunting.yard.blocks import Block
-from rescheduler.shunting.yard.state import Outset
+from rescheduler.shunting.yard.state import YardState
 
 
 @dataclass(frozen=True)
-class Wish:
+class Hint:
+    """A hint is one block's part of an earlier plan. Any other track or time is a change."""
+
     shunts: tuple[Shunt, ...] = ()
     services: tuple[Task, ...] = ()
     track: str = ""
-    """Where it begins the day, if that is the plan's to choose."""
+    """The track on which it begins the day, if the plan may choose that."""
     rank: float = 0
 
     def __bool__(self) -> bool:
@@ -25,22 +27,25 @@ class Wish:
         return {self.track, *(end for s in self.shunts for end in (s.origin, s.destination))}
 
 
-class Wishes:
-    """Finds a block in a plan by its trains, since other units may have taken its place."""
+class Hints:
+    """This reads each block's hint from a plan.
 
-    def __init__(self, outset: Outset, plan: YardPlan) -> None:
-        self._day, self._now = outset.day, outset.now
+    It finds a block by its trains, since other units may have taken its place.
+    """
+
+    def __init__(self, state: YardState, plan: YardPlan) -> None:
+        self._day, self._now = state.day, state.now
         self._from: dict[str, list[Shunt]] = defaultdict(list)
         self._to: dict[str, list[Shunt]] = defaultdict(list)
         self._shunts: dict[str, list[Shunt]] = defaultdict(list)
         self._services: dict[str, list[Task]] = defaultdict(list)
-        for shunt in (shunt for shunt in plan.shunts if shunt.start >= outset.now):
+        for shunt in (shunt for shunt in plan.shunts if shunt.start >= state.now):
             self._from[shunt.source].append(shunt)
             self._to[shunt.target].append(shunt)
             for unit in shunt.units:
                 self._shunts[unit].append(shunt)
         for task in plan.tasks:
-            if task.kind is TaskKind.SERVICE and task.start >= outset.now:
+            if task.kind is TaskKind.SERVICE and task.start >= state.now:
                 self._services[task.units[0]].append(task)
         self._matching = plan.matching
         self._placed = {
@@ -49,8 +54,8 @@ class Wishes:
             for unit in placement.units
         }
 
-    def of(self, block: Block) -> Wish:
-        source, target, units = block.source, block.bound_for, self._units_in_its_place(block)
+    def of(self, block: Block) -> Hint:
+        source, target, units = block.source, block.departure, self._units_in_its_place(block)
         shunts = self._visit(units[0], block.visits[0].slot[0]) if units else []
         until = shunts[-1].start if shunts and shunts[-1].target else FOREVER
         services = [t for u in units for t in self._services[u] if source.since <= t.start <= until]
@@ -71,10 +76,10 @@ class Wishes:
             placed = shunts[-1].origin if shunts else "", 0
             shunts = shunts if source.place.track else shunts[-1:]
         services.sort(key=lambda task: task.start)
-        return Wish(tuple(shunts), tuple(services), *(("", 0) if source.place.track else placed))
+        return Hint(tuple(shunts), tuple(services), *(("", 0) if source.place.track else placed))
 
     def _units_in_its_place(self, block: Block) -> list[str]:
-        """Those that the plan has at its positions in its arrival, if that is still to come."""
+        """The units that the plan has at the block's positions in an arrival still to come."""
         (arrival, position), own = block.visits[0].slot, [visit.unit for visit in block.visits]
         shunts = self._from.get(arrival, [])
         if not shunts or any(own[0] in shunt.units for shunt in shunts):

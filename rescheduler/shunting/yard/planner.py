@@ -1,143 +1,154 @@
-"""Plans a yard: match, park, route and time, staff, and mend what those steps leave.
+"""This module plans one yard, afresh in four steps or by repairing its standing plan.
 
-With a standing plan, the first try is to keep it and fit the rest in, which takes milliseconds.
+The steps are matching, parking, routing and crew, after Van den Broek and Lentink (Rangeerplannen
+maken voor treinen). Insertion, with ruin and recreate, finds the crew and places the blocks that
+the other steps leave over. By itself it repairs a standing plan, which takes milliseconds.
 """
 
 from collections.abc import Callable
 from functools import cache
-from itertools import count
 from typing import NamedTuple
 
 from rescheduler.railway.yard.plan import YardFigures
 from rescheduler.shunting.yard.blocks import Block, Matching, blocks_of, matching_of
-from rescheduler.shunting.yard.coupling import Gates
-from rescheduler.shunting.yard.hints import Wish, Wishes
-from rescheduler.shunting.yard.insertion.reservations import Book
-from rescheduler.shunting.yard.insertion.ruin_recreate import PLAIN, Fitting
-from rescheduler.shunting.yard.solution import Solution
-from rescheduler.shunting.yard.state import Outset
-from rescheduler.shunting.yard.steps.matching import as_wished, match, tidied
-from rescheduler.shunting.yard.steps.parking import Ends, Parked, Parking
+from rescheduler.shunting.yard.coupling import CouplingTimes
+from rescheduler.shunting.yard.hints import Hint, Hints
+from rescheduler.shunting.yard.insertion.reservations import ReservationTable
+from rescheduler.shunting.yard.insertion.ruin_recreate import RuinAndRecreate
+from rescheduler.shunting.yard.params import YardParameters
+from rescheduler.shunting.yard.solution import YardSolution
+from rescheduler.shunting.yard.state import YardState
+from rescheduler.shunting.yard.steps.matching import match, preferred_matching, rematch_changed
+from rescheduler.shunting.yard.steps.parking import Parked, Parking, TrackAndEnds
 from rescheduler.shunting.yard.steps.routing import Routing
 from rescheduler.solver.deadline import Deadline
 
-ROUNDS = 400
-"""Of mending without a gain, after which a fresh start is better."""
-FIRST_ROUNDS = 6
-PARKING_SECONDS = 4.0
-
 
 class Planned(NamedTuple):
-    solution: Solution
+    """This is a yard's solution, with the figures that are reported about it."""
+
+    solution: YardSolution
     figures: YardFigures
 
 
-def keep_and_fit(outset: Outset, deadline: Deadline) -> Fitting:
-    """As little as possible is changed."""
-    wish_of = cache(Wishes(outset, outset.standing).of)
-    matching = as_wished(outset)
-    blocks = blocks_of(
-        outset, match(outset, deadline) if matching is None else tidied(outset, matching, deadline)
-    )
-    fitting = Fitting(outset, blocks, wish_of, deadline)
-    fitting.mend(FIRST_ROUNDS, deadline, PLAIN, 0.7)
-    if fitting.waiting and not deadline.expired:
+def repair_standing_plan(
+    state: YardState, deadline: Deadline, parameters: YardParameters
+) -> RuinAndRecreate:
+    """Insert the blocks as the standing plan has them, and fit in what has changed."""
+    hint_of = cache(Hints(state, state.standing).of)
+    matching = preferred_matching(state)
+    if matching is None:
+        matching = match(state, deadline, parameters)
+    else:
+        matching = rematch_changed(state, matching, deadline, parameters)
+    search = RuinAndRecreate(state, blocks_of(state, matching), hint_of, deadline, parameters)
+    search.improve_briefly(deadline)
+    if search.waiting and not deadline.expired:
         # A unit in the middle of a block may be the one that can get out.
-        types = {name for block in fitting.waiting for name in block.types}
-        every = fitting.blocks
-        loose = [b for b in every if b in fitting.waiting or (not b.target and not b.source.train)]
+        types = {name for block in search.waiting for name in block.types}
+        every = search.blocks
+        loose = [b for b in every if b in search.waiting or (not b.target and not b.source.train)]
         single = [v.slot for b in loose if b.visits[1:] and types & set(b.types) for v in b.visits]
         if single:
-            again = Fitting(
-                outset, blocks_of(outset, matching_of(every), single), wish_of, deadline
+            again = RuinAndRecreate(
+                state, blocks_of(state, matching_of(every), single), hint_of, deadline, parameters
             )
-            again.mend(FIRST_ROUNDS, deadline, PLAIN, 0.7)
-            return min(fitting, again, key=_shortfall)
-    return fitting
+            again.improve_briefly(deadline)
+            return min(search, again, key=_shortfall)
+    return search
 
 
 def _park_and_route(
-    outset: Outset, matching: Matching, deadline: Deadline
-) -> tuple[Fitting, Parking, Parked]:
-    standing = cache(Wishes(outset, outset.standing).of)
-    blocks, book = blocks_of(outset, matching), Book(outset)
-    gates = Gates(outset, blocks, book.crew)
-    parking = Parking(outset, blocks, gates, standing)
-    parked = parking.solve(
-        deadline.within(min(0.8 * deadline.remaining, max(PARKING_SECONDS, deadline.remaining / 8)))
+    state: YardState, matching: Matching, deadline: Deadline, parameters: YardParameters
+) -> tuple[RuinAndRecreate, Parking, Parked]:
+    """Take steps 2 and 3, and insert the blocks with the outcome as their hints."""
+    standing = cache(Hints(state, state.standing).of)
+    blocks, reservations = blocks_of(state, matching), ReservationTable(state, parameters)
+    coupling_times = CouplingTimes(state, blocks, reservations.crew, parameters)
+    parking = Parking(state, blocks, coupling_times, standing, parameters)
+    seconds = max(parameters.parking_seconds, parameters.parking_min_share * deadline.remaining)
+    seconds = min(seconds, parameters.parking_max_share * deadline.remaining)
+    parked = parking.solve(deadline.within(seconds))
+    routing = Routing(reservations, coupling_times, parking, parked.spots, standing)
+    hints = routing.solve(parameters.routing_share * deadline.remaining).hints
+    search = RuinAndRecreate(
+        state, blocks, lambda b: hints.get(b) or standing(b), deadline, parameters
     )
-    wishes = (
-        Routing(book, gates, parking, parked.spots, standing).solve(deadline.remaining / 4).wishes
-    )
-    return (
-        Fitting(outset, blocks, lambda b: wishes.get(b) or standing(b), deadline),
-        parking,
-        parked,
-    )
+    return search, parking, parked
 
 
-def plan_yard(outset: Outset, deadline: Deadline) -> Planned:
-    """Goes on until every block has its place, or the time is up."""
-    if not (outset.standing.matching or outset.standing.shunts):
-        return plan_in_steps(outset, deadline)
-    kept = keep_and_fit(outset, deadline)
-    kept.mend(ROUNDS, deadline.within(deadline.remaining / 4))
+def plan_yard(state: YardState, deadline: Deadline, parameters: YardParameters) -> Planned:
+    """Repair the standing plan, or else plan afresh until all is placed or the time is up."""
+    if not (state.standing.matching or state.standing.shunts):
+        return plan_in_steps(state, deadline, parameters)
+    kept = repair_standing_plan(state, deadline, parameters)
+    kept.improve(deadline.within(parameters.repair_share * deadline.remaining))
     if not kept.waiting:
         return _planned(kept)
-    planned = _planned(kept), plan_in_steps(outset, deadline)
+    planned = _planned(kept), plan_in_steps(state, deadline, parameters)
     return min(planned, key=lambda own: own.solution.shortfall)
 
 
-def plan_in_steps(outset: Outset, deadline: Deadline) -> Planned:
-    tried: list[Fitting] = []
-    matching = match(outset, deadline.within(deadline.remaining / 4))
-    # Parking knows of one stay for each block, so it has no say over those that need more.
-    steps = None if _needs_stops(outset) else _park_and_route(outset, matching, deadline)
+def plan_in_steps(state: YardState, deadline: Deadline, parameters: YardParameters) -> Planned:
+    """Take the four steps, and restart with other seeds for as long as blocks are unplaced."""
+    tried: list[RuinAndRecreate] = []
+    matching = match(
+        state, deadline.within(parameters.matching_share * deadline.remaining), parameters
+    )
+    # Parking gives each block one stay, so it is skipped if services call for more.
+    steps = (
+        None
+        if _needs_service_tracks(state)
+        else _park_and_route(state, matching, deadline, parameters)
+    )
     if steps:
         tried.append(steps[0])
-        steps[0].mend(ROUNDS, deadline)
-    wish_of: Callable[[Block], Wish] = cache(Wishes(outset, outset.standing).of)
-    for seed in count():
-        if tried and (deadline.expired or not all(fitting.waiting for fitting in tried)):
+        steps[0].improve(deadline)
+    hint_of: Callable[[Block], Hint] = cache(Hints(state, state.standing).of)
+    for restarts in range(parameters.max_restarts):
+        if tried and (deadline.expired or not all(search.waiting for search in tried)):
             break
-        fitting = Fitting(outset, blocks_of(outset, matching), wish_of, deadline, seed)
-        fitting.mend(ROUNDS, deadline)
-        tried = [min([*tried, fitting], key=_shortfall)]
+        search = RuinAndRecreate(
+            state, blocks_of(state, matching), hint_of, deadline, parameters, restarts
+        )
+        search.improve(deadline)
+        tried = [min([*tried, search], key=_shortfall)]
     best = min(tried, key=_shortfall)
     return _planned(best, *steps[1:]) if steps else _planned(best)
 
 
-def _needs_stops(outset: Outset) -> bool:
-    yard = outset.day.yard
+def _needs_service_tracks(state: YardState) -> bool:
+    """Whether a service is due that cannot be done on every parking track."""
+    yard = state.day.yard
     tracks = {part.name for part in yard.parts.values() if part.parking}
-    due = {s.name for own in outset.sources for v in own.visits for s in (*v.due, *v.nightly)}
+    due = {s.name for own in state.sources for v in own.visits for s in (*v.due, *v.nightly)}
     return any(
         tracks.difference(*(f.tracks for f in yard.facilities if name in f.services))
         for name in due
     )
 
 
-def _shortfall(fitting: Fitting) -> int:
-    return sum(len(block.visits) for block in fitting.waiting)
+def _shortfall(search: RuinAndRecreate) -> int:
+    return sum(len(block.visits) for block in search.waiting)
 
 
 def _planned(
-    fitting: Fitting, parking: Parking | None = None, parked: Parked | None = None
+    search: RuinAndRecreate, parking: Parking | None = None, parked: Parked | None = None
 ) -> Planned:
-    solution, outset = Solution.of(fitting), fitting.outset
+    solution, state = YardSolution.of(search), search.state
     runs = [
         run
-        for own in (*solution.itineraries.values(), *solution.whole.values())
+        for own in (*solution.itineraries.values(), *solution.whole_trains.values())
         for run in own.runs
     ]
-    standing = {shunt.legs for shunt in outset.standing.shunts}
+    standing = {shunt.legs for shunt in state.standing.shunts}
     cost = bound = None
     if parking and parked and (spots := _spots(solution, parking)) is not None:
         cost = parking.cost_of(parking.spots(spots))
         bound = None if parked.bound is None else min(parked.bound, cost)
     figures = YardFigures(
         blocks=len(solution.itineraries),
-        parked=len(solution.itineraries) - sum(not is_in for _, is_in in solution.left),
+        parked=len(solution.itineraries) - sum(not is_in for _, is_in in solution.unplaced),
         shunts=len(runs),
         saw_moves=sum(len(run.route.paths) > 1 for run in runs),
         changed_shunts=sum(r.route.legs(r.start) not in standing for r in runs) if standing else 0,
@@ -147,12 +158,12 @@ def _planned(
     return Planned(solution, figures)
 
 
-def _spots(solution: Solution, parking: Parking) -> dict[Block, Ends] | None:
-    """None unless the plan still has the blocks that were parked, each on one track."""
+def _spots(solution: YardSolution, parking: Parking) -> dict[Block, TrackAndEnds] | None:
+    """Each block's spot, or None unless the parked blocks still each have one track."""
     spots = {}
     for block in parking.blocks:
         own, comes = solution.itineraries.get(block), bool(block.source.train)
-        if not own or not own.stays or len(own.runs) != comes + bool(block.bound_for):
+        if not own or not own.stays or len(own.runs) != comes + bool(block.departure):
             return None
         stay = own.stays[comes]
         spots[block] = stay.place.track, own.runs[0].route.in_end if comes else None, stay.out_end

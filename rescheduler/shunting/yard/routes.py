@@ -1,4 +1,4 @@
-"""The routes that a train can take in a yard, and what each holds for how long."""
+"""This module gives the routes that a train can take in a yard, and what each occupies when."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -9,11 +9,12 @@ from rescheduler.railway.side import Side
 from rescheduler.railway.yard.day import YardCosts, YardDay
 from rescheduler.railway.yard.layout import PartKind, Yard
 from rescheduler.railway.yard.plan import Leg
-from rescheduler.shunting.yard.paths import Courses, Path
+from rescheduler.shunting.yard.params import DEFAULT_YARD_PARAMETERS, YardParameters
+from rescheduler.shunting.yard.paths import LegPath, PathFinder
 
 
 class Stretch(NamedTuple):
-    """Parts that a shunt holds for a time: a leg, or the wait on a reversal track."""
+    """A stretch is a phase of a route, with the parts that it occupies: a leg, or a reversal."""
 
     parts: frozenset[str]
     offset: int
@@ -23,15 +24,17 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Route:
+    """A route is a track path with the running and reversal times of one kind of train."""
+
     yard: Yard
-    paths: tuple[Path, ...]
-    """Of its legs."""
+    paths: tuple[LegPath, ...]
+    """The path of each leg."""
     out_end: Side
     in_end: Side
     reversal: int
     cost: float
     only: frozenset[str] | None = None
-    """If it stands for several routes: the parts that they all have."""
+    """A trunk stands for several routes, and occupies only these parts, which they all share."""
 
     @property
     def origin(self) -> str:
@@ -60,7 +63,7 @@ class Route:
 
     @cached_property
     def passes(self) -> tuple[tuple[str, int, int], ...]:
-        """The tracks that have to be empty, from and until so long after the start."""
+        """The tracks that have to be empty, each with a half-open interval from the start."""
         found = []
         for k, (path, leg) in enumerate(zip(self.paths, self.stretches[::2], strict=True)):
             inner = path[k == 0 : len(path) - (k == len(self.paths) - 1)]
@@ -77,35 +80,41 @@ class Route:
         )
 
 
-def _seconds(yard: Yard, path: Path) -> int:
+def _seconds(yard: Yard, path: LegPath) -> int:
     return max(1, yard.move_time + sum(yard.parts[name].seconds for name in path))
 
 
-def router(day: YardDay, types: tuple[str, ...]) -> "Router":
-    """Trains that can use the same tracks and reverse as quickly share one."""
+def router(
+    day: YardDay, types: tuple[str, ...], parameters: YardParameters = DEFAULT_YARD_PARAMETERS
+) -> "Router":
+    """The router for a train. Those that fit the same tracks and reverse as fast share one."""
     yard = day.yard
     length, electric = day.length(types), any(day.types[name].electric for name in types)
-    if (key := (length, electric, day.reversal(types), day.costs)) not in yard.derived:
+    limits = parameters.routes_per_end, parameters.max_legs
+    if (key := (length, electric, day.reversal(types), day.costs, limits)) not in yard.derived:
         saws = frozenset(p.name for p in yard.parts.values() if p.saw and p.length >= length)
-        courses = yard.derived.setdefault(
-            (saws, electric, day.costs), Courses(yard, saws, electric, day.costs)
+        finder = yard.derived.setdefault(
+            (saws, electric, day.costs, limits),
+            PathFinder(yard, saws, electric, day.costs, parameters),
         )
-        own = Router(yard, courses, key[2], day.costs)
-        yard.derived[key] = yard.derived.setdefault((courses, own.reversal), own)
+        own = Router(yard, finder, key[2], day.costs)
+        yard.derived[key] = yard.derived.setdefault((finder, own.reversal), own)
     found: Router = yard.derived[key]
     return found
 
 
 class Router:
-    def __init__(self, yard: Yard, courses: Courses, reversal: int, costs: YardCosts) -> None:
-        self._yard, self._courses, self.reversal = yard, courses, reversal
-        self._turning = costs.route_minute * reversal / 60
+    """A router finds and remembers the routes for one kind of train."""
+
+    def __init__(self, yard: Yard, finder: PathFinder, reversal: int, costs: YardCosts) -> None:
+        self._yard, self._finder, self.reversal = yard, finder, reversal
+        self._reversal_cost = costs.route_minute * reversal / 60
         self._from: dict[str, dict[str, list[Route]]] = {}
         self._to: dict[str, dict[str, list[Route]]] = {}
         self._trunks: dict[tuple[Route, bool], Route] = {}
 
     def leaving(self, origin: str) -> dict[str, list[Route]]:
-        """By destination, the cheapest first."""
+        """The routes from a track by their destination, the cheapest first."""
         if origin not in self._from:
             found: dict[str, list[Route]] = {}
             routes = [
@@ -115,9 +124,9 @@ class Router:
                     out_end,
                     in_end,
                     self.reversal,
-                    cost + self._turning * (len(paths) - 1),
+                    cost + self._reversal_cost * (len(paths) - 1),
                 )
-                for paths, out_end, in_end, cost in self._courses.leaving(origin)
+                for paths, out_end, in_end, cost in self._finder.leaving(origin)
             ]
             for route in sorted(routes, key=lambda route: route.cost):
                 found.setdefault(route.destination, []).append(route)
@@ -125,7 +134,7 @@ class Router:
         return self._from[origin]
 
     def reaching(self, destination: str) -> dict[str, list[Route]]:
-        """By origin, the cheapest first. Any route can be driven backwards."""
+        """The routes to a track by their origin, the cheapest first. Each is one driven back."""
         if destination not in self._to:
             self._to[destination] = {
                 origin: [self._backwards(route) for route in routes]
@@ -134,7 +143,11 @@ class Router:
         return self._to[destination]
 
     def trunk(self, route: Route, outward: bool) -> Route:
-        """What it shares with all of its shape from its origin, or else to its destination."""
+        """The parts that a route shares with all routes of the same timing and reversals.
+
+        Those are the routes from its origin if `outward`, and else those to its destination. When
+        the trunk is not free, none of them is.
+        """
         if (route, outward) not in self._trunks:
             table = self.leaving(route.origin) if outward else self.reaching(route.destination)
             alike = defaultdict(list)

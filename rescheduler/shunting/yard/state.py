@@ -1,4 +1,4 @@
-"""Where a yard stands at the moment from which it is planned."""
+"""This module works out where a yard's units stand at the moment from which it is planned."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,11 +12,11 @@ from rescheduler.railway.yard.plan import Shunt, Task, TaskKind, YardPlan
 from rescheduler.shunting.intervals import FOREVER
 
 Slot = tuple[str, int]
-"""A train, and a position in it from the A end."""
+"""A slot is a train's id, and a position in that train from the A end."""
 
 
 class Place(NamedTuple):
-    """A track. At a platform, each train has one to itself."""
+    """A place is a track on which units stand. At a platform, each train has one to itself."""
 
     track: str
     train: str = ""
@@ -28,18 +28,22 @@ def place_of(day: YardDay, train: Train) -> Place:
 
 
 def rank_of(end: Side, time: int) -> float:
-    """On a track, ranks rise from the A end. What comes in later is further out."""
+    """The rank of units that enter a track by this end at this time.
+
+    Ranks order the units on a track, and rise from its A end to its B end. What comes in later
+    stands nearer to the end by which it came.
+    """
     return (FOREVER + time) * (1 if end is Side.B else -1)
 
 
 PLACED = 2000
-"""Units that a plan places rank within this of 0, on the B side of those whose place is given."""
+"""Units whose first place the plan chooses rank within this of 0, to the B side of the rest."""
 WITHIN = 0.01
 """The difference in rank between two units that are coupled."""
 
 
 class Visit(NamedTuple):
-    """One unit's time in the yard."""
+    """A visit is one unit's time in the yard, from its arrival to its departure."""
 
     slot: Slot
     unit: str
@@ -47,12 +51,15 @@ class Visit(NamedTuple):
     reusable: int
     due: tuple[Service, ...]
     nightly: tuple[Service, ...]
-    """Due as well if it stays."""
+    """These services are due as well if the unit stays until the end of the day."""
 
 
 @dataclass(eq=False, slots=True)
-class Source:
-    """Coupled units, as they stand or will arrive. Without a track, they may begin anywhere."""
+class Consist:
+    """A consist is a group of coupled units, as they stand now or will arrive.
+
+    If its place has no track, the plan chooses where it begins the day.
+    """
 
     visits: tuple[Visit, ...]
     place: Place
@@ -61,29 +68,32 @@ class Source:
     in_end: Side | None = None
     rank: float = 0
     train: Train | None = None
-    """If they are where that arrived."""
+    """The arrival that brings the units, as long as they have not been moved from its track."""
     attached: bool = False
-    bound_for: str = ""
+    brought_to: str = ""
     """The departure that they have been brought to."""
 
 
 @dataclass(frozen=True)
-class Outset:
+class YardState:
+    """The yard state is what is left to plan of a yard's day, given all that has begun by `now`."""
+
     day: YardDay
     now: int
     past: YardPlan
     """What has begun, and so stays as it is."""
-    sources: tuple[Source, ...]
+    sources: tuple[Consist, ...]
     departures: tuple[Train, ...]
-    """Those to come, in order of time."""
+    """The departures that are still to come, in order of time."""
     coupled: frozenset[str]
+    """The departures whose coupling has begun."""
     standing: YardPlan = field(default_factory=YardPlan)
     visit_of: Mapping[tuple[str, str], Visit] = field(default_factory=dict)
-    """By a departure and a unit that it names, or has in the standing plan."""
+    """For a departure and a unit that it names or has in the standing plan, that unit's visit."""
 
 
-def outset_of(day: YardDay, standing: YardPlan | None, now: int | None) -> Outset:
-    """Without `now`, nothing has happened yet."""
+def yard_state(day: YardDay, standing: YardPlan | None, now: int | None) -> YardState:
+    """The state after the standing plan has been followed until `now`, or at the day's start."""
     standing = standing or YardPlan()
     placements = () if now is None else standing.placements
     now = day.start if now is None else max(now, day.start)
@@ -94,7 +104,7 @@ def outset_of(day: YardDay, standing: YardPlan | None, now: int | None) -> Outse
         tuple(shunt for shunt in standing.shunts if shunt.start < now),
         tuple(task for task in standing.tasks if task.start < now),
     )
-    sources = tuple(_Replay(day, past, now).sources())
+    sources = tuple(_PastReplay(day, past, now).sources())
     coming = sorted((t for t in day.departures if t.time >= now), key=lambda train: train.time)
     coupled = frozenset(task.train for task in past.tasks if task.kind is TaskKind.COUPLE)
 
@@ -111,16 +121,16 @@ def outset_of(day: YardDay, standing: YardPlan | None, now: int | None) -> Outse
         for unit in train.units if all(train.units) else dict.fromkeys((*train.units, *planned)):
             if visits.get(unit):
                 visit_of[train.id, unit] = visits[unit].pop(0)
-    return Outset(day, now, past, sources, tuple(coming), coupled, standing, visit_of)
+    return YardState(day, now, past, sources, tuple(coming), coupled, standing, visit_of)
 
 
-class _Replay:
-    """Follows each unit through the past, as a source of its own with the number of its group."""
+class _PastReplay:
+    """This follows each unit through the past, as a consist of one with its group's number."""
 
     def __init__(self, day: YardDay, past: YardPlan, now: int) -> None:
         self._day, self._now, self._numbers = day, now, count()
-        self._here: dict[str, tuple[int, Source]] = {}
-        self._coming: list[Source] = []
+        self._here: dict[str, tuple[int, Consist]] = {}
+        self._coming: list[Consist] = []
         events: list[tuple[int, int, Train | Shunt | Task | str]] = [
             *((day.trains[name].time, 0, name) for name in past.matching),
             *((task.start, 2, task) for task in past.tasks),
@@ -146,7 +156,7 @@ class _Replay:
                 for unit in past.matching[event]:
                     self._here.pop(unit, None)
 
-    def _source(self, train: Train, number: int = 0) -> Source:
+    def _source(self, train: Train, number: int = 0) -> Consist:
         nightly = self._day.yard.nightly if train.end else ()
         visits = tuple(
             Visit(
@@ -162,9 +172,11 @@ class _Replay:
         place, time, end = place_of(self._day, train), train.time, train.end
         rank = number - 10 * PLACED if end is None else rank_of(end, time)
         ready = max(time, self._now)
-        return Source(visits, place, time, ready, end, rank, train if end else None, train.attached)
+        return Consist(
+            visits, place, time, ready, end, rank, train if end else None, train.attached
+        )
 
-    def _arrive(self, source: Source) -> None:
+    def _arrive(self, source: Consist) -> None:
         group = next(self._numbers)
         for k, visit in enumerate(source.visits):
             own = source
@@ -172,7 +184,7 @@ class _Replay:
                 own = replace(source, visits=(visit,), rank=source.rank + k * WITHIN)
             self._here[visit.unit] = group, own
 
-    def _move(self, units: tuple[str, ...], place: Place, rank: float) -> list[Source]:
+    def _move(self, units: tuple[str, ...], place: Place, rank: float) -> list[Consist]:
         group, moved = next(self._numbers), [self._here[u][1] for u in units if u in self._here]
         for k, own in enumerate(moved):
             own.place, own.rank, own.train, own.attached = place, rank + k * WITHIN, None, False
@@ -186,7 +198,7 @@ class _Replay:
         place = place_of(day, target) if target else Place(shunt.destination)
         for own in self._move(shunt.units, place, rank_of(end, shunt.end)):
             own.since, own.ready = shunt.end, max(shunt.end, self._now)
-            own.in_end, own.bound_for = end, shunt.target
+            own.in_end, own.brought_to = end, shunt.target
 
     def _work(self, task: Task) -> None:
         groups = {self._here[unit][0] for unit in task.units if unit in self._here}
@@ -207,8 +219,8 @@ class _Replay:
             own.attached &= not parts
             self._here[visit.unit] = portion if parts or joins else group, own
 
-    def sources(self) -> Iterator[Source]:
-        groups: dict[int, list[Source]] = {}
+    def sources(self) -> Iterator[Consist]:
+        groups: dict[int, list[Consist]] = {}
         for group, own in sorted(self._here.values(), key=lambda entry: entry[1].rank):
             groups.setdefault(group, []).append(own)
         for members in groups.values():

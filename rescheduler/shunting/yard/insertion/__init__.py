@@ -1,1 +1,1 @@
-"""Inserts blocks into a yard's reservation table, and improves that by ruin and recreate."""
+"""This package inserts blocks one at a time, and improves the result by ruin and recreate."""

@@ -1,4 +1,4 @@
-"""When one block can be driven along a route, or be served, given what is in the book."""
+"""This module finds the times at which one block can be driven along a route, or be served."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -14,31 +14,42 @@ from rescheduler.shunting.intervals import (
     outside,
 )
 from rescheduler.shunting.yard.blocks import Block
-from rescheduler.shunting.yard.coupling import Gates
-from rescheduler.shunting.yard.crew import Job
-from rescheduler.shunting.yard.insertion.itinerary import Run, Treatment
-from rescheduler.shunting.yard.insertion.reservations import Book
+from rescheduler.shunting.yard.coupling import CouplingTimes
+from rescheduler.shunting.yard.crew import CrewJob
+from rescheduler.shunting.yard.insertion.itinerary import ServiceTask, ShuntRun
+from rescheduler.shunting.yard.insertion.reservations import ReservationTable
 from rescheduler.shunting.yard.routes import Route, router
 from rescheduler.shunting.yard.state import Place, Slot, place_of
 
-TRIED_ENTRIES = 4
 
+class FreeIntervals:
+    """The free intervals are what the reservation table leaves open to one block."""
 
-class Openings:
-    def __init__(self, book: Book, gates: Gates, block: Block, staffed: bool) -> None:
-        self._book, self._gates, self._block, self._staffed = book, gates, block, staffed
-        self._day = book.outset.day
-        self.router = router(self._day, block.types)
+    def __init__(
+        self,
+        reservations: ReservationTable,
+        coupling_times: CouplingTimes,
+        block: Block,
+        staffed: bool,
+    ) -> None:
+        self._reservations, self._coupling_times, self._block, self._staffed = (
+            reservations,
+            coupling_times,
+            block,
+            staffed,
+        )
+        self._day = reservations.state.day
+        self.router = router(self._day, block.types, reservations.parameters)
         self._trunks: dict[Route, bool] = {}
 
     def is_possible(self, route: Route, leaving: bool) -> bool:
-        """Whether there is a time for the part that it shares with others from or to its train.
+        """Whether the route's trunk, from or to the block's train, is free at any time.
 
-        That settles most routes at once, when the trouble is in the throat.
+        When the conflict is in the station throat, this rules out most routes at once.
         """
         trunk = self.router.trunk(route, leaving)
         if trunk not in self._trunks:
-            window = self._gates.ready(self._block.source), FOREVER
+            window = self._coupling_times.ready(self._block.source), FOREVER
             self._trunks[trunk] = bool(self.free(trunk, window, [], leaving, not leaving))
         return self._trunks[trunk]
 
@@ -48,107 +59,128 @@ class Openings:
         window: ClosedInterval,
         shut: list[HalfOpenInterval],
         leaving: bool,
-        home: bool,
+        joining: bool,
     ) -> list[ClosedInterval]:
-        """The starts of a shunt, which may be `leaving` its arrival or going `home`."""
-        block, gates, (first, last) = self._block, self._gates, window
-        train, target, taken = block.source.train, block.bound_for, list(shut)
+        """The free starts of a shunt that may be `leaving` its arrival or `joining` its train."""
+        block, coupling_times, (first, last) = self._block, self._coupling_times, window
+        train, target, taken = block.source.train, block.departure, list(shut)
         last = min(last, self._day.end - route.seconds)
         if train and leaving:
             last = min(last, train.latest)
-            taken += gates.leaving(train, route)
+            taken += coupling_times.leaving(train, route)
         if target:
-            last = min(last, target.latest, gates.due(target) - route.seconds)
-        if target and home:
+            last = min(last, target.latest, coupling_times.due(target) - route.seconds)
+        if target and joining:
             first = max(first, target.earliest)
-            taken += gates.joining(target, route)
+            taken += coupling_times.joining(target, route)
         if not (free := outside((first, last), taken)):
             return free
-        taken += self._book.in_the_way(route, window := (free[0][0], free[-1][1]))
+        taken += self._reservations.in_the_way(route, window := (free[0][0], free[-1][1]))
         if (free := outside(window, taken)) and self._staffed:
-            taken += self._book.crew.busy([DRIVE], Run(route, 0).job, (free[0][0], free[-1][1]))
+            taken += self._reservations.crew.busy(
+                [DRIVE], ShuntRun(route, 0).job, (free[0][0], free[-1][1])
+            )
             free = outside(window, taken)
         return free
 
-    def turns(self, route: Route, leaving: bool, home: bool) -> int:
-        """How many blocks of its train, yet to be placed, need a turn before it, or else after."""
-        block, kin, stays = self._block, self._gates.neighbours, self._book.stays
-        if home and block.target and kin.of_target[block.target.id][1:]:
+    def turns(self, route: Route, leaving: bool, joining: bool) -> int:
+        """How many unplaced blocks of its train must leave before it, or must join after it."""
+        block, neighbours, stays = (
+            self._block,
+            self._coupling_times.neighbours,
+            self._reservations.stays,
+        )
+        if joining and block.target and neighbours.of_target[block.target.id][1:]:
             there = stays.get(place_of(self._day, block.target), ())
             placed = {s.block.position for s in there if s.joins and s.block.target is block.target}
-            return kin.after(block, route.in_end, placed)
-        if leaving and kin.of_source[block.source][1:]:
+            return neighbours.after(block, route.in_end, placed)
+        if leaving and neighbours.of_source[block.source][1:]:
             there = stays.get(block.source.place, ())
             placed = {s.block.first for s in there if s.block.source is block.source}
-            return kin.before(block, route.out_end, placed)
+            return neighbours.before(block, route.out_end, placed)
         return 0
 
-    def suiting(
-        self, route: Route, free: list[ClosedInterval], turns: int, home: bool, planned: int | None
+    def preferred_start(
+        self,
+        route: Route,
+        free: list[ClosedInterval],
+        turns: int,
+        joining: bool,
+        planned: int | None,
     ) -> int:
-        """The planned start, or else the first or the last, as far as that leaves those turns."""
-        pace = max(self._gates.pace, route.seconds)
-        if home:
-            last = -_turn([(-last, -first) for first, last in reversed(free)], turns, pace)
+        """The planned start, or else the first for leaving and the last for joining.
+
+        It is moved as far as is needed to leave time for the `turns` of the other blocks.
+        """
+        headway = max(self._coupling_times.headway, route.seconds)
+        if joining:
+            last = -_turn([(-last, -first) for first, last in reversed(free)], turns, headway)
             return last if planned is None else min(last, planned) if turns else planned
-        first = _turn(free, turns, pace)
+        first = _turn(free, turns, headway)
         return first if planned is None else max(first, planned) if turns else planned
 
     def entries(
-        self, free: list[ClosedInterval], place: Place, seconds: int, wish: int
+        self, free: list[ClosedInterval], place: Place, seconds: int, preferred: int
     ) -> list[tuple[int, int]]:
-        """The best start between each two events on the track ahead, after the first of those."""
+        """The best start between each two events on the track ahead, with the earlier event."""
         if not free or free[0][0] == free[-1][1]:
             return [(0, first) for first, _ in free]
-        events = sorted({-FOREVER, FOREVER, *(time - seconds for time in self._book.events(place))})
+        events = sorted(
+            {-FOREVER, FOREVER, *(time - seconds for time in self._reservations.events(place))}
+        )
         found = []
         for since, until in pairwise(events):
             if since < free[-1][1] and free[0][0] <= until:
                 own = [
                     (max(a, since + 1), min(b, until)) for a, b in free if a <= until and since < b
                 ]
-                if (start := nearest(own, wish)) is not None:
-                    # Rather not one second after an event, or before one.
+                if (start := nearest(own, preferred)) is not None:
+                    # A start one second off the minute is moved to a whole minute, if free.
                     rounded = round(start / MINUTE) * MINUTE
                     rounded += MINUTE * (start - rounded) * (abs(start - rounded) == 1)
                     fits = abs(start % MINUTE - 30) == 29 and nearest(own, rounded) == rounded
-                    found.append((since, rounded if fits and start != wish else start))
-        return sorted(found, key=lambda entry: abs(entry[1] - wish))[:TRIED_ENTRIES]
+                    found.append((since, rounded if fits and start != preferred else start))
+        return sorted(found, key=lambda entry: abs(entry[1] - preferred))[
+            : self._reservations.parameters.entries_per_route
+        ]
 
-    def treatments(
+    def service_tasks(
         self,
         due: Sequence[tuple[Slot, Service]],
         track: str,
         period: ClosedInterval,
-        wished: Sequence[Task],
+        hinted: Sequence[Task],
         exact: bool,
-    ) -> Iterator[Treatment]:
-        """Those that can be done on a track within a period, one after the other."""
-        book, (ready, last) = self._book, period
-        planned = [task for task in wished if task.track == track]
+    ) -> Iterator[ServiceTask]:
+        """The due services that can be done on a track within a period, one after the other."""
+        reservations, (ready, last) = self._reservations, period
+        planned = [task for task in hinted if task.track == track]
         for slot, service in due:
             task = next((task for task in planned if task.service == service.name), None)
             window = ready, last - service.seconds
             if task and exact:
                 window = max(window[0], task.start), min(window[1], task.start)
-            if not (facility := book.facility(service.name, track)) or window[0] > window[1]:
+            if (
+                not (facility := reservations.facility(service.name, track))
+                or window[0] > window[1]
+            ):
                 continue
-            taken = book.full(facility, service.seconds, window)
+            taken = reservations.full(facility, service.seconds, window)
             if self._staffed or (exact and not task):
-                taken += book.crew.busy(
-                    service.skills, Job(0, service.seconds, track, track), window
+                taken += reservations.crew.busy(
+                    service.skills, CrewJob(0, service.seconds, track, track), window
                 )
             if (
                 start := nearest(outside(window, taken), task.start if task else ready)
             ) is not None:
                 planned = [other for other in planned if other is not task]
                 ready = start + service.seconds
-                yield Treatment(slot, service, facility, track, start, task.staff if task else ())
+                yield ServiceTask(slot, service, facility, track, start, task.staff if task else ())
 
 
-def _turn(free: list[ClosedInterval], turns: int, pace: int) -> int:
-    """The first start after so many others have had theirs, or else the last."""
+def _turn(free: list[ClosedInterval], turns: int, headway: int) -> int:
+    """The first start after so many other shunts have had theirs, or else the last free one."""
     time = free[0][0]
     for _ in range(turns):
-        time = next((max(a, time + pace) for a, b in free if b >= time + pace), free[-1][1])
+        time = next((max(a, time + headway) for a, b in free if b >= time + headway), free[-1][1])
     return time

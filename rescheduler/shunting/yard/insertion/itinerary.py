@@ -1,4 +1,4 @@
-"""All that one block does in the yard."""
+"""An itinerary is all that one block does in the yard: its stays, shunts and services."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 from rescheduler.railway.side import Side
 from rescheduler.railway.yard.layout import Facility, Service
 from rescheduler.shunting.yard.blocks import Block
-from rescheduler.shunting.yard.crew import Job
+from rescheduler.shunting.yard.crew import CrewJob
 from rescheduler.shunting.yard.routes import Route
 from rescheduler.shunting.yard.state import Place, Slot
 
 
-class Stay(NamedTuple):
-    """From the end of the shunt that brings a block, to the start of the one that takes it."""
+class TrackStay(NamedTuple):
+    """A stay lasts from the end of the shunt that brings a block to the start of the next."""
 
     block: Block
     place: Place
@@ -23,21 +23,25 @@ class Stay(NamedTuple):
     out_end: Side | None
     """None if it never leaves."""
     joins: bool = False
-    """It is part of its departure here."""
+    """Whether the block is part of its departing train here."""
 
 
-class Run(NamedTuple):
+class ShuntRun(NamedTuple):
+    """A shunt run is a block's drive along a route, at a given time."""
+
     route: Route
     start: int
     staff: tuple[str, ...] = ()
 
     @property
-    def job(self) -> Job:
+    def job(self) -> CrewJob:
         route = self.route
-        return Job(self.start, self.start + route.seconds, route.origin, route.destination)
+        return CrewJob(self.start, self.start + route.seconds, route.origin, route.destination)
 
 
-class Treatment(NamedTuple):
+class ServiceTask(NamedTuple):
+    """A service task is one service for one unit, at a given facility and time."""
+
     slot: Slot
     service: Service
     facility: Facility
@@ -46,17 +50,19 @@ class Treatment(NamedTuple):
     staff: tuple[str, ...] = ()
 
     @property
-    def job(self) -> Job:
-        return Job(self.start, self.start + self.service.seconds, self.track, self.track)
+    def job(self) -> CrewJob:
+        return CrewJob(self.start, self.start + self.service.seconds, self.track, self.track)
 
 
 @dataclass(frozen=True)
 class Itinerary:
-    stays: tuple[Stay, ...]
-    work: tuple[Run | Treatment, ...]
-    """In order of time."""
+    """An itinerary holds a block's stays, and the work between and during them."""
+
+    stays: tuple[TrackStay, ...]
+    work: tuple[ShuntRun | ServiceTask, ...]
+    """The shunts and services, in order of time."""
     cost: float = 0
 
     @property
-    def runs(self) -> list[Run]:
-        return [step for step in self.work if isinstance(step, Run)]
+    def runs(self) -> list[ShuntRun]:
+        return [step for step in self.work if isinstance(step, ShuntRun)]

@@ -1,28 +1,36 @@
-"""The blocks of a yard, each in the book with its itinerary or still waiting for one."""
+"""This module holds a yard plan in the making, and inserts and removes its blocks."""
 
 from collections.abc import Callable, Container, Sequence
 
 from rescheduler.shunting.intervals import FOREVER
 from rescheduler.shunting.yard.blocks import Block
-from rescheduler.shunting.yard.coupling import Gates
-from rescheduler.shunting.yard.hints import Wish
-from rescheduler.shunting.yard.insertion.itinerary import Itinerary, Stay
-from rescheduler.shunting.yard.insertion.itinerary_search import Effort, Search
-from rescheduler.shunting.yard.insertion.reservations import Book
-from rescheduler.shunting.yard.state import Outset
+from rescheduler.shunting.yard.coupling import CouplingTimes
+from rescheduler.shunting.yard.hints import Hint
+from rescheduler.shunting.yard.insertion.itinerary import Itinerary, TrackStay
+from rescheduler.shunting.yard.insertion.itinerary_search import ItinerarySearch, SearchLimits
+from rescheduler.shunting.yard.insertion.reservations import ReservationTable
+from rescheduler.shunting.yard.params import YardParameters
+from rescheduler.shunting.yard.state import YardState
 
 
-class Placing:
+class PartialSolution:
+    """In a partial solution each block is either placed, with an itinerary, or waiting for one."""
+
     def __init__(
-        self, outset: Outset, blocks: Sequence[Block], wish_of: Callable[[Block], Wish]
+        self,
+        state: YardState,
+        blocks: Sequence[Block],
+        hint_of: Callable[[Block], Hint],
+        parameters: YardParameters,
     ) -> None:
-        self.outset, self.wish_of = outset, wish_of
-        self.book = Book(outset)
-        self.gates = Gates(outset, blocks, self.book.crew)
+        self.parameters = parameters
+        self.state, self.hint_of = state, hint_of
+        self.reservations = ReservationTable(state, parameters)
+        self.coupling_times = CouplingTimes(state, blocks, self.reservations.crew, parameters)
         self.placed: dict[Block, Itinerary] = {}
         self.waiting: dict[Block, Itinerary] = {}
-        """Each with what it takes up meanwhile: its place, if it is in the yard already."""
-        self.whole: dict[Block, Itinerary] = {}
+        """A waiting block that is in the yard already keeps its place reserved meanwhile."""
+        self.whole_trains: dict[Block, Itinerary] = {}
         """Trains of several blocks that go between platform and yard in one piece."""
         for block in blocks:
             self.wait(block)
@@ -33,11 +41,11 @@ class Placing:
 
     def _resting(self, block: Block) -> Itinerary:
         source = block.source
-        if source.train or not source.place.track or source.bound_for:
+        if source.train or not source.place.track or source.brought_to:
             return Itinerary((), ())
-        length = self.outset.day.length(block.types)
+        length = self.state.day.length(block.types)
         return Itinerary(
-            (Stay(block, source.place, length, block.rank, source.since, FOREVER, None),), ()
+            (TrackStay(block, source.place, length, block.rank, source.since, FOREVER, None),), ()
         )
 
     def wait(self, block: Block) -> None:
@@ -45,19 +53,21 @@ class Placing:
 
     def take_out(self, block: Block) -> Itinerary:
         itinerary = (self.placed if block in self.placed else self.waiting).pop(block)
-        self.book.remove(itinerary)
+        self.reservations.remove(itinerary)
         return itinerary
 
     def put(self, block: Block, itinerary: Itinerary, placed: bool = True) -> None:
         (self.placed if placed else self.waiting)[block] = itinerary
-        self.book.add(itinerary)
+        self.reservations.add(itinerary)
 
-    def search(self, block: Block, effort: Effort) -> Search:
-        return Search(self.book, self.gates, block, self.wish_of(block), effort)
+    def search(self, block: Block, limits: SearchLimits) -> ItinerarySearch:
+        return ItinerarySearch(
+            self.reservations, self.coupling_times, block, self.hint_of(block), limits
+        )
 
-    def place(self, block: Block, effort: Effort) -> bool:
+    def place(self, block: Block, limits: SearchLimits) -> bool:
         resting = self.take_out(block)
-        found = self.search(block, effort).run()
+        found = self.search(block, limits).run()
         self.put(block, found or resting, placed=bool(found))
         return bool(found)
 
@@ -65,24 +75,25 @@ class Placing:
         self,
         out: Sequence[Block],
         back: Sequence[Block],
-        effort: Effort,
+        limits: SearchLimits,
         staying: Sequence[Block] = (),
         needed: Container[Block] = (),
     ) -> bool:
-        """Takes blocks out and puts others in, in order. It stands if no more is left waiting.
+        """Remove the blocks `out`, insert the blocks `back` in order, and say if that is kept.
 
-        Those `staying` keep their stays until their turn.
+        It is undone if it leaves more waiting than before, by priority, or a `needed` block. The
+        blocks in `staying` keep their stays reserved until their turn.
         """
         before = [(block, block in self.placed, self.take_out(block)) for block in out]
-        allowed = sum(_need(block) for block, placed, _ in before if not placed)
+        allowed = sum(_priority(block) for block, placed, _ in before if not placed)
         for block, _, own in before:
             if block in staying:
                 self.put(block, Itinerary(tuple(s for s in own.stays if not s.place.train), ()))
         for block in back:
             if block in staying:
                 self.take_out(block)
-            found = self.search(block, effort).run()
-            allowed -= 0 if found else _need(block)
+            found = self.search(block, limits).run()
+            allowed -= 0 if found else _priority(block)
             if not found and (allowed < 0 or block in needed or not self._can_rest(block)):
                 for other in back:
                     if other in self.placed or other in self.waiting:
@@ -95,12 +106,13 @@ class Placing:
 
     def _can_rest(self, block: Block) -> bool:
         return all(
-            self.book.room(stay.place, stay.length, stay.rank, stay.since).deadline == FOREVER
+            self.reservations.room(stay.place, stay.length, stay.rank, stay.since).deadline
+            == FOREVER
             for stay in self._resting(block).stays
         )
 
 
-def _need(block: Block) -> int:
+def _priority(block: Block) -> int:
     """A circulation can do without a coupling more easily than without a whole train."""
     trains = (train for train in (block.source.train, block.target) if train)
     return 2 if any(train.attached for train in trains) else 3

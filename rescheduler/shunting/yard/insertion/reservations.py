@@ -1,4 +1,4 @@
-"""What has been promised of a yard's tracks, switches and facilities, and what that leaves free."""
+"""This module records what is reserved of a yard's tracks, switches, facilities and workers."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
@@ -12,40 +12,51 @@ from rescheduler.railway.yard.layout import Facility, PartKind, TrafficKind
 from rescheduler.railway.yard.plan import Shunt, TaskKind
 from rescheduler.shunting.intervals import FOREVER, ClosedInterval, HalfOpenInterval, complement
 from rescheduler.shunting.yard.crew import Crew
-from rescheduler.shunting.yard.insertion.itinerary import Itinerary, Run, Stay
+from rescheduler.shunting.yard.insertion.itinerary import Itinerary, ShuntRun, TrackStay
+from rescheduler.shunting.yard.params import YardParameters
 from rescheduler.shunting.yard.routes import Route, router
-from rescheduler.shunting.yard.state import Outset, Place
+from rescheduler.shunting.yard.state import Place, YardState
 
 BRIEF = 1200
-"""Uses up to so many seconds are kept in order, to be looked up. The few longer ones are not."""
+"""Reservations of up to so many seconds are found by bisection. Longer ones are scanned."""
 
 
-class Use(NamedTuple):
+class Reservation(NamedTuple):
+    """A reservation keeps shunts off some parts for a time."""
+
     start: int
     end: int
     parts: frozenset[str]
     before: int = 0
-    """The norm from the start of a leg to this. Likewise the other way round."""
+    """The headway from the start of an earlier leg to the start of this."""
     after: int = 0
+    """The headway from the start of this to the start of a later leg."""
 
 
 class Room(NamedTuple):
-    """What the others on a track allow a block that comes to stand there."""
+    """The room is what the other blocks on a track allow one that comes to stand there."""
 
     deadline: int
-    """It has to be leaving before this."""
+    """The block has to start leaving before this time."""
     shut: dict[Side, list[HalfOpenInterval]]
+    """The times at which another block stands between it and each end."""
 
 
-class Book:
-    def __init__(self, outset: Outset) -> None:
-        self.outset, self.crew = outset, Crew(outset)
-        day, yard, now = outset.day, outset.day.yard, outset.now
+class ReservationTable:
+    """The reservation table holds the fixed traffic and the itineraries inserted so far.
+
+    It answers when a route, a track or a facility is free for one more block.
+    """
+
+    def __init__(self, state: YardState, parameters: YardParameters) -> None:
+        self.parameters = parameters
+        self.state, self.crew = state, Crew(state)
+        day, yard, now = state.day, state.day.yard, state.now
         self._yard, self._norm = yard, yard.norm(TrafficKind.SHUNT, TrafficKind.SHUNT)
-        self._reach = max([yard.headway, *yard.norms.values()])
-        self._brief: list[Use] = []
-        self._lasting: list[Use] = []
-        self.stays: dict[Place, list[Stay]] = defaultdict(list)
+        self._longest_norm = max([yard.headway, *yard.norms.values()])
+        self._brief: list[Reservation] = []
+        self._lasting: list[Reservation] = []
+        self.stays: dict[Place, list[TrackStay]] = defaultdict(list)
         self._passed: dict[str, list[HalfOpenInterval]] = defaultdict(list)
         """When something runs over each track, so that it has to be empty."""
         self._served: dict[str, list[HalfOpenInterval]] = defaultdict(list)
@@ -61,42 +72,50 @@ class Book:
             for k in TrafficKind
         }
         for _, kind, parts, start, end in day.traffic:
-            if end + self._reach >= now:
-                self._use(Use(start, end, parts, *norms[kind]))
+            if end + self._longest_norm >= now:
+                self._reserve(Reservation(start, end, parts, *norms[kind]))
                 for name in parts & tracks:
                     self._passed[name].append((start, end))
         for name, period, _ in day.closures:
-            self._use(Use(period.start, period.stop, frozenset([name])))
+            self._reserve(Reservation(period.start, period.stop, frozenset([name])))
         for train in day.trains.values():
             if train.end and train.track in tracks:
-                self._use(Use(train.time, train.time, frozenset([train.track])))
-        for shunt in (s for s in outset.past.shunts if s.end + self._reach >= now):
-            self._hold_past(shunt)
-        for task in (t for t in outset.past.tasks if t.kind is TaskKind.SERVICE and t.end > now):
+                self._reserve(Reservation(train.time, train.time, frozenset([train.track])))
+        for shunt in (s for s in state.past.shunts if s.end + self._longest_norm >= now):
+            self._reserve_past(shunt)
+        for task in (t for t in state.past.tasks if t.kind is TaskKind.SERVICE and t.end > now):
             if facility := self.facility(task.service, task.track):
                 self._served[facility.name].append((task.start, task.end))
 
-    def _hold_past(self, shunt: Shunt) -> None:
+    def _reserve_past(self, shunt: Shunt) -> None:
         for k, leg in enumerate(shunt.legs):
-            self._use(Use(leg.start, leg.end, frozenset(leg.parts), self._norm, self._norm))
+            self._reserve(
+                Reservation(leg.start, leg.end, frozenset(leg.parts), self._norm, self._norm)
+            )
             if k:
-                self._use(Use(shunt.legs[k - 1].end, leg.start, frozenset(leg.parts[:1])))
+                self._reserve(
+                    Reservation(shunt.legs[k - 1].end, leg.start, frozenset(leg.parts[:1]))
+                )
 
-    def _use(self, use: Use) -> None:
-        insort(self._brief if use.end - use.start <= BRIEF else self._lasting, use, key=_start)
+    def _reserve(self, reservation: Reservation) -> None:
+        insort(
+            self._brief if reservation.end - reservation.start <= BRIEF else self._lasting,
+            reservation,
+            key=_start,
+        )
 
-    def _uses(self, run: Run) -> Iterator[Use]:
+    def _reservations_of(self, run: ShuntRun) -> Iterator[Reservation]:
         for parts, offset, seconds, moving in run.route.stretches:
             start, norm = run.start + offset, self._norm * moving
-            yield Use(start, start + seconds, parts, norm, norm)
+            yield Reservation(start, start + seconds, parts, norm, norm)
 
     def add(self, itinerary: Itinerary) -> None:
         for stay in itinerary.stays:
             self.stays[stay.place].append(stay)
         for step in itinerary.work:
-            if isinstance(step, Run):
-                for use in self._uses(step):
-                    self._use(use)
+            if isinstance(step, ShuntRun):
+                for reservation in self._reservations_of(step):
+                    self._reserve(reservation)
                 for track, since, until in step.route.passes:
                     self._passed[track].append((step.start + since, step.start + until))
             else:
@@ -107,9 +126,13 @@ class Book:
         for stay in itinerary.stays:
             self.stays[stay.place].remove(stay)
         for step in itinerary.work:
-            if isinstance(step, Run):
-                for use in self._uses(step):
-                    (self._brief if use.end - use.start <= BRIEF else self._lasting).remove(use)
+            if isinstance(step, ShuntRun):
+                for reservation in self._reservations_of(step):
+                    (
+                        self._brief
+                        if reservation.end - reservation.start <= BRIEF
+                        else self._lasting
+                    ).remove(reservation)
                 for track, since, until in step.route.passes:
                     self._passed[track].remove((step.start + since, step.start + until))
             else:
@@ -118,8 +141,10 @@ class Book:
 
     def in_the_way(self, route: Route, window: ClosedInterval) -> list[HalfOpenInterval]:
         """The starts near a window at which a route is not clear."""
-        first = bisect_left(self._brief, window[0] - BRIEF - self._reach, key=_start)
-        beyond = bisect_left(self._brief, window[1] + route.seconds + self._reach, key=_start)
+        first = bisect_left(self._brief, window[0] - BRIEF - self._longest_norm, key=_start)
+        beyond = bisect_left(
+            self._brief, window[1] + route.seconds + self._longest_norm, key=_start
+        )
         near, taken = self._brief[first:beyond] + self._lasting, []
         for own, offset, seconds, moving in route.stretches:
             for start, end, parts, before, after in near:
@@ -134,7 +159,7 @@ class Book:
     def room(
         self, place: Place, length: float, rank: float, since: int, train: Train | None = None
     ) -> Room:
-        """The other blocks of a departing `train` leave with it, and are not in its way."""
+        """The room for a block. Those of the same departing `train` are not in its way."""
         deadline, shut = (
             FOREVER,
             {Side.A: list[HalfOpenInterval](), Side.B: list[HalfOpenInterval]()},
@@ -156,14 +181,14 @@ class Book:
                     break
         needed = [start for start, end in self._passed.get(place.track, ()) if end > since]
         # Units that are there already can be shut in, but no others are put in the way of works.
-        for name, period, _ in self.outset.day.closures:
-            if name == place.track and period.start > since > self.outset.now:
+        for name, period, _ in self.state.day.closures:
+            if name == place.track and period.start > since > self.state.now:
                 needed.append(period.start)
         return Room(min([deadline, *needed]), shut)
 
-    def company(self, stay: Stay) -> float:
+    def sharing_cost(self, stay: TrackStay) -> float:
         """What it costs for a block to share its track with the others."""
-        costs, block, total = self.outset.day.costs, stay.block, 0.0
+        costs, block, total = self.state.day.costs, stay.block, 0.0
         if not self._yard.parts[stay.place.track].parking:
             return 0
         for other in self.stays.get(stay.place, ()):
@@ -184,20 +209,22 @@ class Book:
         yield from (end for _, end in self._passed.get(place.track, ()))
 
     @cached_property
-    def thoroughfares(self) -> frozenset[str]:
-        """The tracks of needed facilities that have few, and those on the way there."""
-        found, day = set[str](), self.outset.day
-        for source in self.outset.sources:
+    def access_tracks(self) -> frozenset[str]:
+        """The tracks of needed facilities that have few tracks, and those on the way to them."""
+        found, day = set[str](), self.state.day
+        for source in self.state.sources:
             for visit in source.visits:
                 for service in (*visit.due, *visit.nightly) if source.place.track else ():
                     if 2 * len(stops := self.tracks_for(service.name)) < len(self.parking):
-                        ways = router(day, (visit.type,)).leaving(source.place.track)
+                        routes = router(day, (visit.type,), self.parameters).leaving(
+                            source.place.track
+                        )
                         found.update(
                             stops,
                             *(
-                                (own[0] for own in ways[stop][0].passes)
+                                (own[0] for own in routes[stop][0].passes)
                                 for stop in stops
-                                if stop in ways
+                                if stop in routes
                             ),
                         )
         return frozenset(found)
@@ -234,5 +261,5 @@ class Book:
         return taken
 
 
-def _start(use: Use) -> int:
-    return use.start
+def _start(reservation: Reservation) -> int:
+    return reservation.start

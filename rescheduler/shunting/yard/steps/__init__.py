@@ -1,1 +1,1 @@
-"""The decomposition of Van den Broek and Lentink: matching, parking, and routing."""
+"""These are the first three steps of Van den Broek and Lentink: matching, parking, routing."""
