@@ -90,7 +90,7 @@ def solve_whole(incumbent: Incumbent) -> None:
     model = incumbent.model
     while not incumbent.deadline.expired:
         penalties = incumbent.penalties
-        problem, arcs = formulate(model, model.arc_cost + penalties)
+        problem, arcs = formulate(model, model.arc_cost + penalties.cost)
         program, columns = _compile(problem, arcs, model.settled_cost)
         highs.solve(
             program,
@@ -99,7 +99,7 @@ def solve_whole(incumbent: Incumbent) -> None:
             on_solution=lambda values: incumbent.submit(np.flatnonzero(values[columns] > 0.5)),  # noqa: B023
             on_bound=lambda bound: incumbent.update_bound(bound, penalties),  # noqa: B023
         )
-        incumbent.rest(penalties)
+        incumbent.wait_for_penalties(penalties)
 
 
 def _compile(problem: cp.Problem, arcs: cp.Variable, offset: float) -> tuple[Program, slice]:

@@ -61,7 +61,7 @@ class Selection:
     def note_bound(self, incumbent: Incumbent) -> None:
         """The bound of a model that is restricted to a scope is no bound, and is left out."""
         if not incumbent.model.problem.whole and incumbent.bound > -float("inf"):
-            self._bound, self._absolute_gap = incumbent.bound, incumbent.allowance
+            self._bound, self._absolute_gap = incumbent.bound, incumbent.absolute_gap
 
     def best(self) -> Proposal:
         if self._best is None:

@@ -1,6 +1,6 @@
-"""Takes a shuttle through every compiled loop, so that no timed solve waits for the compiler.
+"""Runs every compiled loop on a tiny scenario, so that no timed solve waits for Numba.
 
-That takes half a minute after an installation or upgrade, and a moment from then on.
+Compiling takes half a minute after an installation or upgrade, and loading a moment from then on.
 """
 
 import sys
@@ -10,9 +10,9 @@ from threading import Timer
 
 import numpy as np
 
-from rescheduler.circulation.graph.dual_ascent import leap, span
-from rescheduler.circulation.graph.lagrangian import Relaxation
-from rescheduler.circulation.graph.relatedness import nearest
+from rescheduler.circulation.graph.dual_ascent import line_search, spanning_forest
+from rescheduler.circulation.graph.lagrangian import LagrangianRelaxation
+from rescheduler.circulation.graph.relatedness import most_related
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.search.incumbent import Incumbent
@@ -43,13 +43,14 @@ def _run_through() -> None:
     model = Model(Problem(_shuttle()))
     incumbent = Incumbent(model, Deadline(), gap=0)
     incumbent.submit(repair(model))
-    terrain = PresolvedGraph(incumbent)
-    relaxation = Relaxation(terrain.plain, heat=1.0)
-    relaxation.climb(coldest=1.0)
-    prices, forest = relaxation.appraise().prices, span(terrain.plain)
-    leap(terrain.plain, forest, prices, np.zeros(len(prices.slots) + len(forest.loose)), 1.0)
-    changes = np.zeros(len(terrain.time))
-    nearest(terrain.plain, terrain.contacts, terrain.time, 0, 1, changes, 1.0)
+    presolved = PresolvedGraph(incumbent)
+    graph = presolved.plain
+    relaxation = LagrangianRelaxation(graph, temperature=1.0)
+    relaxation.ascend(min_temperature=1.0)
+    multipliers, forest = relaxation.evaluate().multipliers, spanning_forest(graph)
+    direction = np.zeros(len(multipliers.inventory) + len(forest.non_tree))
+    line_search(graph, forest, multipliers, direction, 1.0, 1)
+    most_related(graph, presolved.incidence, presolved.time, 0, 1, np.zeros(presolved.groups), 1.0)
 
 
 def _shuttle() -> Scenario:

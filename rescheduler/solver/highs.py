@@ -23,11 +23,15 @@ _LEAN = {
     "mip_find_analytic_centre": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+"""The options that switch off the work which pays only in a long search."""
 
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost @ x + offset` with `row_lower <= matrix @ x <= row_upper`."""
+    """A mixed-integer program.
+
+    It minimises `cost @ x + offset`, subject to `row_lower <= matrix @ x <= row_upper`.
+    """
 
     cost: Floats
     matrix: sparse.csc_array
@@ -65,6 +69,8 @@ class ProgramBuilder:
 
 @dataclass(frozen=True)
 class Solved:
+    """The best solution that HiGHS found, if any, and its lower bound."""
+
     values: Floats | None
     bound: float
 
@@ -77,7 +83,7 @@ def solve(
     absolute_gap: float = 1e-6,
     start: Floats | None = None,
     lean: bool = False,
-    on_solution: Callable[[Floats], None] | None = None,
+    on_solution: Callable[[Floats], object] | None = None,
     on_bound: Callable[[float], None] | None = None,
 ) -> Solved:
     """Solve by branch and bound, reporting each better solution and bound as it is found.
@@ -119,7 +125,7 @@ class GrowingProgram:
         self._solver.addRows(len(row_lower), row_lower, row_upper, 0, none, none, np.zeros(0))
 
     def add(self, cost: Sequence[float], rows: Sequence[Sequence[int]]) -> None:
-        """Columns from 0 up, each with a 1 in its rows."""
+        """Add non-negative columns, each with a 1 in its rows."""
         count, sizes = len(cost), np.array([0, *map(len, rows)], dtype=np.int32)
         at = np.array([row for own in rows for row in own], dtype=np.int32)
         limits = np.zeros(count), np.full(count, np.inf)

@@ -10,7 +10,7 @@ from rescheduler.circulation.graph.core import cost
 from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.presolve import usable_arcs
-from rescheduler.circulation.search import fast
+from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.repair import repair
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
@@ -100,7 +100,9 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
             verdict = check(scenario, plan, previous)
             assert verdict.violations == ()
             assert verdict.cost == same(circulation.cost)
-            assert verdict.cost == same(cost(whole.graph, whole.rows(chosen)) + model.settled_cost)
+            assert verdict.cost == same(
+                cost(whole.graph, whole.columns(chosen)) + model.settled_cost
+            )
             assert check(scenario, plan) == verdict
 
 
@@ -113,20 +115,20 @@ def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():
 
 @pytest.mark.parametrize("afresh", [False, True])
 @pytest.mark.parametrize("seed", range(8))
-def test_the_search_for_large_models_finds_the_optimum_and_never_passes_it(
-    seed, afresh, monkeypatch
-):
+def test_the_search_for_large_models_finds_the_optimum_and_never_passes_it(seed, afresh):
     scenario = planned(random_railway(seed, trains=12, units=8), gap=0.3)
     blockage, now = random_blockage(random.Random(seed), scenario)
+    params = SearchParameters(small_model_arcs=0)
 
     def proposals(**options):
         if afresh:
-            return plan_day(scenario, SolveOptions(gap=0, **options))
+            return plan_day(scenario, SolveOptions(gap=0, **options), params=params)
         state = state_after(scenario, blockage, now=now)
-        return recover(scenario, scenario.reference, state, SolveOptions(gap=0, **options))
+        return recover(
+            scenario, scenario.reference, state, SolveOptions(gap=0, **options), params=params
+        )
 
     *_, optimum = proposals(method="textbook")
-    monkeypatch.setattr(fast, "SMALL", 0)
     costs = []
     for best in proposals(time_limit=60):
         assert best.verdict.violations == ()

@@ -8,7 +8,7 @@ from itertools import pairwise
 import pytest
 
 from rescheduler.check.checker import check
-from rescheduler.circulation.search import scope
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan
 from rescheduler.railway import disruption as d
 from rescheduler.railway.amended import amended
@@ -112,7 +112,7 @@ def past(scenario, plan, now):
     )
 
 
-def play(seed, trains=10, units=7, yards=False):
+def play(seed, trains=10, units=7, yards=False, params=DEFAULT_PARAMETERS):
     rng = random.Random(seed)
     scenario = random_railway(seed, trains, units, layouts=yards or seed % 2)
     scenario = planned(
@@ -132,7 +132,8 @@ def play(seed, trains=10, units=7, yards=False):
                 assert new.formations == plan.formations
                 assert_same_verdict(verdict, check(scenario, new, plan))
             else:
-                for best in recover(scenario, plan, state, SolveOptions(gap=0.3, time_limit=1.5)):
+                options = SolveOptions(gap=0.3, time_limit=1.5)
+                for best in recover(scenario, plan, state, options, params=params):
                     new, verdict = best.plan, best.verdict
                     assert_same_verdict(verdict, check(scenario, new, plan))
                     assert faults(new, verdict) == []
@@ -165,10 +166,9 @@ def test_the_past_stays_no_unit_is_lost_and_every_conflict_is_named(seed):
 
 
 @pytest.mark.parametrize("seed", range(20, 32))
-def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed, monkeypatch):
-    monkeypatch.setattr(scope, "MOST", 1)
-    monkeypatch.setattr(scope, "SURROUNDINGS", 0)
-    assert play(seed, trains=14, units=9)["clean"]
+def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed):
+    params = SearchParameters(max_scope_share=1, surroundings_trips=0)
+    assert play(seed, trains=14, units=9, params=params)["clean"]
 
 
 @pytest.mark.parametrize("seed", range(32, 40))

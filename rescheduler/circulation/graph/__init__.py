@@ -1,1 +1,1 @@
-"""The model as a graph of small choices, and the compiled loops that work on it."""
+"""The model as a graph of choose-one groups, and the compiled algorithms that work on it."""

@@ -1,12 +1,19 @@
-"""Prices on the ledger, and the Lagrangian bound that they give.
+"""The compiled loops that evaluate the Lagrangian bound and raise it.
 
-With the ledger priced, only wires tie the choices together. They form a forest, apart from the few
-that close a loop of splits and combines; those are priced too. One pass to the roots then finds
-the cheapest rows, and any prices give a valid bound.
+With multipliers on the stocks, only edges tie the groups together. They form a forest, apart from
+the few that close a loop of splits and combines, which get multipliers too. Dynamic programming
+from the leaves to the roots then finds the cheapest columns, and any multipliers give a valid bound
+(Fisher, "The Lagrangian relaxation method for solving integer programming problems", Management
+Science 27, 1981).
 
-To raise it, every minimum is softened by a temperature. That makes the bound smooth, with the
-expected entries as its gradient and their variance as its curvature. Nesterov's method climbs it,
-with longer steps where there is less curvature.
+To raise the bound, every minimum is replaced by a log-sum-exp at some temperature (Nesterov,
+"Smooth minimization of non-smooth functions", Mathematical Programming 103, 2005). The two passes
+are then the sum-product algorithm (Kschischang, Frey and Loeliger, "Factor graphs and the
+sum-product algorithm", IEEE Transactions on Information Theory 47, 2001). The smoothed bound has
+the expected entries as its gradient, and their variance as its curvature. An accelerated projected
+gradient method maximises it, with longer steps where there is less curvature (Beck and Teboulle,
+"A fast iterative shrinkage-thresholding algorithm for linear inverse problems", SIAM Journal on
+Imaging Sciences 2, 2009).
 """
 
 from typing import NamedTuple
@@ -15,47 +22,44 @@ import numpy as np
 
 from rescheduler.circulation.graph.structure import (
     NEVER,
-    NO_CELL,
-    NO_WIRE,
+    NO_EDGE,
+    NO_STATE,
     PORTS,
     Graph,
+    Multipliers,
     Positions,
-    Prices,
 )
 from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.jit import compiled
 
 ROOT = -1
-FLATTEST = 0.05
-"""The least curvature that a step is scaled by."""
-LEAPS = 20
-MEMORY = 0.95
-"""How much of a curvature that has gone is still allowed for, from one step to the next."""
 
 
 class Forest(NamedTuple):
+    """A spanning forest of the graph."""
+
     order: Positions
-    """The choices, each after its parent."""
+    """The groups, each after its parent."""
     up: Ints
-    """Of each choice: the port to its parent, or ROOT."""
-    up_cell: Positions
-    """Of each row: its cell in that port."""
-    loose: Positions
-    """The cells of the wires that are left out."""
+    """For each group, the port that leads to its parent, or ROOT."""
+    up_state: Positions
+    """For each column, its state in that port."""
+    non_tree: Positions
+    """The states of the edges that are not in the forest."""
 
 
-class Pace(NamedTuple):
-    """What a climb carries from step to step: for the slots, and then for the loose cells."""
+class MomentumState(NamedTuple):
+    """What the ascent carries from step to step, for the periods and then the non-tree states."""
 
-    speed: Floats
+    velocity: Floats
     curvature: Floats
 
 
 @compiled
-def span(graph: Graph) -> Forest:
-    count, wires, ends = len(graph.wires), graph.wires, graph.ends
+def spanning_forest(graph: Graph) -> Forest:
+    count, edges, ends = len(graph.edges), graph.edges, graph.ends
     order, up = np.empty(count, np.uint32), np.full(count, ROOT)
-    up_cell = np.zeros(len(graph.cost), np.uint32)
+    up_state = np.zeros(len(graph.cost), np.uint32)
     seen, left_out = np.zeros(count, np.bool_), np.ones(len(ends), np.bool_)
     done = found = 0
     for root in range(count):
@@ -64,207 +68,242 @@ def span(graph: Graph) -> Forest:
             found += 1
         while done < found:
             for port in range(PORTS):
-                wire = wires[order[done], port]
-                if wire != NO_WIRE and not seen[ends[wire, port // 2]]:
-                    child = ends[wire, port // 2]
-                    seen[child], order[found], left_out[wire] = True, child, False
+                edge = edges[order[done], port]
+                if edge != NO_EDGE and not seen[ends[edge, port // 2]]:
+                    child = ends[edge, port // 2]
+                    seen[child], order[found], left_out[edge] = True, child, False
                     found += 1
                     up[child] = 0
-                    while wires[child, up[child]] != wire:
+                    while edges[child, up[child]] != edge:
                         up[child] += 1
-                    for row in range(graph.first_row[child], graph.first_row[child + 1]):
-                        up_cell[row] = graph.cells[row, up[child]]
+                    for column in range(graph.first_column[child], graph.first_column[child + 1]):
+                        up_state[column] = graph.states[column, up[child]]
             done += 1
-    loose, size = np.empty(graph.first_cell[-1], np.uint32), 0
-    for wire in range(len(ends)):
-        if left_out[wire]:
-            for cell in range(graph.first_cell[wire], graph.first_cell[wire + 1]):
-                loose[size] = cell
+    non_tree, size = np.empty(graph.first_state[-1], np.uint32), 0
+    for edge in range(len(ends)):
+        if left_out[edge]:
+            for state in range(graph.first_state[edge], graph.first_state[edge + 1]):
+                non_tree[size] = state
                 size += 1
-    return Forest(order, up, up_cell, loose[:size])
+    return Forest(order, up, up_state, non_tree[:size])
 
 
 @compiled
-def _gather(
-    graph: Graph, forest: Forest, prices: Prices, heat: float, value: Floats, total: Floats
+def _upward_pass(
+    graph: Graph,
+    forest: Forest,
+    multipliers: Multipliers,
+    temperature: float,
+    value: Floats,
+    total: Floats,
 ) -> float:
-    """From the leaves to the roots. Sets the prices of the cells on the way, and returns the bound.
+    """Go from the leaves to the roots, and return the bound.
 
-    Without heat, `value` becomes how much dearer each row is than the best with the same cell
-    towards the root. With heat it becomes the row's weight, and `total` that of each cell.
+    The messages along the tree edges are left in `multipliers.coupling`. At temperature 0, `value`
+    becomes how much dearer each column is than the best with the same state towards the root.
+    Otherwise it becomes the column's weight, and `total` the weight of each state.
     """
-    first_row, wires, _, first_cell, cells, cost, first_entry, slots, amounts = graph[:9]
-    order, up, up_cell, _ = forest
-    worth, toll = prices
-    bound, fading = 0.0, 1 / (16 * heat) if heat else 0.0
-    for slot, given in enumerate(graph.given):
-        bound -= worth[slot] * given
-    for choice in order[::-1]:
-        port, first, beyond = up[choice], first_row[choice], first_row[choice + 1]
-        low = np.uint32(NO_CELL) if port == ROOT else first_cell[wires[choice, port]]
-        high = np.uint32(NO_CELL + 1) if port == ROOT else first_cell[wires[choice, port] + 1]
-        for cell in range(low, high):
-            toll[cell], total[cell] = 0.0, NEVER
-        for row in range(first, beyond):
-            own = cost[row] + toll[cells[row, 0]] + toll[cells[row, 1]]
-            own -= toll[cells[row, 2]] + toll[cells[row, 3]]
-            for entry in range(first_entry[row], first_entry[row + 1]):
-                own -= worth[slots[entry]] * amounts[entry]
-            value[row], total[up_cell[row]] = own, min(total[up_cell[row]], own)
-        for cell in range(low, high):
-            toll[cell], total[cell] = total[cell], 0.0
-        for row in range(first, beyond):
-            own = value[row] - toll[up_cell[row]]
-            if heat:
-                # Nearly exp(-own / heat), and several times quicker.
+    first_column, edges, _, first_state, states, cost, first_entry, periods, amounts = graph[:9]
+    order, up, up_state, _ = forest
+    inventory, coupling = multipliers
+    bound, fading = 0.0, 1 / (16 * temperature) if temperature else 0.0
+    for period, given in enumerate(graph.given):
+        bound -= inventory[period] * given
+    for group in order[::-1]:
+        port, first, beyond = up[group], first_column[group], first_column[group + 1]
+        low = np.uint32(NO_STATE) if port == ROOT else first_state[edges[group, port]]
+        high = np.uint32(NO_STATE + 1) if port == ROOT else first_state[edges[group, port] + 1]
+        for state in range(low, high):
+            coupling[state], total[state] = 0.0, NEVER
+        for column in range(first, beyond):
+            own = cost[column] + coupling[states[column, 0]] + coupling[states[column, 1]]
+            own -= coupling[states[column, 2]] + coupling[states[column, 3]]
+            for entry in range(first_entry[column], first_entry[column + 1]):
+                own -= inventory[periods[entry]] * amounts[entry]
+            value[column], total[up_state[column]] = own, min(total[up_state[column]], own)
+        for state in range(low, high):
+            coupling[state], total[state] = total[state], 0.0
+        for column in range(first, beyond):
+            own = value[column] - coupling[up_state[column]]
+            if temperature:
+                # This is nearly exp(-own / temperature), and several times quicker.
                 own = max(0.0, 1 - own * fading) ** 16
-                total[up_cell[row]] += own
-            value[row] = own
+                total[up_state[column]] += own
+            value[column] = own
         sign = -1.0 if port == 0 or port == 1 else 1.0
-        for cell in range(low, high):
-            softening = heat * np.log(total[cell]) if total[cell] > 1.0001 else 0.0
-            toll[cell] = sign * (toll[cell] - softening)
+        for state in range(low, high):
+            smoothing = temperature * np.log(total[state]) if total[state] > 1.0001 else 0.0
+            coupling[state] = sign * (coupling[state] - smoothing)
         if port == ROOT:
-            bound += toll[NO_CELL]
-            toll[NO_CELL] = 0.0
-            for row in range(first, beyond if heat else first):
-                value[row] /= total[NO_CELL]
+            bound += coupling[NO_STATE]
+            coupling[NO_STATE] = 0.0
+            for column in range(first, beyond if temperature else first):
+                value[column] /= total[NO_STATE]
     return bound
 
 
 @compiled
-def _spread(
-    graph: Graph, forest: Forest, share: Floats, total: Floats, slope: Floats, variance: Floats
+def _downward_pass(
+    graph: Graph,
+    forest: Forest,
+    marginal: Floats,
+    total: Floats,
+    gradient: Floats,
+    variance: Floats,
 ) -> None:
-    """From the roots to the leaves: weights become shares, which add up to expected entries."""
-    first_row, _, _, _, cells, _, first_entry, slots, amounts = graph[:9]
-    order, up, up_cell, loose = forest
-    # How much of each cell is received, and how much is sent.
+    """Go from the roots to the leaves, turning the weights in `marginal` into marginals.
+
+    The expected entries go into `gradient`, and their variance into `variance`.
+    """
+    first_column, _, _, _, states, _, first_entry, periods, amounts = graph[:9]
+    order, up, up_state, non_tree = forest
+    # How much of each state is received, and how much is sent.
     flow = np.zeros((2, len(total)))
-    for slot, given in enumerate(graph.given):
-        slope[slot], variance[slot] = -given, 0.0
-    for choice in order:
-        port = up[choice]
+    for period, given in enumerate(graph.given):
+        gradient[period], variance[period] = -given, 0.0
+    for group in order:
+        port = up[group]
         parent = np.uint32(port < 2)
-        for row in range(first_row[choice], first_row[choice + 1]):
-            part = share[row]
+        for column in range(first_column[group], first_column[group + 1]):
+            taken = marginal[column]
             if port != ROOT:
-                part *= flow[parent, up_cell[row]] / total[up_cell[row]]
-            share[row] = part
-            if part > 1e-4:
+                taken *= flow[parent, up_state[column]] / total[up_state[column]]
+            marginal[column] = taken
+            if taken > 1e-4:
                 for each in range(PORTS):
-                    flow[each // 2, cells[row, each]] += part
-                for entry in range(first_entry[row], first_entry[row + 1]):
-                    slope[slots[entry]] -= part * amounts[entry]
-                    variance[slots[entry]] += part * (1 - part) * min(amounts[entry] ** 2, 4)
-    for k, cell in enumerate(loose):
-        received, sent = flow[0, cell], flow[1, cell]
-        slope[len(graph.given) + k] = received - sent
+                    flow[each // 2, states[column, each]] += taken
+                for entry in range(first_entry[column], first_entry[column + 1]):
+                    gradient[periods[entry]] -= taken * amounts[entry]
+                    variance[periods[entry]] += taken * (1 - taken) * min(amounts[entry] ** 2, 4)
+    for k, state in enumerate(non_tree):
+        received, sent = flow[0, state], flow[1, state]
+        gradient[len(graph.given) + k] = received - sent
         variance[len(graph.given) + k] = received * (1 - received) + sent * (1 - sent)
 
 
 @compiled
-def _project(graph: Graph, worth: Floats, weight: Floats) -> None:
-    """To the nearest prices that never rise within an account, by pooling adjacent violators."""
-    first_slot, shortage = graph.first_slot, graph.shortage
-    size, mass = np.empty(len(worth), np.int64), np.empty(len(worth))
-    for account, surplus in enumerate(graph.surplus):
-        first, beyond, floor = first_slot[account], first_slot[account + 1], -surplus
+def _project(graph: Graph, inventory: Floats, weight: Floats) -> None:
+    """Project onto the multipliers that never rise within a stock.
+
+    This is weighted isotonic regression by pooling adjacent violators (Best and Chakravarti,
+    "Active set algorithms for isotonic regression", Mathematical Programming 47, 1990). The
+    multiplier of the final period is held between the costs of a surplus and of a shortage.
+    """
+    first_period, shortage = graph.first_period, graph.shortage
+    size, mass = np.empty(len(inventory), np.int64), np.empty(len(inventory))
+    for stock, surplus in enumerate(graph.surplus):
+        first, beyond, floor = first_period[stock], first_period[stock + 1], -surplus
         for _ in range(2):
-            # Each pool has its mean, size and mass at its last slot.
-            for slot in range(first, beyond):
-                mean, count, own = worth[slot], 1, weight[slot]
-                while slot - count >= first and worth[slot - count] < mean:
-                    other = slot - count
-                    mean += (worth[other] - mean) * mass[other] / (own + mass[other])
+            # Each pooled run keeps its mean, size and mass at its last period.
+            for period in range(first, beyond):
+                mean, count, own = inventory[period], 1, weight[period]
+                while period - count >= first and inventory[period - count] < mean:
+                    other = period - count
+                    mean += (inventory[other] - mean) * mass[other] / (own + mass[other])
                     count, own = count + size[other], own + mass[other]
-                worth[slot], size[slot], mass[slot] = mean, count, own
-            slot = beyond - 1
-            while slot >= first:
-                mean, count = max(worth[slot], floor), size[slot]
-                for pooled in range(slot - count + 1, slot + 1):
-                    worth[pooled] = mean
-                slot -= count
-            if worth[first_slot[account + 1] - 1] <= shortage[account]:
+                inventory[period], size[period], mass[period] = mean, count, own
+            period = beyond - 1
+            while period >= first:
+                mean, count = max(inventory[period], floor), size[period]
+                for pooled in range(period - count + 1, period + 1):
+                    inventory[pooled] = mean
+                period -= count
+            if inventory[first_period[stock + 1] - 1] <= shortage[stock]:
                 break
             beyond -= 1
-            worth[beyond] = floor = shortage[account]
+            inventory[beyond] = floor = shortage[stock]
 
 
 @compiled
-def climb(
+def ascend(
     graph: Graph,
     forest: Forest,
-    prices: Prices,
-    pace: Pace,
-    heat: float,
-    stride: float,
+    multipliers: Multipliers,
+    carried: MomentumState,
+    temperature: float,
+    step_size: float,
     momenta: Floats,
+    min_curvature: float,
+    curvature_memory: float,
 ) -> tuple[Floats, float]:
-    """Improve the prices in place, by one step for each of `momenta`.
+    """Improve the multipliers in place, by one gradient step for each of `momenta`.
 
-    Returns each row's share in the relaxation, and by how much the softened bound has risen.
+    Returns each column's marginal, and by how much the smoothed bound has risen.
     """
-    (worth, toll), (speed, curvature), loose = prices, pace, forest.loose
-    share, total = np.empty(len(graph.cost)), np.empty(len(toll))
-    slope, weight, was = np.empty(len(speed)), np.empty(len(speed)), np.empty(len(speed))
-    slots, soft = len(worth), np.empty(len(momenta))
+    (inventory, coupling), (velocity, curvature), non_tree = multipliers, carried, forest.non_tree
+    marginal, total = np.empty(len(graph.cost)), np.empty(len(coupling))
+    size = len(velocity)
+    gradient, weight, previous = np.empty(size), np.empty(size), np.empty(size)
+    periods, smoothed = len(inventory), np.empty(len(momenta))
     for step, momentum in enumerate(momenta):
-        for k in range(slots):
-            was[k] = worth[k]
-            worth[k] += momentum * speed[k]
-        for k, cell in enumerate(loose):
-            was[slots + k] = toll[cell]
-            toll[cell] += momentum * speed[slots + k]
-        soft[step] = _gather(graph, forest, prices, heat, share, total)
-        _spread(graph, forest, share, total, slope, weight)
-        for k in range(len(speed)):
-            curvature[k] = max(weight[k], MEMORY * curvature[k])
-            weight[k] = curvature[k] + FLATTEST
-            slope[k] *= stride * heat / weight[k]
-        for k in range(slots):
-            worth[k] += slope[k]
-        _project(graph, worth, weight)
-        for k in range(slots):
-            speed[k] = worth[k] - was[k]
-        for k, cell in enumerate(loose):
-            toll[cell] += slope[slots + k]
-            speed[slots + k] = toll[cell] - was[slots + k]
-    return share, soft[-1] - soft[0]
+        for k in range(periods):
+            previous[k] = inventory[k]
+            inventory[k] += momentum * velocity[k]
+        for k, state in enumerate(non_tree):
+            previous[periods + k] = coupling[state]
+            coupling[state] += momentum * velocity[periods + k]
+        smoothed[step] = _upward_pass(graph, forest, multipliers, temperature, marginal, total)
+        _downward_pass(graph, forest, marginal, total, gradient, weight)
+        for k in range(size):
+            curvature[k] = max(weight[k], curvature_memory * curvature[k])
+            weight[k] = curvature[k] + min_curvature
+            gradient[k] *= step_size * temperature / weight[k]
+        for k in range(periods):
+            inventory[k] += gradient[k]
+        _project(graph, inventory, weight)
+        for k in range(periods):
+            velocity[k] = inventory[k] - previous[k]
+        for k, state in enumerate(non_tree):
+            coupling[state] += gradient[periods + k]
+            velocity[periods + k] = coupling[state] - previous[periods + k]
+    return marginal, smoothed[-1] - smoothed[0]
 
 
 @compiled
-def leap(graph: Graph, forest: Forest, prices: Prices, way: Floats, heat: float) -> None:
-    """Move the slots and loose cells along `way`, ever further, while the softened bound rises."""
-    (worth, toll), loose, slots = prices, forest.loose, len(prices.slots)
-    start, weight = np.concatenate((worth, toll[loose])), np.ones(slots)
-    value, total = np.empty(len(graph.cost)), np.empty(len(toll))
+def line_search(
+    graph: Graph,
+    forest: Forest,
+    multipliers: Multipliers,
+    direction: Floats,
+    temperature: float,
+    trials: int,
+) -> None:
+    """Move the multipliers along a direction, doubling the step while the smoothed bound rises."""
+    inventory, coupling = multipliers
+    non_tree, periods = forest.non_tree, len(inventory)
+    start, weight = np.concatenate((inventory, coupling[non_tree])), np.ones(periods)
+    value, total = np.empty(len(graph.cost)), np.empty(len(coupling))
     best, highest, length = start.copy(), -NEVER, 0.0
-    for _ in range(LEAPS):
-        tried = start + length * way
-        _project(graph, tried[:slots], weight)
-        worth[:], toll[loose] = tried[:slots], tried[slots:]
-        bound = _gather(graph, forest, prices, heat, value, total)
+    for _ in range(trials):
+        tried = start + length * direction
+        _project(graph, tried[:periods], weight)
+        inventory[:], coupling[non_tree] = tried[:periods], tried[periods:]
+        bound = _upward_pass(graph, forest, multipliers, temperature, value, total)
         if bound <= highest:
             break
         best[:], highest, length = tried, bound, max(2 * length, 0.5)
-    worth[:], toll[loose] = best[:slots], best[slots:]
-    _gather(graph, forest, prices, heat, value, total)
+    inventory[:], coupling[non_tree] = best[:periods], best[periods:]
+    _upward_pass(graph, forest, multipliers, temperature, value, total)
 
 
 @compiled
-def regrets(graph: Graph, forest: Forest, prices: Prices) -> tuple[float, Floats]:
-    """The bound, and by how much it would rise if each row had to be taken."""
-    cells, first_row = graph.cells, graph.first_row
-    order, up, up_cell, _ = forest
-    regret = np.empty(len(graph.cost))
-    bound = _gather(graph, forest, prices, 0.0, regret, np.empty(len(prices.cells)))
-    least = np.full((2, len(prices.cells)), NEVER)
-    for choice in order:
-        for row in range(first_row[choice], first_row[choice + 1]):
-            if up[choice] != ROOT:
-                regret[row] += least[np.uint32(up[choice] < 2), up_cell[row]]
+def reduced_costs(graph: Graph, forest: Forest, multipliers: Multipliers) -> tuple[float, Floats]:
+    """The exact bound, and by how much it would rise if each column had to be taken.
+
+    Strictly these are min-marginals, which allow for the best choice in all other groups.
+    """
+    states, first_column = graph.states, graph.first_column
+    order, up, up_state, _ = forest
+    reduced_cost = np.empty(len(graph.cost))
+    bound = _upward_pass(
+        graph, forest, multipliers, 0.0, reduced_cost, np.empty(len(multipliers.coupling))
+    )
+    least = np.full((2, len(multipliers.coupling)), NEVER)
+    for group in order:
+        for column in range(first_column[group], first_column[group + 1]):
+            if up[group] != ROOT:
+                reduced_cost[column] += least[np.uint32(up[group] < 2), up_state[column]]
             for port in range(PORTS):
-                cell = cells[row, port]
-                least[port // 2, cell] = min(least[port // 2, cell], regret[row])
-    return bound, regret
+                state = states[column, port]
+                least[port // 2, state] = min(least[port // 2, state], reduced_cost[column])
+    return bound, reduced_cost

@@ -1,6 +1,7 @@
-"""The choices that belong to no train: each yard's morning stock, and which patterns are used.
+"""The variables that belong to no train: each yard's start inventory, and the turn patterns used.
 
-Their rows are the amounts 0, 1, 2 and so on, and the accounts here hold them to their meaning.
+Each is a group of the graph, whose columns stand for the values 0, 1, 2 and so on. The stocks that
+are built here tie those values to the arcs.
 """
 
 from dataclasses import dataclass
@@ -8,25 +9,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from rescheduler.circulation.graph.structure import NEVER, firsts
+from rescheduler.circulation.graph.structure import NEVER, offsets
 from rescheduler.circulation.model.balance import Balance, incidence
 from rescheduler.circulation.model.model import Model
 from rescheduler.solver.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Accounts:
+class StockBlock:
+    """Some stocks of the graph, which share the costs of a shortage and a surplus."""
+
     size: Ints
-    """The slots of each, its closing included."""
+    """The number of periods of each stock, its final period included."""
     given: Floats
     by_arc: sparse.csc_array
-    by_setting: sparse.csc_array
-    """The entries of each row of the settings."""
+    by_variable: sparse.csc_array
+    """The entries of each column of the global variables."""
     shortage: float
     surplus: float = 0
 
 
-class Settings:
+class GlobalVariables:
+    """The groups and columns of a model's global variables."""
+
     def __init__(self, model: Model) -> None:
         self._model = model
         inventory, yards = model.inventory, np.arange(len(model.yards))
@@ -37,74 +42,79 @@ class Settings:
             most = np.minimum(wanted, np.resize(model.fleet, len(yards))).astype(np.int64)
         self.yards = np.flatnonzero(most)
         sizes = np.concatenate([most[self.yards] + 1, np.full(len(model.patterns), 2)])
-        self.count, self._first = len(sizes), firsts(sizes)
-        self.choice: Ints = np.repeat(np.arange(len(sizes)), sizes)
-        """Of each row."""
-        self.amount: Ints = np.arange(len(self.choice)) - self._first[self.choice]
-        prices = (
+        self.count, self._first = len(sizes), offsets(sizes)
+        self.group: Ints = np.repeat(np.arange(len(sizes)), sizes)
+        """The variable of each column."""
+        self.amount: Ints = np.arange(len(self.group)) - self._first[self.group]
+        unit_costs = (
             model.unit_cost[self.yards],
             np.full(len(model.patterns), model.problem.scenario.costs.turn_pattern),
         )
-        self.cost: Floats = np.concatenate(prices)[self.choice] * self.amount
+        self.cost: Floats = np.concatenate(unit_costs)[self.group] * self.amount
 
-    def rows(self, arcs: Ints) -> Ints:
-        """The least that these arcs need of each setting."""
+    def columns(self, arcs: Ints) -> Ints:
+        """The column of each variable with the least value that these arcs need."""
         model = self._model
-        morning = model.morning(arcs)[self.yards] if len(self.yards) else ()
-        amounts = np.concatenate([morning, model.patterns.used(arcs)]).astype(np.int64)
+        start_inventory = model.morning(arcs)[self.yards] if len(self.yards) else ()
+        amounts = np.concatenate([start_inventory, model.patterns.used(arcs)]).astype(np.int64)
         return self._first[:-1] + amounts
 
-    def accounts(self) -> list[Accounts]:
+    def stocks(self) -> list[StockBlock]:
+        """All stocks of the graph: the model's balances, the fleet, and the turn patterns."""
         model, costs = self._model, self._model.problem.scenario.costs
-        rows = np.arange(self._first[len(self.yards)])
-        yard, amount = self.yards[self.choice[rows]], self.amount[rows]
-        kind, arcs, width = yard % len(model.fleet), len(model.arcs), len(self.choice)
+        columns = np.arange(self._first[len(self.yards)])
+        yard, amount = self.yards[self.group[columns]], self.amount[columns]
+        kind, arcs, width = yard % len(model.fleet), len(model.arcs), len(self.group)
 
-        def closed(ledger: Balance, shortage: float, surplus: float = 0) -> Accounts:
-            account = np.cumsum(ledger.opens) - 1
-            size = np.bincount(account).astype(np.int64) + 1
+        def with_final_period(balance: Balance, shortage: float, surplus: float = 0) -> StockBlock:
+            stock_of = np.cumsum(balance.opens) - 1
+            size = np.bincount(stock_of).astype(np.int64) + 1
             moved, given, change = (
-                np.arange(len(ledger)) + account,
+                np.arange(len(balance)) + stock_of,
                 np.zeros(size.sum()),
-                ledger.change,
+                balance.change,
             )
-            given[moved] = ledger.given
+            given[moved] = balance.given
             parts = change.data, moved[change.indices], change.indptr
             by_arc = sparse.csc_array(parts, shape=(len(given), arcs))
-            return Accounts(
+            return StockBlock(
                 size, given, by_arc, sparse.csc_array((len(given), width)), shortage, surplus
             )
 
-        def by_type(given: Floats, taken: Floats | Ints, shortage: float) -> Accounts:
-            by_setting = incidence(kind, rows, (len(given), width), -taken)
+        def by_type(given: Floats, taken: Floats | Ints, shortage: float) -> StockBlock:
+            by_variable = incidence(kind, columns, (len(given), width), -taken)
             none = sparse.csc_array((len(given), arcs))
-            return Accounts(np.ones(len(given), dtype=np.int64), given, none, by_setting, shortage)
+            return StockBlock(
+                np.ones(len(given), dtype=np.int64), given, none, by_variable, shortage
+            )
 
-        stock = closed(model.inventory, costs.end_deviation)
-        first, shape = firsts(stock.size), stock.by_setting.shape
-        stock.given[first[1:] - 1] -= model.wished_end
+        units = with_final_period(model.inventory, costs.end_deviation)
+        first, shape = offsets(units.size), units.by_variable.shape
+        units.given[first[1:] - 1] -= model.wished_end
         # A day that is planned afresh should end as it began.
         ends = np.concatenate([first[yard], first[yard + 1] - 1])
-        morning = incidence(ends, np.tile(rows, 2), shape, np.concatenate([amount, -amount]))
-        accounts = [
-            Accounts(stock.size, stock.given, stock.by_arc, morning, stock.shortage),
-            closed(model.pool, NEVER, NEVER),
-            closed(model.platforms, NEVER),
+        start_inventory = incidence(
+            ends, np.tile(columns, 2), shape, np.concatenate([amount, -amount])
+        )
+        blocks = [
+            StockBlock(units.size, units.given, units.by_arc, start_inventory, units.shortage),
+            with_final_period(model.pool, NEVER, NEVER),
+            with_final_period(model.platforms, NEVER),
         ]
         if model.plans_afresh:
             fleet, wished = model.fleet.astype(np.float64), model.wished_start
-            accounts.append(by_type(fleet, amount, NEVER))
+            blocks.append(by_type(fleet, amount, NEVER))
             if wished.any():
                 unplaced = fleet - model.of_type @ wished
-                accounts.append(
+                blocks.append(
                     by_type(unplaced, (amount - wished[yard]).clip(min=0), costs.start_deviation)
                 )
         if count := model.patterns.turns.shape[0]:
             used = np.arange(len(model.patterns))
             on = incidence(used, self._first[len(self.yards) + used] + 1, (len(used), width))
             covers = sparse.csc_array(model.patterns.covers @ on)
-            accounts.append(
-                Accounts(
+            blocks.append(
+                StockBlock(
                     np.ones(count, dtype=np.int64),
                     np.zeros(count),
                     -model.patterns.turns,
@@ -112,4 +122,4 @@ class Settings:
                     NEVER,
                 )
             )
-        return accounts
+        return blocks

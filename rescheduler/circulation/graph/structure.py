@@ -1,10 +1,12 @@
-"""A graph of choices, joined by wires and sharing one ledger.
+"""The circulation graph: groups of columns, joined by edges and drawing on shared stocks.
 
-A solution takes one row of every choice. A wire runs from one choice to a later one, and both rows
-must have the same cell on it: the two ends of a trip agree on its composition. Rows also make
-entries in the ledger, whose levels may never be negative.
+A column is a binary variable, and a solution takes exactly one column of every group. An edge runs
+from one group to a later one, and the two columns taken must have the same state on it. That is how
+the two ends of a trip agree on its composition.
 
-The last slot of each account is its closing. Its level may have either sign, at a price.
+A column also has entries, each of which adds an amount to a stock in one period of time. A stock is
+the units of one type in a yard, the trains in a pool, or the free platform tracks of a station. Its
+level may never be negative, except in its final period, where a shortage or a surplus has a cost.
 """
 
 from typing import NamedTuple
@@ -16,90 +18,102 @@ from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.jit import compiled
 
 Positions = NDArray[np.uint32]
-"""Unsigned, so that compiled code need not look out for negative indices."""
+"""Indices that are unsigned, so that compiled code need not look out for negative ones."""
 
-NO_WIRE = -1
-NO_CELL = 0
-"""The cell of a row in a port without a wire."""
+NO_EDGE = -1
+NO_STATE = 0
+"""The state of a column in a port that has no edge."""
 PORTS = 4
-"""Two for wires that come in, then two for wires that go out."""
+"""A group has two ports for incoming edges, and then two for outgoing edges."""
 NEVER = 1e12
-"""The price of what no solution may do."""
+"""The cost of what no solution may do."""
 
 
 class Graph(NamedTuple):
-    """A list of lists is an array of the first position of each, and one beyond the last."""
+    """The circulation graph in flat arrays, as compiled code needs it.
 
-    first_row: Positions
-    """Of each choice. Wires run from earlier choices to later ones."""
-    wires: Ints
-    """Of each choice, by port."""
+    Each `first_` array holds offsets, as in a compressed sparse matrix: the columns of group `g`
+    are those from `first_column[g]` up to `first_column[g + 1]`.
+    """
+
+    first_column: Positions
+    """The first column of each group."""
+    edges: Ints
+    """The edge in each port of each group. Edges run from earlier groups to later ones."""
     ends: Ints
-    """Of each wire: the choice that it comes from, and the one that it goes to."""
-    first_cell: Positions
-    """Of each wire."""
-    cells: Positions
-    """Of each row, by port."""
+    """For each edge, the group that it comes from and the one that it goes to."""
+    first_state: Positions
+    """The first state of each edge."""
+    states: Positions
+    """The state of each column in each port."""
     cost: Floats
+    """The cost of each column."""
     first_entry: Positions
-    """Of each row, in order of slot."""
-    slot: Positions
+    """The first entry of each column. A column's entries are in order of period."""
+    period: Positions
+    """The period of each entry."""
     amount: Ints
-    first_slot: Ints
-    """Of each account."""
-    account: Ints
+    """The amount of each entry."""
+    first_period: Ints
+    """The first period of each stock."""
+    stock: Ints
+    """The stock of each period."""
     given: Ints
-    """What each slot adds to the level in any case."""
+    """What each period adds to the level, whichever columns are taken."""
     shortage: Floats
-    """Of each account: the price of each unit below zero at its closing."""
+    """For each stock, the cost of each unit below zero in its final period."""
     surplus: Floats
+    """For each stock, the cost of each unit above zero in its final period."""
 
 
-class Prices(NamedTuple):
-    slots: Floats
-    """What one unit is worth from each slot on. Within an account that can only fall."""
-    cells: Floats
-    """Paid to the row that sends a cell along a wire, by the row that receives it."""
+class Multipliers(NamedTuple):
+    """The Lagrange multipliers of a graph."""
+
+    inventory: Floats
+    """What one unit is worth from each period on. Within a stock that can only fall."""
+    coupling: Floats
+    """For each state, what the column that receives it pays to the column that sends it."""
 
 
 @compiled
 def levels_of(graph: Graph, chosen: Ints) -> Ints:
-    levels, first_entry, account = graph.given.copy(), graph.first_entry, graph.account
-    for row in chosen:
-        for entry in range(first_entry[row], first_entry[row + 1]):
-            levels[graph.slot[entry]] += graph.amount[entry]
-    for slot in range(1, len(levels)):
-        if account[slot] == account[slot - 1]:
-            levels[slot] += levels[slot - 1]
+    """The level of its stock in each period, when the chosen columns are taken."""
+    levels, first_entry, stock = graph.given.copy(), graph.first_entry, graph.stock
+    for column in chosen:
+        for entry in range(first_entry[column], first_entry[column + 1]):
+            levels[graph.period[entry]] += graph.amount[entry]
+    for period in range(1, len(levels)):
+        if stock[period] == stock[period - 1]:
+            levels[period] += levels[period - 1]
     return levels
 
 
 @compiled
 def cost_of(graph: Graph, chosen: Ints, levels: Ints) -> float:
-    """NEVER or more, unless these rows are a solution."""
-    total, cells, wires = 0.0, graph.cells, graph.wires
+    """The cost of the chosen columns, which is NEVER or more unless they are a solution."""
+    total, states, edges = 0.0, graph.states, graph.edges
     sent = np.zeros(len(graph.ends), np.int64)
-    for choice, row in enumerate(chosen):
-        total += graph.cost[row]
+    for group, column in enumerate(chosen):
+        total += graph.cost[column]
         for port in range(PORTS):
-            wire = wires[choice, port]
-            if wire != NO_WIRE and port >= 2:
-                sent[wire] = cells[row, port]
-            elif wire != NO_WIRE and sent[wire] != cells[row, port]:
+            edge = edges[group, port]
+            if edge != NO_EDGE and port >= 2:
+                sent[edge] = states[column, port]
+            elif edge != NO_EDGE and sent[edge] != states[column, port]:
                 return NEVER
-    for account in range(len(graph.shortage)):
-        closing = graph.first_slot[account + 1] - 1
-        for slot in range(graph.first_slot[account], closing):
-            if levels[slot] < 0:
+    for stock in range(len(graph.shortage)):
+        final = graph.first_period[stock + 1] - 1
+        for period in range(graph.first_period[stock], final):
+            if levels[period] < 0:
                 return NEVER
-        level = levels[closing]
-        total += level * graph.surplus[account] if level > 0 else -level * graph.shortage[account]
+        level = levels[final]
+        total += level * graph.surplus[stock] if level > 0 else -level * graph.shortage[stock]
     return total
 
 
 @compiled
-def firsts(sizes: Ints) -> Ints:
-    """The first position of each of some lists that lie one after another, and one beyond."""
+def offsets(sizes: Ints) -> Ints:
+    """Where each of some consecutive lists of these sizes begins, and where the last one ends."""
     found = np.zeros(len(sizes) + 1, np.int64)
     for k, size in enumerate(sizes):
         found[k + 1] = found[k] + size

@@ -1,135 +1,143 @@
-"""Cuts a smaller graph out of a larger, around a solution that the rest keeps to."""
+"""Restricts a graph to some of its groups and columns, while the rest keeps to a solution."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from rescheduler.circulation.graph.structure import (
-    NO_CELL,
-    NO_WIRE,
+    NO_EDGE,
+    NO_STATE,
     PORTS,
     Graph,
+    Multipliers,
     Positions,
-    Prices,
-    firsts,
+    offsets,
 )
 from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.jit import compiled
 
 
-class Part(NamedTuple):
+class Subproblem(NamedTuple):
+    """A restricted graph, with the maps that lead back to the graph that it came from."""
+
     graph: Graph
     chosen: Ints
-    """The solution that it was cut around, in its own rows."""
-    choices: Ints
-    """What each of its choices is in the whole. Likewise the next three."""
-    rows: Ints
-    cells: Ints
-    slots: Ints
+    """The solution that the rest keeps to, in the subproblem's own columns."""
+    groups: Ints
+    """The number of each of its groups in the whole. The next three fields are the same."""
+    columns: Ints
+    states: Ints
+    periods: Ints
 
-    def then(self, inner: "Part") -> "Part":
-        """A part of this part, as a part of the whole."""
+    def then(self, inner: "Subproblem") -> "Subproblem":
+        """Turn a subproblem of this subproblem into a subproblem of the whole."""
         maps = (outer[own] for outer, own in zip(self[2:], inner[2:], strict=True))
-        return Part(inner.graph, inner.chosen, *maps)
+        return Subproblem(inner.graph, inner.chosen, *maps)
 
-    def prices(self, of_whole: Prices) -> Prices:
-        return Prices(of_whole.slots[self.slots], of_whole.cells[self.cells])
+    def multipliers(self, of_whole: Multipliers) -> Multipliers:
+        return Multipliers(of_whole.inventory[self.periods], of_whole.coupling[self.states])
 
-    def put_back(self, rows: Ints, into: Ints) -> Ints:
-        """A solution of the whole, changed wherever these rows differ from the chosen ones."""
-        changed, whole = rows != self.chosen, into.copy()
-        whole[self.choices[changed]] = self.rows[rows[changed]]
+    def lift(self, columns: Ints, into: Ints) -> Ints:
+        """The solution `into` of the whole, changed where `columns` differ from the chosen ones."""
+        changed, whole = columns != self.chosen, into.copy()
+        whole[self.groups[changed]] = self.columns[columns[changed]]
         return whole
 
 
 @compiled
-def cut(
-    whole: Graph, chosen: Ints, levels: Ints, choices: Ints, regret: Floats, margin: float
-) -> Part:
-    """Keep these choices, which are in order, with the rows within a margin of the chosen regret.
+def restrict(
+    whole: Graph, chosen: Ints, levels: Ints, groups: Ints, reduced_cost: Floats, margin: float
+) -> Subproblem:
+    """Keep these groups, with the columns whose reduced cost is within a margin of the chosen one.
 
-    Choices and wires that have only one possibility left are dropped, and so are the slots that
-    cannot run out.
+    `groups` must be sorted. Groups and edges that have only one possibility left are dropped, and
+    so are the periods in which a stock cannot run out.
     """
-    rows, first_row = _possible_rows(whole, chosen, choices, regret, margin)
-    still_open = first_row[1:] - first_row[:-1] > 1
-    rows = rows[np.repeat(still_open, first_row[1:] - first_row[:-1])]
-    first_row = firsts((first_row[1:] - first_row[:-1])[still_open])
-    choices = choices[still_open]
-    own = np.searchsorted(rows, chosen[choices])
-    wires, ends, first_cell, cells, cell_in_whole = _rewire(whole, choices, rows, first_row)
-    renumbered, slot_in_whole, given = _merge_slots(whole, levels, rows, first_row, own)
+    columns, first_column = _possible_columns(whole, chosen, groups, reduced_cost, margin)
+    still_open = first_column[1:] - first_column[:-1] > 1
+    columns = columns[np.repeat(still_open, first_column[1:] - first_column[:-1])]
+    first_column = offsets((first_column[1:] - first_column[:-1])[still_open])
+    groups = groups[still_open]
+    own = np.searchsorted(columns, chosen[groups])
+    edges, ends, first_state, states, state_in_whole = _renumber_edges(
+        whole, groups, columns, first_column
+    )
+    renumbered, period_in_whole, given = _merge_periods(whole, levels, columns, first_column, own)
 
-    first_entry = np.zeros(len(rows) + 1, np.uint32)
-    room = np.int64((whole.first_entry[rows + 1] - whole.first_entry[rows]).sum())
-    slot, amount, count = np.empty(room, np.uint32), np.empty(room, np.int64), 0
-    for k, row in enumerate(rows):
-        for entry in range(whole.first_entry[row], whole.first_entry[row + 1]):
-            new = renumbered[whole.slot[entry]]
-            if count > first_entry[k] and slot[count - 1] == new:
+    first_entry = np.zeros(len(columns) + 1, np.uint32)
+    room = np.int64((whole.first_entry[columns + 1] - whole.first_entry[columns]).sum())
+    period, amount, count = np.empty(room, np.uint32), np.empty(room, np.int64), 0
+    for k, column in enumerate(columns):
+        for entry in range(whole.first_entry[column], whole.first_entry[column + 1]):
+            new = renumbered[whole.period[entry]]
+            if count > first_entry[k] and period[count - 1] == new:
                 amount[count - 1] += whole.amount[entry]
                 count -= amount[count - 1] == 0
             else:
-                slot[count], amount[count] = new, whole.amount[entry]
+                period[count], amount[count] = new, whole.amount[entry]
                 count += 1
         first_entry[k + 1] = count
 
-    account_in_whole = whole.account[slot_in_whole]
-    closings = np.flatnonzero(slot_in_whole == whole.first_slot[account_in_whole + 1] - 1)
-    first_slot = np.zeros(len(closings) + 1, np.int64)
-    first_slot[1:] = closings + 1
+    stock_in_whole = whole.stock[period_in_whole]
+    finals = np.flatnonzero(period_in_whole == whole.first_period[stock_in_whole + 1] - 1)
+    first_period = np.zeros(len(finals) + 1, np.int64)
+    first_period[1:] = finals + 1
     graph = Graph(
-        first_row.astype(np.uint32),
-        wires,
+        first_column.astype(np.uint32),
+        edges,
         ends,
-        first_cell.astype(np.uint32),
-        cells,
-        whole.cost[rows],
+        first_state.astype(np.uint32),
+        states,
+        whole.cost[columns],
         first_entry,
-        slot[:count],
+        period[:count],
         amount[:count],
-        first_slot,
-        np.repeat(np.arange(len(closings)), first_slot[1:] - first_slot[:-1]),
+        first_period,
+        np.repeat(np.arange(len(finals)), first_period[1:] - first_period[:-1]),
         given,
-        whole.shortage[account_in_whole[closings]],
-        whole.surplus[account_in_whole[closings]],
+        whole.shortage[stock_in_whole[finals]],
+        whole.surplus[stock_in_whole[finals]],
     )
-    return Part(graph, own, choices, rows, cell_in_whole, slot_in_whole)
+    return Subproblem(graph, own, groups, columns, state_in_whole, period_in_whole)
 
 
 @compiled
-def _possible_rows(
-    whole: Graph, chosen: Ints, choices: Ints, regret: Floats, margin: float
+def _possible_columns(
+    whole: Graph, chosen: Ints, groups: Ints, reduced_cost: Floats, margin: float
 ) -> tuple[Ints, Ints]:
-    """Those for which the choice at the other end of each wire has a row too."""
-    cells, wires, ends = whole.cells, whole.wires, whole.ends
+    """The columns within the margin that have a match at the other end of each of their edges.
+
+    This is arc consistency. Also returns the first column of each group.
+    """
+    states, edges, ends = whole.states, whole.edges, whole.ends
     inside = np.zeros(len(chosen), np.bool_)
     room = 0
-    for choice in choices:
-        inside[choice] = True
-        room += int(whole.first_row[choice + 1]) - int(whole.first_row[choice])
-    # How many rows receive each cell, and how many send it.
-    support = np.zeros((2, whole.first_cell[-1]), np.int32)
-    rows, first_row, count = np.empty(room, np.int64), np.zeros(len(choices) + 1, np.int64), 0
-    for k, choice in enumerate(choices):
+    for group in groups:
+        inside[group] = True
+        room += int(whole.first_column[group + 1]) - int(whole.first_column[group])
+    # How many columns receive each state, and how many send it.
+    support = np.zeros((2, whole.first_state[-1]), np.int32)
+    columns, first_column, count = np.empty(room, np.int64), np.zeros(len(groups) + 1, np.int64), 0
+    for k, group in enumerate(groups):
         for port in range(PORTS):
-            wire, side = wires[choice, port], port // 2
-            if wire != NO_WIRE and not inside[ends[wire, side]]:
-                support[1 - side, cells[chosen[choice], port]] = 1
-        for row in range(whole.first_row[choice], whole.first_row[choice + 1]):
-            if regret[row] <= regret[chosen[choice]] + margin:
-                rows[count] = row
+            edge, side = edges[group, port], port // 2
+            if edge != NO_EDGE and not inside[ends[edge, side]]:
+                support[1 - side, states[chosen[group], port]] = 1
+        for column in range(whole.first_column[group], whole.first_column[group + 1]):
+            if reduced_cost[column] <= reduced_cost[chosen[group]] + margin:
+                columns[count] = column
                 count += 1
                 for port in range(PORTS):
-                    support[port // 2, cells[row, port]] += 1
-        first_row[k + 1] = count
-    support[:, NO_CELL] = 2**30
+                    support[port // 2, states[column, port]] += 1
+        first_column[k + 1] = count
+    support[:, NO_STATE] = 2**30
 
     alive, step, changed = np.ones(count, np.bool_), 1, True
     while changed:
         changed = False
         for k in range(0 if step > 0 else count - 1, count if step > 0 else -1, step):
-            a, b, c, d = cells[rows[k], 0], cells[rows[k], 1], cells[rows[k], 2], cells[rows[k], 3]
+            column = columns[k]
+            a, b, c, d = states[column, 0], states[column, 1], states[column, 2], states[column, 3]
             if alive[k] and min(support[1, a], support[1, b], support[0, c], support[0, d]) == 0:
                 alive[k], changed = False, True
                 support[0, a] -= 1
@@ -137,126 +145,135 @@ def _possible_rows(
                 support[1, c] -= 1
                 support[1, d] -= 1
         step = -step
-    return rows[:count][alive], firsts(alive.astype(np.int64))[first_row]
+    return columns[:count][alive], offsets(alive.astype(np.int64))[first_column]
 
 
 @compiled
-def _rewire(
-    whole: Graph, choices: Ints, rows: Ints, first_row: Ints
+def _renumber_edges(
+    whole: Graph, groups: Ints, columns: Ints, first_column: Ints
 ) -> tuple[Ints, Ints, Ints, Positions, Ints]:
-    wires = np.full((len(choices), PORTS), NO_WIRE)
-    ends = np.empty((2 * len(choices), 2), np.int64)
-    first_cell = np.ones(2 * len(choices) + 1, np.int64)
-    cells = np.zeros((len(rows), PORTS), np.uint32)
-    cell_in_whole = np.zeros(2 * len(rows) + 1, np.int64)
-    new_wire = np.full(len(whole.ends), NO_WIRE, np.int32)
-    new_cell = np.zeros(whole.first_cell[-1], np.int32)
+    """Renumber the edges and states that are left. Also returns each state in the whole."""
+    edges = np.full((len(groups), PORTS), NO_EDGE)
+    ends = np.empty((2 * len(groups), 2), np.int64)
+    first_state = np.ones(2 * len(groups) + 1, np.int64)
+    states = np.zeros((len(columns), PORTS), np.uint32)
+    state_in_whole = np.zeros(2 * len(columns) + 1, np.int64)
+    new_edge = np.full(len(whole.ends), NO_EDGE, np.int32)
+    new_state = np.zeros(whole.first_state[-1], np.int32)
     count = 0
-    for k, choice in enumerate(choices):
-        # A single wire of either kind takes the first port of that kind.
+    for k, group in enumerate(groups):
+        # A single incoming or outgoing edge takes the first port of its direction.
         free_port = [0, 2]
         for port in range(PORTS):
-            wire, side = whole.wires[choice, port], port // 2
-            if wire == NO_WIRE:
+            edge, side = whole.edges[group, port], port // 2
+            if edge == NO_EDGE:
                 continue
             if side == 1:
-                beyond = first_cell[count]
-                for row in rows[first_row[k] : first_row[k + 1]]:
-                    if not new_cell[whole.cells[row, port]]:
-                        new_cell[whole.cells[row, port]] = beyond
-                        cell_in_whole[beyond] = whole.cells[row, port]
+                beyond = first_state[count]
+                for column in columns[first_column[k] : first_column[k + 1]]:
+                    if not new_state[whole.states[column, port]]:
+                        new_state[whole.states[column, port]] = beyond
+                        state_in_whole[beyond] = whole.states[column, port]
                         beyond += 1
-                if beyond > first_cell[count] + 1:
-                    new_wire[wire], first_cell[count + 1] = count, beyond
+                if beyond > first_state[count] + 1:
+                    new_edge[edge], first_state[count + 1] = count, beyond
                     count += 1
-            if new_wire[wire] != NO_WIRE:
-                wires[k, free_port[side]], ends[new_wire[wire], 1 - side] = new_wire[wire], k
-                for own in range(first_row[k], first_row[k + 1]):
-                    cells[own, free_port[side]] = new_cell[whole.cells[rows[own], port]]
+            if new_edge[edge] != NO_EDGE:
+                edges[k, free_port[side]], ends[new_edge[edge], 1 - side] = new_edge[edge], k
+                for own in range(first_column[k], first_column[k + 1]):
+                    states[own, free_port[side]] = new_state[whole.states[columns[own], port]]
                 free_port[side] += 1
-    return wires, ends[:count], first_cell[: count + 1], cells, cell_in_whole[: first_cell[count]]
+    return (
+        edges,
+        ends[:count],
+        first_state[: count + 1],
+        states,
+        state_in_whole[: first_state[count]],
+    )
 
 
 @compiled
-def reach(graph: Graph, rows: Ints, found: Ints) -> int:
-    """How far the rows of one choice can move the levels.
+def effect_ranges(graph: Graph, columns: Ints, found: Ints) -> int:
+    """Work out how far the columns of one group can move the levels.
 
-    Fills `found` with the slots that they touch, in order, each with the step that the lowest and
-    the highest effect on its account takes there. Returns how many there are.
+    Fills `found` with the periods that they touch, in order, each with the step that the lowest and
+    the highest effect on its stock takes there. Returns how many there are.
     """
-    first_entry, slot, amount, account = graph.first_entry, graph.slot, graph.amount, graph.account
+    first_entry, period, amount, stock = graph.first_entry, graph.period, graph.amount, graph.stock
     count = 0
-    for row in rows:
-        for entry in range(first_entry[row], first_entry[row + 1]):
+    for column in columns:
+        for entry in range(first_entry[column], first_entry[column + 1]):
             at = count
-            while at and found[at - 1, 0] > slot[entry]:
+            while at and found[at - 1, 0] > period[entry]:
                 at -= 1
-            if not at or found[at - 1, 0] != slot[entry]:
+            if not at or found[at - 1, 0] != period[entry]:
                 for k in range(count, at, -1):
                     found[k, 0] = found[k - 1, 0]
-                found[at, 0] = slot[entry]
+                found[at, 0] = period[entry]
                 count += 1
     for k in range(count):
         found[k, 1], found[k, 2] = 2**30, -(2**30)
-    for row in rows:
-        entry, effect = first_entry[row], 0
+    for column in columns:
+        entry, effect = first_entry[column], 0
         for k in range(count):
-            if k and account[found[k, 0]] != account[found[k - 1, 0]]:
+            if k and stock[found[k, 0]] != stock[found[k - 1, 0]]:
                 effect = 0
-            if entry < first_entry[row + 1] and slot[entry] == found[k, 0]:
+            if entry < first_entry[column + 1] and period[entry] == found[k, 0]:
                 effect += amount[entry]
                 entry += 1
             found[k, 1], found[k, 2] = min(found[k, 1], effect), max(found[k, 2], effect)
     for k in range(count - 1, 0, -1):
-        if account[found[k, 0]] == account[found[k - 1, 0]]:
+        if stock[found[k, 0]] == stock[found[k - 1, 0]]:
             found[k, 1] -= found[k - 1, 1]
             found[k, 2] -= found[k - 1, 2]
     return count
 
 
 @compiled
-def _merge_slots(
-    whole: Graph, levels: Ints, rows: Ints, first_row: Ints, own: Ints
+def _merge_periods(
+    whole: Graph, levels: Ints, columns: Ints, first_column: Ints, own: Ints
 ) -> tuple[Ints, Ints, Ints]:
-    """The new slot of each old one, an old one for each new, and what each new one is given."""
+    """The new period of each old one, an old one for each new, and what each new one is given."""
     size = len(levels)
-    # For each slot: the step of the lowest effect of all rows, and what the chosen rows enter.
+    # For each period: the step in the lowest effect of all columns, and what the chosen ones add.
     lowest, entered = np.zeros(size, np.int64), np.zeros(size, np.int64)
     touched, adds = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
     in_play = np.zeros(len(whole.shortage), np.bool_)
     found = np.empty((size, 3), np.int64)
     for k, mine in enumerate(own):
-        for j in range(reach(whole, rows[first_row[k] : first_row[k + 1]], found)):
-            touched[found[j, 0]] = in_play[whole.account[found[j, 0]]] = True
+        for j in range(effect_ranges(whole, columns[first_column[k] : first_column[k + 1]], found)):
+            touched[found[j, 0]] = in_play[whole.stock[found[j, 0]]] = True
             lowest[found[j, 0]] += found[j, 1]
-        for entry in range(whole.first_entry[rows[mine]], whole.first_entry[rows[mine] + 1]):
-            entered[whole.slot[entry]] += whole.amount[entry]
-    for row in rows:
-        for entry in range(whole.first_entry[row], whole.first_entry[row + 1]):
-            adds[whole.slot[entry]] |= whole.amount[entry] > 0
+        for entry in range(whole.first_entry[columns[mine]], whole.first_entry[columns[mine] + 1]):
+            entered[whole.period[entry]] += whole.amount[entry]
+    for column in columns:
+        for entry in range(whole.first_entry[column], whole.first_entry[column + 1]):
+            adds[whole.period[entry]] |= whole.amount[entry] > 0
 
-    renumbered, slot_in_whole = np.empty(size, np.int64), np.empty(size, np.int64)
+    renumbered, period_in_whole = np.empty(size, np.int64), np.empty(size, np.int64)
     given, count = np.empty(size, np.int64), 0
-    for account in np.flatnonzero(in_play):
-        closing = whole.first_slot[account + 1] - 1
-        # `floor` is the least that the rest leaves in the account while the newest slot lasts.
+    for stock in np.flatnonzero(in_play):
+        final = whole.first_period[stock + 1] - 1
+        # `floor` is the least that the rest leaves in the stock during the newest period.
         ours = worst = before = 0
         floor, begun = 0, False
-        for slot in range(whole.first_slot[account], closing + 1):
-            ours += entered[slot]
-            rest = levels[slot] - ours
-            if touched[slot] or slot == closing:
+        for period in range(whole.first_period[stock], final + 1):
+            ours += entered[period]
+            rest = levels[period] - ours
+            if touched[period] or period == final:
                 binds = (
-                    begun and floor + worst < 0 and (adds[slot] or rest > floor or slot == closing)
+                    begun
+                    and floor + worst < 0
+                    and (adds[period] or rest > floor or period == final)
                 )
                 if binds:
                     given[count], before = floor - before, floor
                     count += 1
-                if binds or not begun or slot == closing:
-                    slot_in_whole[count] = slot
-                worst += lowest[slot]
-                floor, begun, renumbered[slot] = rest, True, count
+                if binds or not begun or period == final:
+                    period_in_whole[count] = period
+                worst += lowest[period]
+                floor, begun, renumbered[period] = rest, True, count
             floor = min(floor, rest)
         given[count] = floor - before
         count += 1
-    return renumbered, slot_in_whole[:count], given[:count]
+    return renumbered, period_in_whole[:count], given[:count]

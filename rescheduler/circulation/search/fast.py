@@ -1,9 +1,9 @@
-"""The fast search: from a first solution, ever better ones through small integer programs.
+"""The fast search, which goes from a first solution to ever better ones on two threads.
 
-The leading strand prices the whole model, which gives the bound and each row's regret. It then
-solves ever larger cores of the whole, which raises the bound further, for as long as those are
-quick. The following strand improves the best solution part by part from the first rough prices on,
-and the leading one joins it.
+The bounding thread runs the dual ascent on the whole graph, which gives the lower bound and each
+column's reduced cost. It then solves ever larger core problems, which raises the bound further, for
+as long as those are quick. The other thread runs the large neighbourhood search from the first
+rough multipliers on, and the bounding thread joins it.
 """
 
 import time
@@ -13,147 +13,155 @@ from threading import Event
 import numpy as np
 
 from rescheduler.circulation.graph.core import cost, solve_core, threshold
-from rescheduler.circulation.graph.lagrangian import Appraisal, Relaxation
-from rescheduler.circulation.search.incumbent import Incumbent
-from rescheduler.circulation.search.lns import Explorer
+from rescheduler.circulation.graph.lagrangian import DualSolution
+from rescheduler.circulation.search.bounding import ascend_whole
+from rescheduler.circulation.search.incumbent import Incumbent, Penalties
+from rescheduler.circulation.search.lns import LargeNeighbourhoodSearch
 from rescheduler.circulation.search.presolved import PresolvedGraph
 from rescheduler.circulation.search.repair import repair
-from rescheduler.solver.arrays import Floats, Mask
+from rescheduler.solver.arrays import Mask
 from rescheduler.solver.deadline import Deadline
-
-SMALL = 3000
-"""Arcs up to which the whole model is solved without any prices."""
-HEAD_START = 0.1
-"""Seconds after which the other strand prices such a model all the same, for an early bound."""
-LARGE = 9000
-"""Choices beyond which there is no core of the whole, and its prices are worked out only once."""
-ROUNDS = 6
-"""Of climbing, between two appraisals."""
-SETTLED = 3e-4
-"""The climb ends once it is cold, and an appraisal adds less than this share to the bound."""
-ASTRAY, MOST_CARE = 5, 4
-"""Appraisals without a gain, after which it goes back in shorter strides, and how often."""
-CORE_SHARE = 0.2
-"""Of the time so far, or of a few seconds, that one core of the whole may take."""
 
 
 class FastSearch:
-    def __init__(self, incumbent: Incumbent) -> None:
-        self._incumbent = incumbent
-        self._began = time.monotonic()
-        self._latest: Appraisal | None = None
-        self._priced = Event()
-        self._small = False
+    """The work of the two search threads, and what the one hands to the other."""
 
-    def lead(self) -> None:
+    def __init__(self, incumbent: Incumbent) -> None:
+        self._incumbent, self._params = incumbent, incumbent.params
+        self._began = time.monotonic()
+        self._presolved: PresolvedGraph | None = None
+        self._latest: tuple[int, DualSolution] | None = None
+        """The best dual solution of the latest ascent, with a version number that counts up."""
+        self._handed_over = Event()
+        """Set when `run_lns` has what it needs to start, or when it never will."""
+
+    def run_bounding(self) -> None:
+        """The bounding thread, which runs until the search ends."""
         incumbent = self._incumbent
         try:
             with suppress(TimeoutError):
-                self._terrain = terrain = PresolvedGraph(incumbent)
-                small = len(incumbent.model.arcs) <= SMALL or not len(terrain.time)
-                if small and len(terrain.time):
-                    self._small = True
-                    self._priced.set()
+                with incumbent.recorder.phase("presolve"):
+                    self._presolved = presolved = PresolvedGraph(incumbent)
+                if presolved.is_small:
+                    self._handed_over.set()
                 while not incumbent.deadline.expired:
-                    penalties = incumbent.penalties
-                    if small:
-                        every = np.ones(len(terrain.plain.cost), dtype=bool)
-                        bound = self._solve_core(every, penalties, incumbent.deadline, lean=False)
-                        incumbent.update_bound(terrain.offset_under(penalties) + bound, penalties)
-                        incumbent.rest(penalties)
+                    if presolved.is_small:
+                        self._solve_whole(presolved, incumbent.penalties)
                     else:
-                        self._work_under(penalties)
+                        self._search_under(presolved, incumbent.penalties)
         finally:
-            self._priced.set()
+            self._handed_over.set()
 
-    def follow(self) -> None:
-        self._priced.wait()
-        if self._small:
-            time.sleep(HEAD_START)
+    def run_lns(self) -> None:
+        """The other thread, which runs until the search ends."""
+        self._handed_over.wait()
+        incumbent, presolved = self._incumbent, self._presolved
+        if presolved is None or not presolved.groups:
+            return
+        if presolved.is_small:
+            # The bounding thread is busy in HiGHS, which may take long to give a bound.
+            time.sleep(self._params.head_start)
             with suppress(TimeoutError):
-                while not self._incumbent.deadline.expired:
-                    self._work_under(self._incumbent.penalties)
-        elif self._latest:
-            explorer = Explorer(self._incumbent, self._terrain, seed=0)
-            while not self._incumbent.deadline.expired:
-                explorer.improve(self._latest)
+                while not incumbent.deadline.expired:
+                    self._search_under(presolved, incumbent.penalties)
+        else:
+            lns = LargeNeighbourhoodSearch(incumbent, presolved, stream=0)
+            while self._latest and not incumbent.deadline.expired:
+                version, dual = self._latest
+                lns.improve(dual, version)
 
-    def _work_under(self, penalties: Floats) -> None:
-        """Until the search ends, or the penalties change."""
-        incumbent, terrain = self._incumbent, self._terrain
-        whole, choices = self._relax(penalties), len(terrain.time)
-        if incumbent.model.plans_afresh:
-            regret, morning = terrain.of_arcs(whole.regret), terrain.morning(whole.share)
+    def _solve_whole(self, presolved: PresolvedGraph, penalties: Penalties) -> None:
+        """Solve a small model by branch and bound, and wait for a reason to do so again."""
+        incumbent, every = self._incumbent, np.ones(len(presolved.plain.cost), dtype=bool)
+        bound = self._solve_core(presolved, every, penalties, incumbent.deadline, lean=False)
+        incumbent.update_bound(presolved.offset_under(penalties) + bound, penalties)
+        incumbent.wait_for_penalties(penalties)
+
+    def _search_under(self, presolved: PresolvedGraph, penalties: Penalties) -> None:
+        """Ascend, and then alternate cores and neighbourhoods until the penalties change."""
+        incumbent, params, model = self._incumbent, self._params, self._incumbent.model
+        dual = self._ascend(presolved, penalties)
+        if model.plans_afresh:
+            with incumbent.recorder.phase("repair"):
+                start_inventory = presolved.start_inventory(dual.marginal)
+                guided = repair(
+                    model, params, presolved.of_arcs(dual.reduced_cost), start_inventory
+                )
             # Its few cancellations are mended much sooner than all else in the first solution.
-            incumbent.submit(repair(incumbent.model, regret, morning), regardless=choices > LARGE)
-        self._priced.set()
-        explorer = Explorer(incumbent, terrain, seed=1 + len(incumbent.penalised))
-        while choices > LARGE and not incumbent.deadline.expired:
-            explorer.improve(whole)
-        rows, due = 1.7 * choices + 800, 0.0
-        while incumbent.penalties is penalties and not incumbent.deadline.expired:
-            if (began := time.monotonic()) < due:
-                explorer.improve(whole)
+            incumbent.submit(guided, regardless=presolved.is_large)
+        self._handed_over.set()
+        lns = LargeNeighbourhoodSearch(incumbent, presolved, stream=1 + len(incumbent.penalised))
+        while presolved.is_large and not incumbent.deadline.expired:
+            lns.improve(dual)
+        size = params.core_columns_per_group * presolved.groups + params.core_extra_columns
+        next_core = 0.0
+        while not incumbent.has_changed(penalties) and not incumbent.deadline.expired:
+            if (began := time.monotonic()) < next_core:
+                lns.improve(dual)
                 continue
-            seconds = CORE_SHARE * max(began - self._began, 4)
-            # No solution with a row of more regret than this is notably better than the best.
-            enough = cost(terrain.graph(penalties), terrain.best()) - whole.bound
-            limit = min(enough - incumbent.allowance / 2, threshold(whole.regret, rows))
-            tempered = whole.tempered(terrain.plain, terrain.best(), terrain.grain(whole.share))
-            core = (whole.regret <= limit) | (
-                (whole.regret <= enough) & (tempered <= threshold(tempered, 0.9 * rows))
-            )
-            within = self._solve_core(core, penalties, incumbent.deadline.within(seconds))
-            incumbent.update_bound(
-                terrain.offset_under(penalties) + min(within, whole.bound + limit), penalties
-            )
+            seconds = max(params.core_time_share * (began - self._began), params.min_core_seconds)
+            self._bound_by_core(presolved, penalties, dual, size, seconds)
             if (took := time.monotonic() - began) < seconds:
-                rows += (rows - choices) * 0.6
-            due = time.monotonic() + (0 if took < seconds / 3 else 4 * took)
+                size += (size - presolved.groups) * params.core_growth
+            next_core = time.monotonic() + (0 if took < seconds / 3 else params.core_pause * took)
+
+    def _ascend(self, presolved: PresolvedGraph, penalties: Penalties) -> DualSolution:
+        """Go on from the latest multipliers, and hand each better set to the other thread."""
+        incumbent = self._incumbent
+        version, start = (
+            (self._latest[0], self._latest[1].multipliers) if self._latest else (0, None)
+        )
+        with incumbent.recorder.phase("dual_ascent"):
+            for dual in ascend_whole(incumbent, presolved, penalties, start):
+                version += 1
+                self._latest = version, dual
+                # The guided repair replaces a large day plan's first solution, and any work on it.
+                if not (incumbent.model.plans_afresh and presolved.is_large):
+                    self._handed_over.set()
+        return dual
+
+    def _bound_by_core(
+        self,
+        presolved: PresolvedGraph,
+        penalties: Penalties,
+        dual: DualSolution,
+        size: float,
+        seconds: float,
+    ) -> None:
+        """Solve a core of about `size` columns.
+
+        A solution outside it costs at least the dual bound plus the least reduced cost left out.
+        """
+        incumbent, params, reduced_cost = self._incumbent, self._params, dual.reduced_cost
+        # A column with a reduced cost above the gap is in no solution that beats the incumbent.
+        gap = cost(presolved.graph(penalties), presolved.best()) - dual.bound
+        limit = min(gap - incumbent.absolute_gap / 2, threshold(reduced_cost, size))
+        high_stakes = params.high_stakes * presolved.cost_scale(dual.marginal)
+        scaled = dual.scaled_reduced_cost(presolved.plain, presolved.best(), high_stakes)
+        promising = scaled <= threshold(scaled, params.scaled_core_share * size)
+        core = (reduced_cost <= limit) | ((reduced_cost <= gap) & promising)
+        inside = self._solve_core(presolved, core, penalties, incumbent.deadline.within(seconds))
+        bound = min(inside, dual.bound + limit)
+        incumbent.update_bound(presolved.offset_under(penalties) + bound, penalties)
 
     def _solve_core(
-        self, rows: Mask, penalties: Floats, deadline: Deadline, lean: bool = True
+        self,
+        presolved: PresolvedGraph,
+        columns: Mask,
+        penalties: Penalties,
+        deadline: Deadline,
+        lean: bool = True,
     ) -> float:
-        terrain, best = self._terrain, self._terrain.best()
-        return solve_core(
-            terrain.graph(penalties),
-            best,
-            rows,
-            deadline,
-            self._incumbent.allowance / 2,
-            lambda found: terrain.offer(found, best),
-            lean=lean,
-        )
-
-    def _relax(self, penalties: Floats) -> Appraisal:
-        incumbent, terrain, graph = self._incumbent, self._terrain, self._terrain.graph(penalties)
-        grain, share = terrain.grain(), terrain.shares(terrain.best())
-        relaxation = Relaxation(graph, 1.5 * grain, self._latest.prices if self._latest else None)
-        best, cold, astray, care = None, 0, 0, 0
-        while True:
-            for _ in range(ROUNDS):
-                incumbent.deadline.raise_if_expired()
-                relaxation.climb(grain / 8, terrain.straying(share))
-                share = relaxation.share
-                grain = terrain.grain(share)
-            found = relaxation.appraise()
-            incumbent.update_bound(terrain.offset_under(penalties) + found.bound, penalties)
-            if penalties.any():
-                incumbent.update_bound(
-                    terrain.offset + relaxation.appraise(terrain.plain).bound, None
-                )
-            gain = found.bound - best.bound if best else np.inf
-            self._latest = best = found if gain > 0 or not best else best
-            # Mending a large day's first solution would be wasted: the prices give a better one.
-            if not (incumbent.model.plans_afresh and len(terrain.time) > LARGE):
-                self._priced.set()
-            cold += relaxation.heat < grain / 4
-            outdated = incumbent.penalties is not penalties and len(terrain.time) <= LARGE
-            if outdated or (cold > 1 and gain < SETTLED * grain * len(terrain.time)):
-                return best
-            # Prices that swing look like prices with far to go, and so never cool down.
-            if (astray := 0 if gain > 0 else astray + 1) == ASTRAY:
-                if (care := care + 1) > MOST_CARE:
-                    return best
-                astray, share, grain = 0, best.share, terrain.grain(best.share)
-                relaxation = Relaxation(graph, 1.5 * grain, best.prices, care)
+        incumbent, best = self._incumbent, presolved.best()
+        incumbent.recorder.count("cores")
+        with incumbent.recorder.phase("cores"):
+            return solve_core(
+                presolved.graph(penalties),
+                best,
+                columns,
+                deadline,
+                incumbent.absolute_gap / 2,
+                lambda found: presolved.submit(found, best),
+                presolve_rounds=self._params.core_presolve_rounds,
+                lean=lean,
+            )

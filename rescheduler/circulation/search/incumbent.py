@@ -1,8 +1,9 @@
-"""Where the strands of a search post their solutions and bounds, and where the best is read."""
+"""The best solution and bound so far, which the search threads write and the pipeline reads."""
 
 import threading
 import time
 from collections.abc import Set as AbstractSet
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,22 @@ from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.deadline import Deadline
 
 TOLERANCE = 1e-4
-NOTABLE = 0.003
-"""A gain of this share of the cost is worth a proposal at once, unless far more is to come."""
+"""Costs that differ by less than this count as equal."""
+
+
+class Penalties(NamedTuple):
+    """The extra cost of each arc, for its shunting moves that did not fit."""
+
+    version: int
+    """It counts up with each change, from 0 for no penalties."""
+    cost: Floats
 
 
 class Incumbent:
-    """Thread safe. A solution's score is its cost plus its penalties."""
+    """The best solution of one model, with its lower bound. It is thread safe.
+
+    A solution's score is its cost plus its penalties, and the best is the one of least score.
+    """
 
     def __init__(
         self,
@@ -38,31 +49,33 @@ class Incumbent:
         self.best: Ints | None = None
         self.score = np.inf
         self.bound = -np.inf
-        """On the cost of any solution to the whole problem."""
-        self.penalties: Floats = np.zeros(len(model.arcs))
-        """On arcs with shunting that did not fit. Replaced, never changed in place."""
+        """A lower bound on the cost of any solution of the model, without penalties."""
+        self.penalties = Penalties(0, np.zeros(len(model.arcs)))
+        """They are replaced and never changed in place, so a thread can keep its copy."""
         self._score_bound = -np.inf
         self.penalised: set[MoveKey] = set()
         self._opened = time.monotonic()
         self._taken = np.inf
         """The score of the solution that was last taken to be checked."""
-        self._lost = 0.0
+        self._cancellation_cost = 0.0
         self._failure: BaseException | None = None
         self._closed = False
         self._changed = threading.Condition()
 
     @property
-    def stake(self) -> float:
-        """The cost of the best without its cancellations, which would dwarf any gap."""
+    def cost_without_cancellations(self) -> float:
+        """The cost to which the relative gap applies, since a cancellation would dwarf any gap."""
         with self._changed:
             if self.best is None:
                 return 0.0
-            return float(self.score - self._lost - self.penalties[self.best].sum())
+            return float(
+                self.score - self._cancellation_cost - self.penalties.cost[self.best].sum()
+            )
 
     @property
-    def allowance(self) -> float:
-        """How far above the bound the best may be, to count as proved."""
-        return self.gap * self.stake + TOLERANCE
+    def absolute_gap(self) -> float:
+        """How far above the bound the best may be, and still count as optimal."""
+        return self.gap * self.cost_without_cancellations + TOLERANCE
 
     def _cancellations(self, chosen: Ints) -> float:
         cancelled = (self.model.compositions(chosen) == EMPTY).sum()
@@ -71,23 +84,27 @@ class Incumbent:
     @property
     def proved(self) -> bool:
         with self._changed:
-            return self.best is not None and self.score - self._score_bound <= self.allowance
+            return self.best is not None and self.score - self._score_bound <= self.absolute_gap
 
-    def submit(self, chosen: Ints, *, regardless: bool = False) -> None:
-        """It becomes the best if it is better, or else `regardless`."""
-        cost, lost = self.model.cost(chosen), self._cancellations(chosen)
+    def submit(self, chosen: Ints, *, regardless: bool = False) -> bool:
+        """Make a solution the best if it is better, or else `regardless`. Says whether it did."""
+        cost, cancellations = self.model.cost(chosen), self._cancellations(chosen)
         with self._changed:
-            score = cost + self.penalties[chosen].sum()
-            if regardless or score < self.score - TOLERANCE:
-                self.best, self.score = chosen, score
-                self._lost = lost
-                self._changed.notify_all()
+            score = cost + self.penalties.cost[chosen].sum()
+            if not regardless and score >= self.score - TOLERANCE:
+                return False
+            self.best, self.score = chosen, score
+            self._cancellation_cost = cancellations
+            self._changed.notify_all()
+            return True
 
-    def update_bound(self, bound: float, penalties: Floats | None) -> None:
-        """Post a bound on the score of all solutions, as it was under `penalties` or under none."""
+    def update_bound(self, bound: float, penalties: Penalties | None) -> None:
+        """Note a bound on the score of all solutions, under these penalties or under none."""
         with self._changed:
-            if penalties is None or not penalties.any():
+            if penalties is None or not penalties.cost.any():
                 self.bound = max(self.bound, bound)
+                if self.model.problem.scope is None:
+                    self.recorder.bound(bound)
             if bound > self._score_bound:
                 self._score_bound = bound
                 self._changed.notify_all()
@@ -97,16 +114,17 @@ class Incumbent:
         with self._changed:
             if not (new := moves - self.penalised):
                 return
-            shunts = self.model.makes(new)
+            made = self.model.makes(new)
             self.penalised.update(new)
-            if shunts.any():
-                self.penalties = self.penalties + self.conflict_price * shunts
+            if made.any():
+                version, cost = self.penalties
+                self.penalties = Penalties(version + 1, cost + self.conflict_price * made)
                 if self.best is not None:
-                    self.score += self.conflict_price * shunts[self.best].sum()
+                    self.score += self.conflict_price * made[self.best].sum()
                 self._taken = np.inf
 
     def next(self, seen: Ints | None, effort: float) -> Ints | None:
-        """Wait for a best other than `seen`. None once there will be no other in time.
+        """Wait for a best solution other than `seen`. None once there will be no other in time.
 
         Making a plan of it takes `effort` seconds from the search, so a small gain is held back
         for a while, in case another follows.
@@ -117,32 +135,35 @@ class Incumbent:
                 if self._failure:
                     raise self._failure
                 over = self.proved or self.deadline.expired
-                if self.best is not seen:
-                    gain, to_go = self._taken - self.score, self.score - self._score_bound
-                    notable = gain > max(NOTABLE * self.stake, min(to_go, self.stake) / 3)
-                    rest = (
-                        min(effort, 1) * effort
-                        if notable
-                        else max(4 * effort, (began - self._opened) / 10)
-                    )
-                    if (
-                        over
-                        or time.monotonic() > began + rest
-                        or self.deadline.remaining < 3 * effort
-                    ):
+                if self.best is not None and (seen is None or not np.array_equal(self.best, seen)):
+                    due = time.monotonic() > began + self._holding_time(effort, began)
+                    if over or due or self.deadline.remaining < 3 * effort:
                         self._taken = self.score
                         return self.best
                 if over:
                     return None
                 self._changed.wait(min(self.deadline.remaining, 0.02))
 
-    def rest(self, penalties: Floats) -> None:
-        """Let a strand that is done wait until the penalties change or the search ends."""
+    def _holding_time(self, effort: float, now: float) -> float:
+        """For how many seconds the best is held back, which is less for a notable gain."""
+        gain, to_go = self._taken - self.score, self.score - self._score_bound
+        cost = self.cost_without_cancellations
+        if gain > max(self.params.notable_gain * cost, min(to_go, cost) / 3):
+            return min(effort, 1) * effort
+        return max(4 * effort, (now - self._opened) / 10)
+
+    def has_changed(self, penalties: Penalties) -> bool:
+        """Whether newer penalties have replaced these."""
+        return self.penalties.version != penalties.version
+
+    def wait_for_penalties(self, known: Penalties) -> None:
+        """Let a thread that is done wait until there are newer penalties, or the search ends."""
         with self._changed:
-            while self.penalties is penalties and not self.deadline.expired:
+            while not self.has_changed(known) and not self.deadline.expired:
                 self._changed.wait(min(self.deadline.remaining, 1))
 
     def close(self, failure: BaseException | None = None) -> None:
+        """End the search. A thread's `failure` is raised again by `next`."""
         with self._changed:
             self._closed = True
             self._failure = self._failure or failure

@@ -1,7 +1,9 @@
-"""A first solution in one sweep through the day, without a solver.
+"""The repair heuristic: a first solution in one greedy sweep through the day, without a solver.
 
-The sweep cannot fail: a train can always be stabled where it is able to turn, and a trip without
-stock can always be cancelled. It ignores the pools, and turns cut trains by the standard measure.
+A backward pass of dynamic programming gives each arc its cost-to-go, as if units were never short.
+The sweep then takes the cheapest arc for which the units are there. It cannot fail: a train can
+always be stabled where it is able to turn, and a trip without units can always be cancelled. It
+ignores the pools, and turns cut trains by the standard measure.
 """
 
 from typing import NamedTuple
@@ -13,80 +15,87 @@ from rescheduler.circulation.model.balance import Balance
 from rescheduler.circulation.model.compositions import EMPTY
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.transitions import ABSENT, Field
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.solver.arrays import Floats, Ints
 from rescheduler.solver.jit import compiled
 
-BORROWING = 30_000.0
-"""The sweep's price on each departure from the plan in force: a unit borrowed, or an hour run.
-
-It cannot see who will need a unit later, so it takes no more than planned unless that pays well.
-"""
-
 
 class _Steps(NamedTuple):
-    """A step is one decision: a connection on offer, or a trip end without any."""
+    """The decisions of the sweep in order: connections on offer, and trip ends without any."""
 
     trips: Ints
-    """Up to two that arrive, and two that depart."""
+    """For each step, up to two trips that arrive and two that depart."""
     linked: Ints
-    """The first arc of its connection, and one beyond the last. Likewise the next two."""
+    """For each step, the first arc of its connection and one beyond the last."""
     finishes: Ints
-    """Of each trip."""
+    """For each trip, the same range of the arcs by which it ends in a yard."""
     starts: Ints
+    """For each trip, the same range of the arcs by which it starts from a yard."""
     together: Ints
+    """For each step, whether its train must stay together unless it is cancelled."""
     nodes: Ints
-    """Of each arc."""
+    """The nodes of each arc."""
 
 
-class _Stock(NamedTuple):
-    """A ledger while the sweep goes on."""
+class _Levels(NamedTuple):
+    """The levels of a balance while the sweep goes on, and the entries of each arc in it."""
 
     level: Floats
     claimed: Floats
-    """Up to each slot."""
-    account: Ints
-    account_end: Ints
+    """What trains out of scope have taken, up to each period."""
+    stock: Ints
+    stock_end: Ints
     first_entry: Ints
-    slot: Ints
+    period: Ints
     amount: Floats
 
 
 def repair(
     model: Model,
-    regret: Floats | None = None,
-    morning: Floats | None = None,
+    params: SearchParameters = DEFAULT_PARAMETERS,
+    reduced_cost: Floats | None = None,
+    start_inventory: Floats | None = None,
     penalties: Floats | float = 0,
 ) -> Ints:
-    """With the `regret` of each arc, it goes by that instead of by the plan in force.
+    """A solution that keeps to the plan in force, or follows each arc's `reduced_cost` if given.
 
-    With a `morning` stock for each yard, the rest of the fleet only saves trips from cancellation.
+    With a `start_inventory` for each yard, the rest of the fleet only saves trips from
+    cancellation.
     """
     steps = _list_steps(model)
-    outlook = _look_ahead(steps, *_prices(model, penalties)) if regret is None else regret
+    cost_to_go = reduced_cost
+    if cost_to_go is None:
+        cost_to_go = _cost_to_go(steps, *_costs(model, penalties, params.deviation_penalty))
     node = model.node[np.arange(len(model.trips)), model.in_force]
-    stocks = _stock(model.inventory), _stock(model.platforms)
+    stocks = _levels(model.inventory), _levels(model.platforms)
     unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
-    if morning is not None:
-        stocks[0].level[:] += morning[model.inventory.account]
-        unplaced -= model.of_type @ morning
-    at_hand = unplaced if morning is None else np.zeros_like(unplaced)
-    return np.sort(_sweep(steps, outlook, node, model.node_composition, *stocks, unplaced, at_hand))
+    if start_inventory is not None:
+        stocks[0].level[:] += start_inventory[model.inventory.account]
+        unplaced -= model.of_type @ start_inventory
+    at_hand = unplaced if start_inventory is None else np.zeros_like(unplaced)
+    return np.sort(
+        _sweep(steps, cost_to_go, node, model.node_composition, *stocks, unplaced, at_hand)
+    )
 
 
-def _stock(ledger: Balance) -> _Stock:
-    change = ledger.change.copy()
+def _levels(balance: Balance) -> _Levels:
+    change = balance.change.copy()
     change.eliminate_zeros()
     entries = change.indptr.astype(np.int64), change.indices.astype(np.int64), change.data
-    return _Stock(
-        ledger.accumulate(0), ledger.claimed.cumsum(), ledger.account, ledger.account_end, *entries
+    return _Levels(
+        balance.accumulate(0),
+        balance.claimed.cumsum(),
+        balance.account,
+        balance.account_end,
+        *entries,
     )
 
 
 def _list_steps(model: Model) -> _Steps:
     arcs, links, count = model.arcs, model.problem.links.connections, len(model.trips)
 
-    def ranges(way: ArcKind, owner: Ints, owners: int) -> Ints:
-        own = np.flatnonzero(arcs.kind == way)
+    def ranges(kind: ArcKind, owner: Ints, owners: int) -> Ints:
+        own = np.flatnonzero(arcs.kind == kind)
         first, last = (
             np.searchsorted(owner[own], np.arange(owners), side) for side in ("left", "right")
         )
@@ -100,7 +109,7 @@ def _list_steps(model: Model) -> _Steps:
     uncouples = arcs.link[planned[arcs[Field.UNCOUPLED][planned] != 0]]
     arrives, departs = model.arrivals, model.departures
     first_in = np.where(joined[:, 0] == ABSENT, joined[:, 1], joined[:, 0])
-    # A turnaround that the plan in force passes over, the sweep does too.
+    # The sweep passes over a turnaround if the plan in force does.
     binding = np.array([c.carries_passengers or c.pooled for c in links], dtype=bool)
     kept = binding | bool(model.breaches) | ~np.isin(first_in, arcs.trips[stabled, Field.ARRIVES])
     time = np.append(departs, 2**40)[joined[:, 2:]].min(axis=1)
@@ -125,65 +134,75 @@ def _list_steps(model: Model) -> _Steps:
     )
 
 
-def _prices(model: Model, penalties: Floats | float) -> tuple[Floats, Floats]:
-    """Of each node and each arc, with the price of leaving the plan in force."""
+def _costs(
+    model: Model, penalties: Floats | float, deviation_penalty: float
+) -> tuple[Floats, Floats]:
+    """The cost of each node and each arc, with a penalty for leaving the plan in force.
+
+    The sweep cannot see who will need a unit later, so it should take no more than planned unless
+    that pays well.
+    """
     catalogue, planned = model.catalogue, model.in_force[model.node_trip]
     apart = np.abs(catalogue.counts[:, None] - catalogue.counts).sum(axis=2)
     apart = apart + 0.1 * (not model.plans_afresh) * (1 - np.eye(len(catalogue)))
-    # A price on every trip would add up along a duty, so it is spread by running time.
+    # A penalty on every trip would add up along a duty, so it is spread by running time.
     hours = (model.arrivals - model.departures) / 3600
-    own = (
+    node_cost = (
         model.node_cost
-        + BORROWING * apart[model.node_composition, planned] * hours[model.node_trip]
+        + deviation_penalty * apart[model.node_composition, planned] * hours[model.node_trip]
     )
     borrowed = 1 + catalogue.size[model.arcs[Field.FROM_YARD]]
-    return own, model.arc_cost + penalties + BORROWING * borrowed * ~model.arcs_in_force
+    arc_cost = model.arc_cost + penalties + deviation_penalty * borrowed * ~model.arcs_in_force
+    return node_cost, arc_cost
 
 
 @compiled
-def _look_ahead(steps: _Steps, own: Floats, price: Floats) -> Floats:
-    """The cost of each arc and of the best that can follow it, were stock no limit."""
+def _cost_to_go(steps: _Steps, node_cost: Floats, arc_cost: Floats) -> Floats:
+    """The cost of each arc and of the best that can follow it, if units were never short."""
     trips, linked, finishes, starts, together, nodes = steps
-    ahead, outlook = np.full(len(own), np.inf), np.zeros(len(price))
+    ahead, cost_to_go = np.full(len(node_cost), np.inf), np.zeros(len(arc_cost))
     for step in range(len(trips) - 1, -1, -1):
         afresh = 0.0
         for trip in trips[step, 2:]:
             if trip != ABSENT:
                 first, beyond = starts[trip, 0], starts[trip, 1]
                 for arc in range(first, beyond):
-                    outlook[arc] = price[arc] + own[nodes[arc, 2]] + ahead[nodes[arc, 2]]
-                afresh += outlook[first] if together[step] else outlook[first:beyond].min()
+                    cost_to_go[arc] = (
+                        arc_cost[arc] + node_cost[nodes[arc, 2]] + ahead[nodes[arc, 2]]
+                    )
+                afresh += cost_to_go[first] if together[step] else cost_to_go[first:beyond].min()
         # The two portions of a combined train share what follows.
         share = 0.5 if trips[step, 0] != ABSENT and trips[step, 1] != ABSENT else 1.0
         for trip in trips[step, :2]:
             for arc in range(finishes[trip, 0], finishes[trip, 1] * (trip != ABSENT)):
-                outlook[arc] = price[arc]
-                ahead[nodes[arc, 0]] = price[arc] + share * afresh
+                cost_to_go[arc] = arc_cost[arc]
+                ahead[nodes[arc, 0]] = arc_cost[arc] + share * afresh
         for arc in range(linked[step, 0], linked[step, 1]):
-            outlook[arc] = price[arc]
-            for slot in range(2, 4):
-                if nodes[arc, slot] != ABSENT:
-                    outlook[arc] += own[nodes[arc, slot]] + ahead[nodes[arc, slot]]
-            for slot in range(2):
-                if nodes[arc, slot] != ABSENT:
-                    ahead[nodes[arc, slot]] = min(ahead[nodes[arc, slot]], share * outlook[arc])
-    return outlook
+            cost_to_go[arc] = arc_cost[arc]
+            for port in range(2, 4):
+                if nodes[arc, port] != ABSENT:
+                    cost_to_go[arc] += node_cost[nodes[arc, port]] + ahead[nodes[arc, port]]
+            for port in range(2):
+                if nodes[arc, port] != ABSENT:
+                    ahead[nodes[arc, port]] = min(ahead[nodes[arc, port]], share * cost_to_go[arc])
+    return cost_to_go
 
 
 @compiled
 def _sweep(
     steps: _Steps,
-    outlook: Floats,
+    cost_to_go: Floats,
     node: Ints,
     composition: Ints,
-    yards: _Stock,
-    tracks: _Stock,
+    yards: _Levels,
+    platforms: _Levels,
     unplaced: Floats,
     at_hand: Floats,
 ) -> Ints:
-    """`node` is that of each trip. `unplaced` units, by type, can begin the day anywhere.
+    """Take the steps in order, and return the arcs chosen. `node` is the node of each trip.
 
-    `at_hand` is that same array, or zeros to keep them for trips that have no other units.
+    The `unplaced` units, by type, can begin the day anywhere. `at_hand` is that same array, or
+    zeros to keep those units for trips that have no others.
     """
     trips, linked, finishes, starts, together, nodes = steps
     chosen, count = np.empty(4 * len(trips), np.int64), 0
@@ -195,43 +214,49 @@ def _sweep(
             fed &= nodes[arc, 1] == ABSENT or nodes[arc, 1] == node[trips[step, 1]]
             if (
                 fed
-                and (link == ABSENT or outlook[arc] < outlook[link])
-                and _fits(arc, yards, tracks, at_hand)
+                and (link == ABSENT or cost_to_go[arc] < cost_to_go[link])
+                and _fits(arc, yards, platforms, at_hand)
             ):
                 link = arc
 
         # The other way is for each trip to end, or begin, by itself.
         total, arrives = 0.0, False
-        for slot in range(4):
-            trip, apart[slot] = trips[step, slot], ABSENT
-            if trip != ABSENT and slot < 2:
+        for port in range(4):
+            trip, apart[port] = trips[step, port], ABSENT
+            if trip != ABSENT and port < 2:
                 arrives |= composition[node[trip]] != EMPTY
                 for arc in range(finishes[trip, 0], finishes[trip, 1]):
                     if nodes[arc, 0] == node[trip]:
-                        apart[slot] = arc
+                        apart[port] = arc
             elif trip != ABSENT:
                 cancels = together[step] and arrives
-                apart[slot] = _start(
-                    starts[trip], cancels, outlook, yards, tracks, unplaced, at_hand
+                apart[port] = _start(
+                    starts[trip], cancels, cost_to_go, yards, platforms, unplaced, at_hand
                 )
             if trip != ABSENT:
-                total += np.inf if apart[slot] == ABSENT else outlook[apart[slot]]
+                total += np.inf if apart[port] == ABSENT else cost_to_go[apart[port]]
 
-        joins = link != ABSENT and outlook[link] <= total
-        for slot in range(4):
-            arc = (link if slot == 0 else ABSENT) if joins else apart[slot]
-            if arc != ABSENT and slot >= 2:
+        joins = link != ABSENT and cost_to_go[link] <= total
+        for port in range(4):
+            arc = (link if port == 0 else ABSENT) if joins else apart[port]
+            if arc != ABSENT and port >= 2:
                 # The other ends have moved units meanwhile.
                 cancels = together[step] and arrives
                 arc = _start(
-                    starts[trips[step, slot]], cancels, outlook, yards, tracks, unplaced, at_hand
+                    starts[trips[step, port]],
+                    cancels,
+                    cost_to_go,
+                    yards,
+                    platforms,
+                    unplaced,
+                    at_hand,
                 )
             if arc != ABSENT:
                 _take(arc, yards, unplaced)
-                _take(arc, tracks, unplaced[:0])
-                for port in range(2, 4):
-                    if nodes[arc, port] != ABSENT:
-                        node[trips[step, port if joins else slot]] = nodes[arc, port]
+                _take(arc, platforms, unplaced[:0])
+                for out in range(2, 4):
+                    if nodes[arc, out] != ABSENT:
+                        node[trips[step, out if joins else port]] = nodes[arc, out]
                 chosen[count] = arc
                 count += 1
     return chosen[:count]
@@ -241,47 +266,51 @@ def _sweep(
 def _start(
     arcs: Ints,
     cancels: bool,
-    outlook: Floats,
-    yards: _Stock,
-    tracks: _Stock,
+    cost_to_go: Floats,
+    yards: _Levels,
+    platforms: _Levels,
     unplaced: Floats,
     at_hand: Floats,
 ) -> int:
-    """The first is the cancellation, which needs no stock."""
+    """The best arc in this range that fits. The first is the cancellation, which always does."""
     best: int = arcs[0]
     for spare in (at_hand, unplaced):
         if cancels or best != arcs[0]:
             break
         for arc in range(arcs[0] + 1, arcs[1]):
-            if outlook[arc] < outlook[best] and _fits(arc, yards, tracks, spare):
+            if cost_to_go[arc] < cost_to_go[best] and _fits(arc, yards, platforms, spare):
                 best = arc
     return best
 
 
 @compiled
-def _fits(arc: int, yards: _Stock, tracks: _Stock, unplaced: Floats) -> bool:
+def _fits(arc: int, yards: _Levels, platforms: _Levels, unplaced: Floats) -> bool:
+    """Whether the units and the platform track that an arc takes are there."""
     for entry in range(yards.first_entry[arc], yards.first_entry[arc + 1]):
-        first, amount = yards.slot[entry], yards.amount[entry]
+        first, amount = yards.period[entry], yards.amount[entry]
         # A train out of scope that needs the unit later has no better right to it.
-        spare = unplaced[yards.account[first] % len(unplaced)] - yards.claimed[first]
-        for slot in range(first, yards.account_end[first] if amount < 0 else first):
-            if yards.level[slot] + yards.claimed[slot] + spare + amount < 0:
+        spare = unplaced[yards.stock[first] % len(unplaced)] - yards.claimed[first]
+        for period in range(first, yards.stock_end[first] if amount < 0 else first):
+            if yards.level[period] + yards.claimed[period] + spare + amount < 0:
                 return False
-    entry = tracks.first_entry[arc]
-    if tracks.first_entry[arc + 1] == entry + 2:
-        return bool(tracks.level[tracks.slot[entry] : tracks.slot[entry + 1]].min() >= 1)
+    entry = platforms.first_entry[arc]
+    if platforms.first_entry[arc + 1] == entry + 2:
+        return bool(
+            platforms.level[platforms.period[entry] : platforms.period[entry + 1]].min() >= 1
+        )
     return True
 
 
 @compiled
-def _take(arc: int, stock: _Stock, unplaced: Floats) -> None:
-    level, account = stock.level, stock.account
-    for entry in range(stock.first_entry[arc], stock.first_entry[arc + 1]):
-        first, lacking = stock.slot[entry], 0.0
-        for slot in range(first, stock.account_end[first]):
-            level[slot] += stock.amount[entry]
-            lacking = max(lacking, -level[slot])
-        if lacking and len(unplaced) and unplaced[account[first] % len(unplaced)]:
-            unplaced[account[first] % len(unplaced)] -= lacking
-            for slot in range(np.searchsorted(account, account[first]), stock.account_end[first]):
-                level[slot] += lacking
+def _take(arc: int, levels: _Levels, unplaced: Floats) -> None:
+    """Book an arc's entries. Units that are lacking are placed in that yard from the morning."""
+    level, stock = levels.level, levels.stock
+    for entry in range(levels.first_entry[arc], levels.first_entry[arc + 1]):
+        first, lacking = levels.period[entry], 0.0
+        for period in range(first, levels.stock_end[first]):
+            level[period] += levels.amount[entry]
+            lacking = max(lacking, -level[period])
+        if lacking and len(unplaced) and unplaced[stock[first] % len(unplaced)]:
+            unplaced[stock[first] % len(unplaced)] -= lacking
+            for period in range(np.searchsorted(stock, stock[first]), levels.stock_end[first]):
+                level[period] += lacking

@@ -1,8 +1,8 @@
-"""Which trains a solve takes up, so that its work follows the disruption and not the network.
+"""Chooses the trains that a solve takes up, so that its work follows the size of the disruption.
 
 A circuit is the trips that the timetable's connections join: a train's stock for the day, with all
-that it splits into or combines with. Circuits meet only in yards and pools, so any can be left as
-it is in the plan in force.
+that it splits into or combines with. Circuits meet only in yards and pools, so any of them can be
+left as it is in the plan in force.
 """
 
 from collections import Counter, defaultdict
@@ -15,18 +15,14 @@ from scipy.sparse import csgraph
 from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
+from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.railway.cache import cached
 from rescheduler.railway.timetable import Timetable
 from rescheduler.railway.yard.station_day import outages
 from rescheduler.solver.arrays import Ints
 
 Scope = frozenset[str] | None
-"""None is the whole problem."""
-
-MOST = 0.5
-"""A scope with more than this share of the open trips gains too little, unless much is left."""
-SURROUNDINGS = 1500
-"""The open trips that are searched first, if the disruption itself does not touch more."""
+"""The trips that are taken up, or None for the whole problem."""
 
 
 @cached
@@ -46,16 +42,22 @@ def circuits(timetable: Timetable) -> Mapping[str, tuple[str, ...]]:
 
 
 class Scopes:
-    def __init__(self, problem: Problem) -> None:
+    """Works out the scopes of one problem, from narrow to wide."""
+
+    def __init__(self, problem: Problem, params: SearchParameters) -> None:
+        self._params = params
         timetable = problem.scenario.timetable
         self._problem, self._circuits = problem, circuits(timetable.original or timetable)
         self._open = {trip.id for trip in problem.open_trips}
 
     def _of(self, trips: Iterable[str]) -> Scope:
+        """The circuits of these trips, or None if leaving the rest out gains little."""
         named = set(trips)
-        scope = named.union(*{id(c): c for t in named if (c := self._circuits.get(t))}.values())
+        by_first_trip = {c[0]: c for trip in named if (c := self._circuits.get(trip))}
+        scope, params = named.union(*by_first_trip.values()), self._params
         size, whole = len(scope & self._open), len(self._open)
-        return frozenset(scope) if size <= max(MOST * whole, whole - SURROUNDINGS) else None
+        largest = max(params.max_scope_share * whole, whole - params.surroundings_trips)
+        return frozenset(scope) if size <= largest else None
 
     def touched(self, retimed: AbstractSet[str]) -> Scope:
         """The circuits on which the plan in force may no longer hold, or has left the timetable."""
@@ -92,8 +94,8 @@ class Scopes:
         trips.update(timetable.changed - self._circuits.keys())
         return self._of(trips)
 
-    def with_claimants(self, model: Model, chosen: Ints) -> Scope:
-        """Also the trains that this solution leaves without their units. The same if none."""
+    def with_starved_trips(self, model: Model, chosen: Ints) -> Scope:
+        """The model's scope, with the trains outside it that this solution leaves without units."""
         problem, inventory = model.problem, model.inventory
         short = inventory.levels(chosen) < 0
         if problem.scope is None or not short.any():
@@ -102,21 +104,22 @@ class Scopes:
         for account, time in zip(inventory.account[short], inventory.time[short], strict=True):
             since.setdefault(model.yards[account], time)
         fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips
-        claimants = {
+        starved = {
             move.trip
             for move in problem.held_moves
             for name in fleet.composition(move.units)
             if move.kind.from_yard
             and trips[move.trip].departure >= since.get((move.station, name), np.inf)
         }
-        return self._of(problem.scope | claimants) if claimants else None
+        return self._of(problem.scope | starved) if starved else None
 
     def with_surroundings(self, scope: frozenset[str]) -> Scope:
-        """Also the circuits that can best lend or swap units, unless it has plenty itself."""
+        """The scope with the circuits that can best lend or swap units, unless it is large."""
         problem, plan = self._problem, self._problem.in_force
         assert plan
         trips, size = set(scope), len(scope & self._open)
-        if size > 2 * SURROUNDINGS:
+        usual, cut_weight = self._params.surroundings_trips, self._params.cut_station_weight
+        if size > 2 * usual:
             return scope
         stations, fleet = problem.scenario.network.stations, problem.scenario.fleet
         wanted = Counter[tuple[str, str]]()
@@ -133,10 +136,12 @@ class Scopes:
             problem.scenario.timetable.trips[trip].origin for trip in problem.blocked - plan.blocked
         }
         worth = {
-            name: sum(np.sqrt(wanted[place]) * (5 if place[0] in cut else 1) for place in places)
+            name: sum(
+                np.sqrt(wanted[place]) * (cut_weight if place[0] in cut else 1) for place in places
+            )
             for name, places in visits.items()
         }
-        room = max(SURROUNDINGS, size + SURROUNDINGS // 3)
+        room = max(usual, size + usual // 3)
         for name in sorted(worth, key=worth.__getitem__, reverse=True):
             if not worth[name] or size >= room:
                 break

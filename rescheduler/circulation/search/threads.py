@@ -1,4 +1,4 @@
-"""Runs a method's strands side by side, one to a core, for as long as the caller is listening."""
+"""Runs a method's threads side by side, one to a core, for as long as the caller is listening."""
 
 import os
 import sys
@@ -13,17 +13,17 @@ from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.railway.request import Method
 
 LEAST_PRIORITY = 19
-GIVING_WAY = 3
-"""Added to the niceness of a strand, so that checking a plan goes first."""
+NICENESS = 3
+"""This is added to the niceness of a search thread, so that checking a plan goes first."""
 
 
 @contextmanager
 def search(incumbent: Incumbent, method: Method) -> Iterator[None]:
-    """Ever better solutions appear on the board.
+    """Within this context, ever better solutions are submitted to the incumbent.
 
-    Leaving does not wait for the strands: HiGHS overruns its limits, and the answer must not.
+    Leaving does not wait for the threads: HiGHS overruns its limits, and the answer must not.
     """
-    strands: list[Callable[[], None]] = []
+    tasks: list[Callable[[], None]] = []
     if not len(incumbent.model.arcs):
         incumbent.submit(np.zeros(0, dtype=np.int64))
         incumbent.update_bound(incumbent.score, incumbent.penalties)
@@ -31,19 +31,19 @@ def search(incumbent: Incumbent, method: Method) -> Iterator[None]:
         # cvxpy takes a second or two to import, which the fast method should not pay.
         from rescheduler.circulation.textbook import solve_whole
 
-        strands = [lambda: solve_whole(incumbent)]
+        tasks = [lambda: solve_whole(incumbent)]
     else:
         fast = FastSearch(incumbent)
-        strands = [fast.lead, fast.follow]
+        tasks = [fast.run_bounding, fast.run_lns]
 
-    def run(strand: Callable[[], None]) -> None:
-        _lower_priority(threading.current_thread(), GIVING_WAY)
+    def run(task: Callable[[], None]) -> None:
+        _lower_priority(threading.current_thread(), NICENESS)
         try:
-            strand()
-        except Exception as failure:  # noqa: BLE001 - raised again where the board is read
+            task()
+        except Exception as failure:  # noqa: BLE001 - raised again where the incumbent is read
             incumbent.close(failure)
 
-    threads = [threading.Thread(target=run, args=(strand,), name="search") for strand in strands]
+    threads = [threading.Thread(target=run, args=(task,), name="search") for task in tasks]
     for thread in threads:
         thread.start()
     try:

@@ -1,4 +1,4 @@
-"""Carries a solution over to the model of a wider scope."""
+"""Carries a solution over to the model of a wider scope, as the warm start of its search."""
 
 import numpy as np
 
@@ -7,14 +7,15 @@ from rescheduler.circulation.model.transitions import ABSENT
 from rescheduler.solver.arrays import Ints
 
 
-def carried_over(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
-    """With the plan in force on the other trips. None if that is not a solution there."""
+def warm_start(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
+    """The chosen arcs, with the plan in force on the other trips. None if that is infeasible."""
     renumbered = np.array([*(wide.position[trip.id] for trip in narrow.trips), ABSENT])
     inside = np.zeros(len(wide.trips), dtype=bool)
     inside[renumbered[:-1]] = True
     ours = inside[wide.arcs.trips.max(axis=1)]
 
     def keys(model: Model, arcs: Ints, trips: Ints) -> Ints:
+        """A hash of each arc that is the same in both models."""
         fields = np.column_stack([model.arcs.kind[arcs], trips, model.arcs.table[arcs]])
         hashed: Ints = fields @ np.random.default_rng(0).integers(2**62, size=fields.shape[1])
         return hashed
@@ -25,7 +26,9 @@ def carried_over(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
     found = np.union1d(same, np.flatnonzero(wide.arcs_in_force & ~ours))
     left, entered = (ends[:, found].sum(axis=1) for ends in (wide.leaves, wide.enters))
     joined = (wide.of_trip @ left == 1).all() and (left == entered)[wide.is_open].all()
-    ledgers = wide.inventory, wide.pool, wide.platforms
+    balances = wide.inventory, wide.pool, wide.platforms
     return (
-        found if joined and all((ledger.levels(found) >= 0).all() for ledger in ledgers) else None
+        found
+        if joined and all((balance.levels(found) >= 0).all() for balance in balances)
+        else None
     )

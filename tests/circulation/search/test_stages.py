@@ -4,7 +4,7 @@ import pytest
 
 from rescheduler.check.checker import check
 from rescheduler.circulation.model.decode import decode
-from rescheduler.circulation.search import scope
+from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.stages import stages
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
@@ -23,14 +23,13 @@ def noordoost():
 @pytest.mark.parametrize(
     "block", ["AMF-SHL@18:30-19:00", "DV-ES@20:00-21:00", "RTD-UT@21:10-22:00"]
 )
-def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, block, monkeypatch):
-    monkeypatch.setattr(scope, "MOST", 0.95)
-    monkeypatch.setattr(scope, "SURROUNDINGS", 60)
+def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, block):
+    params = SearchParameters(max_scope_share=0.95, surroundings_trips=60)
     reference = noordoost.reference
     problem = build_problem(noordoost, reference, state_after(noordoost, block), Turning.FLEXIBLE)
     shunter = ShuntingReplanner(noordoost, noordoost, reference, problem.past.moves)
     sizes, costs = [], []
-    for stage in stages(problem, set(), SolveOptions(), Deadline()):
+    for stage in stages(problem, set(), SolveOptions(), Deadline(), params=params):
         model = stage.incumbent.model
         plan = shunter.replan(with_units(model.problem, decode(model, stage.incumbent.best)))
         verdict = check(noordoost, plan, reference)
