@@ -111,6 +111,9 @@ def test_a_small_delay_is_absorbed_and_a_repeat_of_it_ignored(client):
         first.digest,
     )
     assert again.notes == ("train 3 3 min late at A: already in force as delay-3",)
+    assert [(i.subject, i.reason) for i in again.ignored] == [
+        ("train 3 3 min late at A", "already in force")
+    ]
     with pytest.raises(InputError, match="unknown train"):
         client.report([Delay("99", "A", 60)])
     assert client.status().in_force.digest == first.digest

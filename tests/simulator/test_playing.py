@@ -25,7 +25,7 @@ def run(*arguments, command=main):
 
 def test_the_bundled_drill(address):
     where = "--server", address, "--scenario", "noordoost"
-    result = run("drill", *where, "--time-limit", 1, "--baseline", "rule", "--json")
+    result = run("drill", *where, "--gap", 0.2, "--time-limit", 1, "--baseline", "rule", "--json")
     played = json.loads(result.stdout)
     assert (result.exit_code, played["violations"], played["missing_units"]) == (0, [], [])
     assert [event["outcome"] for event in played["events"]].count("absorbed") == 1

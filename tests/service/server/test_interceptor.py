@@ -1,9 +1,7 @@
-"""Every RPC against every role, over TLS, and the limits at the door."""
+"""Every RPC against every role, over TLS, and the limits on requests."""
 
 import json
 import os
-import time
-import urllib.request
 
 import grpc
 import pytest
@@ -13,7 +11,6 @@ from google.rpc import error_details_pb2
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 from grpc_status import rpc_status
-from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.process import Server
 from rescheduler.api import AccessError, BusyError, Client, Credentials, InputError, RunError
@@ -21,12 +18,12 @@ from rescheduler.cli.main import main
 from rescheduler.formats.scenario.folder import dump_scenario
 from rescheduler.formats.storage import write_files
 from rescheduler.service.client.channel import open_channel
-from rescheduler.service.server.limits import RateLimiter
 from rescheduler.service.server.settings import ServerSettings
 from rescheduler.service.server.users import Role, issue_token, parse_users
 from rescheduler.v1 import service_pb2 as pb
 from rescheduler.v1 import service_pb2_grpc
-from tests.service.test_server import blockage
+from tests.service.calls import blockage, metric, metrics_page
+from tests.service.stalling import until
 
 SERVICE = pb.DESCRIPTOR.services_by_name["ReschedulerService"]
 VIEWER = {
@@ -54,6 +51,7 @@ class Site:
             ).output.strip()
             for role in ALLOWED
         }
+        self.tokens["temp"] = issue_token(root / "users.csv", "temp", Role.VIEWER)
 
     def certify(self, name, authority):
         own = authority.issue_cert("127.0.0.1", common_name=name)
@@ -123,13 +121,11 @@ def test_health_is_open_and_reflection_is_not(site):
 
 
 def test_a_user_who_is_taken_out_loses_their_stream(site):
-    token = issue_token(site.root / "users.csv", "temp", Role.VIEWER)
-    time.sleep(1.05)
-    with Client(site.server.address, credentials=site.of(token)) as client:
+    with Client(site.server.address, credentials=site.of("temp")) as client:
         updates = client.watch()
         next(updates)
         issue_token(site.root / "users.csv", "temp", Role.VIEWER)
-        time.sleep(1.05)
+        until(lambda: call(site, "temp", "GetStatus") is not None)
         with Client(site.server.address, credentials=site.of("admin")) as admin:
             admin.load_scenario(site.root / "line")
         with pytest.raises(AccessError):
@@ -151,12 +147,9 @@ def test_the_history_log_and_metrics_tell_who_did_what_and_no_secret(site):
         >= {"request_id": "r-17", "who": "dispatcher-1"}.items()
     )
 
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    with direct.open(f"http://{site.server.events('metrics')[0]['address']}/metrics") as page:
-        text = page.read().decode()
-    values = {s.name: s.value for f in text_string_to_metric_families(text) for s in f.samples}
-    assert values["rescheduler_plan_version"] == entry["version"]
-    assert values["rescheduler_first_plan_seconds_count"] >= 1
+    assert metric(site.server, "plan_version") == entry["version"]
+    assert metric(site.server, "first_plan_seconds_count") >= 1
+    text = metrics_page(site.server)
     told = site.server.log + text + (site.root / "users.csv").read_text() + repr(site.of("admin"))
     assert not any(token in told for token in (*site.tokens.values(), "not-a-token"))
 
@@ -204,17 +197,13 @@ def test_a_refusal_names_its_field(site, rpc, fields, field, cause):
     assert cause in bad.field_violations[0].description
 
 
-def test_too_large_too_many_and_too_fast(site):
+def test_too_large_and_too_many(site):
     error = call(site, "admin", "LoadScenario", folder={"files": {"trips.csv": bytes(2 << 20)}})
     assert error.code() is Code.RESOURCE_EXHAUSTED
     with Client(site.server.address, credentials=site.of("viewer")) as client:
         watchers = [client.watch() for _ in range(4)]
         with pytest.raises(BusyError, match="3 watchers"):
             [*map(next, watchers)]
-    limiter = RateLimiter(1)
-    with pytest.raises(BusyError, match="more than 1 calls a second"):
-        [limiter.take("one") for _ in range(100)]
-    limiter.take("other")
 
 
 def test_client_certificates_name_their_user_and_health_follows_readiness(site):

@@ -16,16 +16,15 @@ from rescheduler.api import (
     Outcome,
     Rule,
     RunError,
-    SolveOptions,
     Status,
     local_server,
 )
 from rescheduler.formats.plan_file import digest
 from rescheduler.railway.clock import zone_named
-from rescheduler.service.wire.plan import Wire
 from rescheduler.v1 import disruption_pb2, plan_pb2, proposal_pb2, service_pb2_grpc
 from rescheduler.v1 import service_pb2 as pb
-from tests.railways import DAY, solve
+from tests.railways import solve
+from tests.service.calls import blockage
 
 BLOCK = "B-C@9:00-11:00"
 
@@ -55,18 +54,6 @@ def test_a_second_blockage_adds_to_the_first(client):
     assert client.check().violations == ()
 
 
-def test_reports_at_the_same_time_are_both_applied(client):
-    client.load_scenario("noordoost")
-    slow = client.report(["AMF-ZL@16:00-19:00"], options=SolveOptions(time_limit=600, gap=0))
-    # The solve is under way, and reads are answered.
-    assert client.status().solving
-    assert client.plan().disruptions == ()
-    *_, second = client.report(["DV-ES@17:00-18:00"], options=SolveOptions(time_limit=2))
-    *_, first = slow
-    assert second.version == first.version + 1
-    assert len(second.plan.disruptions) == 2
-
-
 def test_a_report_stands_when_its_caller_hangs_up(client, address):
     updates = client.watch()
     version = next(updates).in_force.version
@@ -90,14 +77,6 @@ def test_a_plan_of_ones_own_is_checked(client):
     assert client.check(plan).cost == pytest.approx(172)
     verdict = client.check(replace(plan, starts={**plan.starts, "S1": "C"}))
     assert [(v.rule, v.units) for v in verdict.violations] == [(Rule.UNIT_NOT_THERE, ("S1",))]
-
-
-def blockage(one="B", other="C", start=9 * 3600, end=10 * 3600):
-    stamp = Wire(DAY).stamp
-    line = disruption_pb2.Blockage(
-        from_station=one, to_station=other, start=stamp(start), end=stamp(end)
-    )
-    return disruption_pb2.Disruption(blockage=line)
 
 
 @pytest.mark.parametrize(

@@ -112,7 +112,7 @@ def test_a_backup_is_restored_and_its_history_read(killed, tmp_path):
 
 
 def test_the_state_of_format_1_opens(tmp_path):
-    stored = Path(__file__).parents[1] / "data/format-1/state.sqlite"
+    stored = Path(__file__).parents[2] / "data/format-1/state.sqlite"
     assert run("restore", stored, tmp_path / "state").exit_code == 0
     with closing(ServerState(ServerSettings(state=tmp_path / "state"))) as restored:
         assert restored.store.latest == 3
