@@ -7,6 +7,8 @@ point of a process tunes it, so that calling a library function leaves its calle
 import gc
 import os
 import sys
+import threading
+from contextlib import suppress
 
 SOLVER_NICENESS = 3
 """This is added to the niceness of the solver process, so that the server answers reads first."""
@@ -27,6 +29,13 @@ def tune_solver_process() -> None:
     # A search thread that returns from HiGHS must not wait long for the checker to release the GIL.
     sys.setswitchinterval(0.001)
     gc.set_threshold(20_000)
+
+
+def lower_thread_priority(thread: threading.Thread, niceness: int) -> None:
+    """Add to the niceness of one thread, which only Linux allows. The process is not affected."""
+    if sys.platform == "linux" and thread.native_id and thread.is_alive():
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, thread.native_id, os.nice(0) + niceness)
 
 
 def freeze_heap() -> None:

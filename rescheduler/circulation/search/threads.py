@@ -1,16 +1,15 @@
 """Runs a method's threads side by side, one to a core, for as long as the caller is listening."""
 
-import os
-import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import numpy as np
 
 from rescheduler.circulation.search.fast import FastSearch
 from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.railway.request import Method
+from rescheduler.tuning import lower_thread_priority
 
 LEAST_PRIORITY = 19
 NICENESS = 3
@@ -37,7 +36,7 @@ def search(incumbent: Incumbent, method: Method) -> Iterator[None]:
         tasks = [fast.run_bounding, fast.run_lns]
 
     def run(task: Callable[[], None]) -> None:
-        _lower_priority(threading.current_thread(), NICENESS)
+        lower_thread_priority(threading.current_thread(), NICENESS)
         try:
             task()
         except Exception as failure:  # noqa: BLE001 - raised again where the incumbent is read
@@ -52,10 +51,4 @@ def search(incumbent: Incumbent, method: Method) -> Iterator[None]:
         incumbent.close()
         # HiGHS can go on for minutes on the whole model. Meanwhile it gets only idle cores.
         for thread in threads if method is Method.TEXTBOOK else ():
-            _lower_priority(thread, LEAST_PRIORITY)
-
-
-def _lower_priority(thread: threading.Thread, niceness: int) -> None:
-    if sys.platform == "linux" and thread.native_id and thread.is_alive():
-        with suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, thread.native_id, os.nice(0) + niceness)
+            lower_thread_priority(thread, LEAST_PRIORITY)
