@@ -1,1 +1,1 @@
-"""Judges and prices any plan. It knows the railway's rules, and nothing of the optimisers."""
+"""The checker judges and prices any plan. It knows the railway's rules, and no optimiser."""

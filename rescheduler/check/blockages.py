@@ -41,7 +41,7 @@ def check_blockages(scenario: Scenario, plan: Plan, previous: Plan | None) -> It
 
 
 def _stopped(scenario: Scenario, plan: Plan) -> Iterator[tuple[Disruption, Trip, bool]]:
-    """Each trip that a disruption can stop, and whether it had to."""
+    """Each trip that a disruption can stop, and whether it had to be stopped."""
 
     def binds(disruption: Disruption, trip: Trip) -> bool:
         return disruption.held_at(_between_turning_points(scenario, trip)[0].departure)
@@ -52,7 +52,7 @@ def _stopped(scenario: Scenario, plan: Plan) -> Iterator[tuple[Disruption, Trip,
             case Delay() | FailedUnit():
                 continue  # They stop no train, and requirements.py has their rules.
             case Blockage():
-                line = _Line(scenario, plan, d)
+                line = _BlockedLine(scenario, plan, d)
                 trips = [
                     *filter(line.shuts_out, scenario.timetable.through(d.stretch(scenario.network)))
                 ]
@@ -100,24 +100,26 @@ def _between_turning_points(scenario: Scenario, trip: Trip) -> list[Trip]:
     return run
 
 
-class _Line:
+class _BlockedLine:
+    """Finds the trips that one blockage keeps off its line."""
+
     def __init__(self, scenario: Scenario, plan: Plan, blockage: Blockage) -> None:
         self._scenario, self._plan, self._blockage = scenario, plan, blockage
         self._window = blockage.window
         self._place = {code: k for k, code in enumerate(blockage.stretch(scenario.network))}
 
     def _way(self, trip: Trip, hop: int) -> int:
-        """1 or -1 where a hop is on the blocked line, by its direction, and otherwise 0."""
+        """The direction of a hop on the blocked line, as 1 or -1, or 0 if it is not on it."""
         here, there = (self._place.get(call.station) for call in trip.calls[hop : hop + 2])
         step = 0 if here is None or there is None else there - here
         return step if step == 1 or (step == -1 and not self._blockage.one_way) else 0
 
     def _on_line(self, trip: Trip) -> list[Trip]:
-        """Its feeders that arrive by the blocked line."""
+        """The trips that feed this one and that arrive by the blocked line."""
         return [f for f in _feeders(self._scenario, trip) if self._way(f, len(f.calls) - 2)]
 
     def _entries(self, trip: Trip) -> list[tuple[int, int]]:
-        """When and in which direction it comes onto the line during the blockage."""
+        """When and in which direction a trip comes onto the line during the blockage."""
         if trip.departure >= self._window.end or trip.arrival < self._window.start:
             return []
         ways = [self._way(trip, hop) for hop in range(len(trip.calls) - 1)]
@@ -145,7 +147,10 @@ class _Line:
         return trip.id in self._plan.blocked and self.shuts_out(trip)
 
     def too_close(self, running: list[Trip]) -> list[Trip]:
-        """Of each two that follow too soon, the one that left its turning station later."""
+        """The later trip of each pair that follows too closely for the remaining capacity.
+
+        The later one is the one that left its turning station later.
+        """
         entries = sorted(
             (_between_turning_points(self._scenario, trip)[0].departure, time, way, trip.id)
             for trip in running

@@ -1,14 +1,14 @@
-"""The checker's entries."""
+"""The checker runs every rule over a plan, prices it, and returns the verdict."""
 
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from rescheduler.check.blockages import check_blockages
-from rescheduler.check.completeness import check_references, check_situation
+from rescheduler.check.completeness import check_completeness, check_readable
 from rescheduler.check.connections import check_connections, check_platforms
 from rescheduler.check.cost import CostBreakdown, price
-from rescheduler.check.frozen import check_history
+from rescheduler.check.frozen import check_frozen
 from rescheduler.check.incremental import CheckScope, scope_of_all, scope_of_changes
 from rescheduler.check.notice import News, carried_on
 from rescheduler.check.requirements import check_failed_units, check_pins, check_times
@@ -24,10 +24,13 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation
 
 PLANS_KEPT = 3
+"""How many recent plans a checker keeps, as bases for incremental checks."""
 
 
 @dataclass(frozen=True)
 class _Judged:
+    """A plan that has been checked, and that can be the base of an incremental check."""
+
     day: Scenario
     plan: Plan
     breakdown: CostBreakdown
@@ -35,12 +38,16 @@ class _Judged:
 
 
 def check(scenario: Scenario, plan: Plan, previous: Plan | None = None) -> Verdict:
-    """Judge a plan. With the plan that it revises, also see that the past is left alone."""
+    """Judge a whole plan. Given the plan that it revises, also see that the past is left alone."""
     return Checker(scenario).check(plan, previous)
 
 
 class Checker(CacheOwner):
-    """Judges plan after plan as `check` does, but only where each differs from an earlier one."""
+    """A checker judges one plan after another, by incremental evaluation.
+
+    It gives the same verdicts as `check`, but looks only where a plan differs from one that it has
+    judged before. It is for one thread at a time.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -49,7 +56,10 @@ class Checker(CacheOwner):
 
     @cached_property
     def reference_verdict(self) -> Verdict:
-        """Asking for it ahead of need makes the day's first revision as quick to judge as any."""
+        """The verdict on the reference plan, which then stays as a base for later checks.
+
+        Asking for it early makes the day's first revision as quick to judge as any other.
+        """
         reference = self._scenario.reference
         assert reference
         verdict = self.check(reference)
@@ -61,11 +71,11 @@ class Checker(CacheOwner):
 
     def check(self, plan: Plan, previous: Plan | None = None) -> Verdict:
         scenario = self._scenario
-        if faults := tuple(check_situation(scenario, plan)):
+        if faults := tuple(check_readable(scenario, plan)):
             return Verdict(faults)
         day = amended(scenario, plan.disruptions, plan.delays)
         known, scope = self._nearest(day, plan)
-        if faults := tuple(sorted(check_references(day, plan, scope), key=_in_order)):
+        if faults := tuple(sorted(check_completeness(day, plan, scope), key=_in_order)):
             return Verdict(faults)
         findings = (
             check_blockages(day, plan, previous),
@@ -79,7 +89,7 @@ class Checker(CacheOwner):
             () if mismatches else check_timing(day, plan, scope),
             () if mismatches else check_yards(day, plan, scope),
             check_pins(day, plan),
-            check_history(day, plan, previous, self.impossible_trips),
+            check_frozen(day, plan, previous, self.impossible_trips),
         )
         violations = tuple(
             violation for found in findings for violation in sorted(found, key=_in_order)
@@ -89,7 +99,7 @@ class Checker(CacheOwner):
         if plan.terms.cyclic and figures.end_deviation:
             message = f"{figures.end_deviation} units end the day where the next does not begin"
             violations += (Violation(Rule.NOT_CYCLIC, message),)
-        # With moves that are not those needed, their times have not been looked at.
+        # Mismatched moves have not had their times checked, so such a plan cannot be a base.
         if not mismatches:
             self._recent.append(_Judged(day, plan, breakdown, violations))
         return Verdict(violations, sum(parts.values()), parts, figures, patterns)
@@ -108,7 +118,7 @@ class Checker(CacheOwner):
         return frozenset(trips.union(*onward))
 
     def _nearest(self, day: Scenario, plan: Plan) -> tuple[_Judged | None, CheckScope]:
-        """The latest plan that this one can be judged beside."""
+        """The latest judged plan that can be this one's base, and what must then be checked."""
         for known in (*reversed(self._recent), *self._lasting):
             if scope := scope_of_changes(day, plan, known.day, known.plan, known.violations):
                 return known, scope
@@ -121,5 +131,5 @@ def _in_order(violation: Violation) -> tuple[int, str, tuple[str, ...], tuple[st
 
 @cached
 def checker_of(scenario: Scenario) -> Checker:
-    """The scenario's own checker, which all work on it shares, one thread at a time."""
+    """The checker that the scenario owns, and that all work on the scenario shares."""
     return Checker(scenario)

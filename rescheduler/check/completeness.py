@@ -1,4 +1,4 @@
-"""Whether a plan speaks of this scenario, and of all of it. The other checks rely on that."""
+"""A plan must name only what its scenario has, and cover all of it. Other checks rely on that."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,8 +13,8 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.violation import Rule, Violation
 
 
-def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
-    """Whether its disruptions, delays and pins can be read against the scenario at all."""
+def check_readable(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
+    """Check that the plan's disruptions, delays, holds and pins make sense in the scenario."""
     day = scenario
     items: list[Disruption | Pin] = [*plan.disruptions, *plan.pins]
     for k, item in enumerate(items):
@@ -33,7 +33,8 @@ def check_situation(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
 
 
-def check_references(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
+def check_completeness(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
+    """Check that all names are known, and that every unit and trip is accounted for."""
     if not scope.partial:
         if unknown := list(_unknown(scenario, plan)):
             yield from unknown

@@ -1,4 +1,4 @@
-"""What happens at the platform: order of units, coupling rules, turn times and free tracks."""
+"""These rules hold at the platform: order of units, coupling, turn times and free tracks."""
 
 from collections.abc import Iterable, Iterator
 
@@ -75,7 +75,7 @@ def _as_published(
 
 
 class _Handover:
-    """Stock passing from arriving to departing trains."""
+    """Checks how stock passes from the arriving to the departing trains of one connection."""
 
     def __init__(
         self,
@@ -156,7 +156,7 @@ class _Handover:
 
 
 def _loose_ends(train: list[str], stay: list[str]) -> set[Side] | None:
-    """The ends at which a train has more than `stay`. None unless that is one unbroken part."""
+    """The ends at which a train has units besides `stay`, or None if those are not one block."""
     first = train.index(stay[0])
     if train[first : first + len(stay)] != stay:
         return None
@@ -177,6 +177,7 @@ def _allows(rule: End, sides: set[Side], head: Side) -> bool:
 
 
 def check_platforms(scenario: Scenario, plan: Plan, stations: Iterable[str]) -> Iterator[Violation]:
+    """Check that no more trains stand turning at a station than it has tracks for."""
     trips = scenario.timetable.trips
     for code in sorted(stations):
         tracks = scenario.network.stations[code].pool_tracks

@@ -1,4 +1,4 @@
-"""The cost of a plan, item by item, and its key figures."""
+"""A plan is priced item by item, and summarised in its key figures."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
@@ -18,7 +18,10 @@ _DEPARTS, _GOES_ON, _PATTERN = range(3)
 
 
 class CostBreakdown:
-    """The quantities of each trip, whatever the time of day. Other trips are as in `earlier`."""
+    """The breakdown has the quantities that each trip is charged for, over the whole day.
+
+    Only `trips` are worked out. The others are copied from the `earlier` breakdown.
+    """
 
     def __init__(
         self,
@@ -34,10 +37,10 @@ class CostBreakdown:
             new = (name for name in timetable.trips if name not in self._row)
             self._row = self._row | dict(zip(new, count(len(self._row)), strict=False))
         self._patterns: dict[Turn, int] = earlier._patterns if earlier else {}
-        """Numbered from 1. Later bills add to it."""
+        """The turn patterns, numbered from 1. Later breakdowns share this and add to it."""
         size = len(self._row)
         self._times: NDArray[np.int64] = np.zeros((size, 3), dtype=np.int64)
-        # By name, and whether it is charged at the trip's arrival.
+        # The key is the name of a cost, and whether it is charged at the trip's arrival.
         self._items: dict[tuple[str, bool], NDArray[np.float64]] = defaultdict(
             lambda: np.zeros(size)
         )
@@ -74,7 +77,10 @@ class CostBreakdown:
         return float(self._items[name, False].sum())
 
     def charged(self, now: float, waiting: Iterable[str]) -> dict[str, float]:
-        """An arrival counts until its train goes on, and while its units are `waiting`."""
+        """The total of each quantity from `now` on.
+
+        An arrival counts until its train goes on, and while its units are `waiting` to be shunted.
+        """
         departing, arriving = self._times[:, _DEPARTS] >= now, self._times[:, _GOES_ON] >= now
         arriving[[self._row[name] for name in waiting]] = True
         totals: dict[str, float] = defaultdict(float)
@@ -83,6 +89,7 @@ class CostBreakdown:
         return totals
 
     def patterns(self, now: float) -> dict[Turn, int]:
+        """How often each turn pattern is used from `now` on."""
         coming = self._times[self._times[:, _DEPARTS] >= now, _PATTERN]
         counts = np.bincount(coming, minlength=len(self._patterns) + 1).tolist()
         used = [turn for turn, number in self._patterns.items() if counts[number]]
@@ -93,7 +100,10 @@ class CostBreakdown:
 def price(
     scenario: Scenario, plan: Plan, breakdown: CostBreakdown
 ) -> tuple[dict[str, float], Figures, dict[Turn, int]]:
-    """A plan that revises the day is charged from its `now` on, and against the reference."""
+    """The cost by item, the key figures and the turn patterns of a plan.
+
+    A plan that revises the day is charged from its `now` on, and against the reference.
+    """
     reference = scenario.reference if plan.now is not None else None
     now = -float("inf") if plan.now is None else plan.now
     timetable, fleet, units = scenario.timetable, scenario.fleet, scenario.fleet.units

@@ -16,10 +16,13 @@ from rescheduler.railway.yard.plan import Shunt, Task
 from rescheduler.railway.yard.station_day import as_trains, settled_tasks
 
 
-def check_history(
+def check_frozen(
     scenario: Scenario, plan: Plan, previous: Plan | None, find_impossible: FindImpossible
 ) -> Iterator[Violation]:
-    """Without the previous plan, the day is held to the reference until its first report."""
+    """Check that a plan leaves alone what was frozen in the previous plan.
+
+    Without a previous plan, the day is held to the reference until its first report.
+    """
     if (now := plan.reached) is None:
         return
     verifiable_until = inf

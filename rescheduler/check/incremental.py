@@ -1,4 +1,4 @@
-"""What has to be looked at in a plan: all of it, or what can differ from an earlier one."""
+"""Incremental evaluation checks only the part of a plan that can differ from an earlier one."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -24,6 +24,8 @@ from rescheduler.railway.yard.station_day import outages
 
 @dataclass(frozen=True)
 class CheckScope:
+    """The scope of a check is the part of a plan that has to be looked at."""
+
     trips: Mapping[str, Trip]
     connections: Sequence[Connection]
     moves: Sequence[Move]
@@ -33,11 +35,11 @@ class CheckScope:
     platforms: AbstractSet[str]
     """The stations at which the turning trains are to be counted."""
     yards: AbstractSet[str]
-    """Those that are to be replayed."""
+    """The yards that are to be replayed."""
     retimed: Mapping[str, range] = field(default_factory=dict)
-    """More yards, in which only trains may come at new times, and when those are."""
+    """Further yards, where only the times of passing trains changed, and in which period."""
     partial: bool = False
-    """Then the plan is known to name nothing unknown, and no trip end twice."""
+    """Whether the check is incremental. If so, no name is unknown and no trip end is doubled."""
 
 
 def scope_of_all(day: Scenario, plan: Plan) -> CheckScope:
@@ -56,9 +58,10 @@ def scope_of_all(day: Scenario, plan: Plan) -> CheckScope:
 def scope_of_changes(
     day: Scenario, plan: Plan, base_day: Scenario, base: Plan, faults: Sequence[Violation]
 ) -> CheckScope | None:
-    """None unless the base is of the same kind, and knew nothing that this one does not.
+    """The scope of what differs from a base plan, or None if that plan cannot be the base.
 
-    Wherever the base has `faults`, the plan is looked at again as if its trains had new times.
+    The base must be of the same kind, and know no disruption that this plan does not. Wherever the
+    base has `faults`, the plan is looked at again as if its trains had new times.
     """
     if not (
         _follows(plan, base)
@@ -86,7 +89,7 @@ def scope_of_changes(
         return None
     near = {name: trips[name] for name in sorted(changed)}
 
-    # When the movements at each station are not as they were.
+    # Find the period in which the movements at each station differ from the base.
     banned = {code for code, own in stations.items() if own is not base_day.network.stations[code]}
     busy = dict.fromkeys(banned, range(DAWN, 2 * DAY_END))
     events = [(move.station, move.time) for move in moves]
@@ -120,7 +123,11 @@ def scope_of_changes(
 
 
 def _yards(day: Scenario, plan: Plan, base: Plan, hit: AbstractSet[str]) -> set[str]:
-    """Those with another plan or, unless only times differ, with moves near the trips `hit`."""
+    """The yards to replay: those with another yard plan, or with moves that matter.
+
+    If only times differ, those are the moves that changed. Otherwise they are all moves of the
+    trips that are `hit`.
+    """
     yards = day.network.yards
     if not yards or (plan.starts is not base.starts and plan.starts != base.starts):
         return set(yards)
@@ -143,6 +150,7 @@ def _yards(day: Scenario, plan: Plan, base: Plan, hit: AbstractSet[str]) -> set[
 
 
 def _follows(plan: Plan, base: Plan) -> bool:
+    """Whether a plan is on the same terms as the base, and knows all that the base knew."""
     facts, known = (
         {(d.id, d.known_at, str(d)) for d in p.disruptions if not isinstance(d, Delay)}
         for p in (plan, base)
@@ -152,7 +160,7 @@ def _follows(plan: Plan, base: Plan) -> bool:
 
 
 def _is_orderly(plan: Plan) -> bool:
-    """Sets of differences cannot show what a plan has twice."""
+    """Whether the plan has no move or trip end twice, which a set of differences would hide."""
     moves = set(map(attrgetter("trip", "kind", "time"), plan.moves))
     return len(moves) == len(plan.moves) and _no_end_twice(Connections.of(plan.connections))
 

@@ -1,4 +1,4 @@
-"""The indicators of tables 34 and 35 in Leijte (2012), for any plan, over the whole day."""
+"""Any plan can be measured by the indicators of tables 34 and 35 in Leijte (2012)."""
 
 from collections import Counter, defaultdict
 
@@ -11,7 +11,10 @@ from rescheduler.railway.timetable import ConnectionKind
 
 
 def indicators(scenario: Scenario, plan: Plan) -> Indicators:
-    """The plan must be whole enough to be priced. Changes are against the scenario's reference."""
+    """The indicators over the whole day, with changes counted against the reference plan.
+
+    The plan must be complete enough to be priced.
+    """
     scenario = amended(scenario, plan.disruptions, plan.delays)
     reference, timetable = scenario.reference or plan, scenario.timetable
     total: dict[str, float] = defaultdict(float)

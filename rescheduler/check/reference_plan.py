@@ -1,4 +1,4 @@
-"""Whether a scenario's reference plan can be built on."""
+"""A solve builds on the scenario's reference plan, so that plan must exist and be sound."""
 
 from rescheduler.check.checker import checker_of
 from rescheduler.railway.errors import InputError
@@ -17,7 +17,10 @@ def stored_reference(scenario: Scenario) -> Plan:
 
 
 def sound_reference(scenario: Scenario) -> tuple[Plan, Verdict]:
-    """Faults in the timing of its shunting are let through: every solve times that afresh."""
+    """The reference plan and its verdict, or an InputError if it cannot be built on.
+
+    Faults in the timing of its shunting are let through, since every solve times that afresh.
+    """
     plan = stored_reference(scenario)
     if plan.now is not None or plan.disruptions:
         raise InputError(f"plan.json is a revised plan, not a reference plan; {_WAY_OUT}")

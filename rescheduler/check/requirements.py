@@ -1,4 +1,4 @@
-"""What disruptions and pins ask of the trains that do run."""
+"""Failed units, delays and pins put requirements on the trains that do run."""
 
 from collections.abc import Iterable, Iterator
 from math import ceil

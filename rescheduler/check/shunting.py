@@ -23,7 +23,10 @@ def yard_units(plan: Plan, trip: str, arriving: bool) -> tuple[str, ...]:
 
 
 def check_timing(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
-    """At the stations whose tracks are not known, of moves that are those needed."""
+    """Check the times of the moves at stations whose tracks are not known.
+
+    The moves must already have passed `check_moves`.
+    """
     moves = [move for move in scope.moves if move.station not in scenario.network.yards]
     for move in moves:
         earliest, latest = move_window(scenario, plan, move)
@@ -46,6 +49,7 @@ def _violation(scenario: Scenario, rule: Rule, move: Move, fault: str) -> Violat
 
 
 def check_moves(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> Iterator[Violation]:
+    """Check that the moves carry exactly the units that go to or come from the yard."""
     moved: dict[tuple[str, bool], list[str]] = defaultdict(list)
     returned: dict[str, list[str]] = defaultdict(list)
     for move in (move for move in plan.moves if move.trip in trips):
@@ -77,12 +81,13 @@ def check_moves(scenario: Scenario, plan: Plan, trips: Mapping[str, Trip]) -> It
 
 
 def move_window(scenario: Scenario, plan: Plan, move: Move) -> tuple[int, int]:
+    """The earliest and the latest time at which a move may begin."""
     timetable, station = scenario.timetable, scenario.network.stations[move.station]
     trip = timetable.trips[move.trip]
     # Units may have been fetched before a delay was known.
     published = trip.departure - trip.late[0]
     if not plan.units(trip.id):
-        # Fetched before the trip was blocked, or being taken back.
+        # The units were fetched before the trip was blocked, or are being taken back.
         latest = trip.departure
         if move.kind is MoveKind.RETURN:
             latest = (

@@ -1,4 +1,4 @@
-"""What one trip of a plan is charged for."""
+"""Each trip of a plan is charged for running, for shunting, and for leaving the reference plan."""
 
 from collections.abc import Iterator
 from math import ceil

@@ -58,6 +58,7 @@ def follow_units(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[
 def _step(
     scenario: Scenario, plan: Plan, unit: str, last: Trip | None, trip: Trip
 ) -> tuple[Rule, str] | None:
+    """The fault, if any, in a unit's step from its last trip to its next."""
     if last and last.arrival > trip.departure:
         return Rule.UNIT_NOT_THERE, f"it is on {last} until {clock(last.arrival)}"
     station = last.destination if last else plan.starts[unit]

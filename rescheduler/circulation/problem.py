@@ -33,7 +33,7 @@ from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.railway.yard.station_day import shut_in
 from rescheduler.traffic.past import Past
-from rescheduler.traffic.turning import Links, Wishes, relink
+from rescheduler.traffic.turning import Links, TurningRules, relink
 
 
 @dataclass(frozen=True)
@@ -115,9 +115,9 @@ class Problem:
         )
 
     @cached_property
-    def wishes(self) -> Wishes:
+    def turning_rules(self) -> TurningRules:
         if self.whole:
-            return self.whole.wishes
+            return self.whole.turning_rules
         turns = [
             (p.forbid, (p.trips[0], p.trips[1]))
             for p in self.binding_pins
@@ -144,7 +144,7 @@ class Problem:
                     pass
                 case _:
                     assert_never(d)
-        return Wishes(
+        return TurningRules(
             self.turning,
             self.pools,
             tuple(also_open),
@@ -180,13 +180,13 @@ class Problem:
             departing,
             self.blocked,
             self.announced.turnarounds,
-            self.wishes,
+            self.turning_rules,
         )
 
     @cached_property
     def pool_pairs(self) -> list[tuple[str, str]]:
         """The turnarounds that the pools can make, where they have to be told apart."""
-        if not self.wishes.by_pair:
+        if not self.turning_rules.by_pair:
             return []
         trips = self.scenario.timetable.trips
         return [
@@ -195,7 +195,7 @@ class Problem:
             for d in sorted(self.links.from_pool)
             if trips[a].destination == trips[d].origin
             and self.turned_by(trips[a], False) <= trips[d].departure
-            and (a, d) not in self.wishes.forbidden
+            and (a, d) not in self.turning_rules.forbidden
         ]
 
     @cached_property

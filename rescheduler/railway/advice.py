@@ -1,4 +1,7 @@
-"""Questions about the order of two trains at a conflict point, and their answers. In seconds."""
+"""These types ask and answer in which order two trains should pass a conflict point.
+
+All times are in seconds. A train's hindrance is the delay that the other train causes it.
+"""
 
 from dataclasses import astuple, dataclass
 
@@ -13,10 +16,13 @@ def require_duration(name: str, seconds: float, least: float = -DAY) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ConflictPoint:
-    """Where two trains use the same track one after the other. The first is planned first."""
+    """A conflict point is a place where two trains use the same track, one after the other.
+
+    The train that the timetable puts first is called the first train.
+    """
 
     double_headway: float
-    """The technical minimum headways of both orders, added up."""
+    """The sum of the technical minimum headways of the two orders."""
     first_weight: float = 1
     second_weight: float = 1
     """What a second of hindrance counts for, such as the number of passengers."""
@@ -29,10 +35,12 @@ class ConflictPoint:
 
 @dataclass(frozen=True)
 class OrderAdvice:
+    """The advice to keep or swap the order of two trains, with the delay that each would cause."""
+
     planned_hindrance: float
-    """To the second train, if the order is kept."""
+    """The delay to the second train, if the order is kept."""
     swapped_hindrance: float
-    """To the first train, if the second goes before it."""
+    """The delay to the first train, if the second goes before it."""
     swap: bool
 
 

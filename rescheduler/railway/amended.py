@@ -1,4 +1,4 @@
-"""The scenario as disruptions have left it: its extra trains, demand, bans and times."""
+"""A scenario is amended with the extra trains, demand, shunting bans and delays of the day."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -33,12 +33,13 @@ _ON_TIME: Delays = {}
 def extra_trains(
     network: Network, disruptions: Iterable[Disruption]
 ) -> list[tuple[ExtraTrain, list[Trip]]]:
-    """Withdrawn ones too: their trips stay in the timetable, and are blocked."""
+    """Each extra train with its trips. The trips of a withdrawn one stay, and are blocked."""
     extras = [d for d in disruptions if isinstance(d, ExtraTrain)]
     return [(extra, extra.trips(network, number)) for number, extra in enumerate(extras, 1)]
 
 
 def amended(scenario: Scenario, disruptions: tuple[Disruption, ...], delays: Delays) -> Scenario:
+    """The scenario with these disruptions and delays applied. Blocked trips are still in it."""
     return _amended(scenario, disruptions, delays or _ON_TIME)
 
 

@@ -1,4 +1,4 @@
-"""Time: whole seconds from the start of the service day, so 25:10 exists."""
+"""Times are whole seconds from the start of the service day, so 25:10 is a valid time."""
 
 import re
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ def parse_clock(text: str) -> int:
 
 
 def clock(seconds: int) -> str:
-    """HH:MM, with seconds only where there are any, and a sign before the day begins."""
+    """Write a time as HH:MM, with seconds if there are any, and a sign before the day begins."""
     minutes, rest = divmod(abs(seconds), MINUTE)
     text = f"{'-' if seconds < 0 else ''}{minutes // 60:02}:{minutes % 60:02}"
     return f"{text}:{rest:02}" if rest else text

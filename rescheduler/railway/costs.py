@@ -1,4 +1,4 @@
-"""What a plan is charged for. The defaults are tables 23 to 25 of Leijte (2012)."""
+"""A plan is charged these costs. The defaults are tables 23 to 25 of Leijte (2012)."""
 
 from dataclasses import dataclass, fields
 
@@ -9,6 +9,8 @@ LARGEST_COST = 1e9
 
 @dataclass(frozen=True)
 class Costs:
+    """The weights of the objective: the price of one unit of each quantity that is charged."""
+
     # Table 23.
     carriage_km: float = 0.1
     seat_shortage_km: float = 0.5
@@ -44,7 +46,7 @@ class Costs:
 
     @property
     def conflict(self) -> float:
-        """The price of what is not to happen at all. It is above that of a cancellation."""
+        """The penalty for breaking a rule, which is above the price of a cancellation."""
         return 2 * max(self.cancelled_trip, 1e4)
 
     def __post_init__(self) -> None:

@@ -1,4 +1,7 @@
-"""Where two plans differ. Successive plans share most of their parts, which keeps this quick."""
+"""These functions find where two plans differ.
+
+Successive plans share most of their parts as the same objects, which keeps this quick.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
@@ -11,7 +14,7 @@ Item = TypeVar("Item")
 
 
 def unshared(one: Sequence[Item], other: Sequence[Item]) -> tuple[list[Item], list[Item]]:
-    """Each without the very objects that both have."""
+    """The two sequences, each without the objects that both hold. Equal copies stay in."""
     if one is other:
         return [], []
     shared = set(map(id, one)).intersection(map(id, other))
@@ -20,13 +23,13 @@ def unshared(one: Sequence[Item], other: Sequence[Item]) -> tuple[list[Item], li
 
 
 def symmetric_difference(one: Sequence[Item], other: Sequence[Item]) -> set[Item]:
-    """What is in only one of the two."""
+    """The items that are in only one of the two sequences."""
     ours, theirs = unshared(one, other)
     return set(ours) ^ set(theirs)
 
 
 def changed_formations(one: Plan, other: Plan) -> set[str]:
-    """The trips that have other units, or are blocked in one only."""
+    """The trips that have other units, or are blocked in only one of the two plans."""
     return set(differing_trips(one.formations, other.formations))
 
 

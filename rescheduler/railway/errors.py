@@ -1,4 +1,4 @@
-"""The errors that users see."""
+"""These are the errors that users see."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,13 +12,13 @@ EXAMPLES = 5
 
 
 class InputError(ValueError):
-    """Input that cannot be used. Each fault names its place and cause."""
+    """The input cannot be used. Each fault names its place and cause."""
 
     def __init__(self, *faults: str) -> None:
         super().__init__(*faults)
         self.faults = faults
         self.field = ""
-        """Of the request, if that is known."""
+        """The field of the request that is at fault, if that is known."""
 
     def __str__(self) -> str:
         lines = list(self.faults[:MOST_FAULTS_SHOWN])
@@ -45,7 +45,7 @@ class AccessError(RunError):
 
 @contextmanager
 def in_field(name: str) -> Iterator[None]:
-    """Bad input in here is about this field of the request, unless it is known more closely."""
+    """Blame an InputError on this field of the request, unless it already names a field."""
     try:
         yield
     except InputError as error:
@@ -70,6 +70,6 @@ def unknown(noun: str, text: str, known: Iterable[str]) -> InputError:
 
 
 def some(names: Iterable[str]) -> str:
-    """A few examples, for a message."""
+    """List a few of the names as examples, for a message."""
     distinct = list(dict.fromkeys(names))
     return ", ".join(distinct[:EXAMPLES]) + (" and more" if len(distinct) > EXAMPLES else "")

@@ -1,4 +1,4 @@
-"""Units and their types."""
+"""The fleet consists of train units, each of a type."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ Composition = tuple[str, ...]
 
 @dataclass(frozen=True)
 class UnitType:
-    """Only types of one family can be coupled to each other."""
+    """A type of train unit. Only types of one family can be coupled to each other."""
 
     name: str
     family: str
@@ -20,12 +20,14 @@ class UnitType:
     seats_first: int
     seats_second: int
     cost: float = 1
-    """How many times `unit_used` a unit of it costs."""
+    """The multiple of `unit_used` that is charged for using a unit of this type."""
     electric: bool = True
 
 
 @dataclass(frozen=True)
 class Unit:
+    """A unit is a self-propelled set of carriages that is never taken apart."""
+
     id: str
     type: str
     station: str | None = None

@@ -1,4 +1,4 @@
-"""Stations, the line sections between them, and the routes through each station."""
+"""The network has the stations, the sections between them, and the routes through each station."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -41,43 +41,44 @@ class Station:
     code: str
     name: str
     turn: bool = False
-    """Trains can begin, end, turn and be stabled here."""
+    """Whether trains can begin, end, turn and be stabled here."""
     couple: End = End.NONE
     uncouple: End = End.NONE
     no_coupling: tuple[Window, ...] = ()
     no_uncoupling: tuple[Window, ...] = ()
     min_turn: int = 5 * MINUTE
     min_reuse: int = 20 * MINUTE
-    """From the arrival of a unit that goes to the yard until it can leave on another train."""
+    """The time from the arrival of a unit that goes to the yard until it can leave again."""
     coupling_time: int = 3 * MINUTE
-    """At the platform, for a coupling or uncoupling, or to empty or ready a whole train."""
+    """The time at the platform to couple or uncouple, or to empty or ready a whole train."""
     move_time: int = 2 * MINUTE
-    """For one move between platform and yard."""
+    """The time for one move between platform and yard."""
     platform_wait: int = 20 * MINUTE
     """How long after its arrival, or before its departure, a unit may be moved."""
     headway: int = 2 * MINUTE
     reversal_time: int = 3 * MINUTE
-    """For a driver to change ends in the yard."""
+    """The time for a driver to change ends in the yard."""
     walk_time: int = 3 * MINUTE
-    """Between any two tracks."""
+    """The time to walk between any two tracks."""
     platform_length: float | None = None
     pool_tracks: int = 0
     """Tracks for turning trains. With none stated there is no pool, and no limit."""
     bans: tuple[tuple[range, bool], ...] = ()
-    """Set by disruptions: when no move may begin, and whether that holds for whole trains too."""
+    """The periods in which disruptions ban moves, and whether each applies to whole trains too."""
 
     def closed(self, whole_train: bool) -> tuple[range, ...]:
+        """The periods in which no move of a whole train, or of a part of one, may begin."""
         return tuple(period for period, for_all in self.bans if for_all or not whole_train)
 
     @property
     def bare_yard(self) -> Yard:
-        """With the station's times, and nothing else yet."""
+        """A yard with the station's times, and with no tracks or staff yet."""
         coupling = self.coupling_time
         times = self.move_time, self.reversal_time, coupling, coupling, self.headway
         return Yard({}, *times, walk_time=self.walk_time)
 
     def yard_open(self, arrival: int) -> int:
-        """From when a train that arrives then counts as free to go to the yard."""
+        """The time from which a train that arrives at `arrival` is free to go to the yard."""
         for period in sorted(self.closed(whole_train=True), key=lambda period: period.start):
             if period.start <= arrival + self.platform_wait:
                 arrival = max(arrival, period.stop)
@@ -113,14 +114,16 @@ class Section:
 
 @dataclass(frozen=True)
 class Network:
+    """The network is the infrastructure: stations, sections, routes and yards."""
+
     stations: Mapping[str, Station]
     sections: tuple[Section, ...]
     routes: Mapping[tuple[str, Movement, str], frozenset[str]] = field(default_factory=dict)
-    """Switches and crossings used, by station, movement and neighbour ("" for any)."""
+    """The switches and crossings used, by station, movement and neighbour ("" for any)."""
     yards: Mapping[str, Yard] = field(default_factory=dict)
-    """Of the stations whose tracks are known. Any other has room for all, and needs no staff."""
+    """The yards whose tracks are known. Any other has unlimited room, and needs no staff."""
     platforms: Mapping[tuple[str, Movement, str], str] = field(default_factory=dict)
-    """At those stations: the track that a move begins or ends on, by the keys of `routes`."""
+    """The track that a move begins or ends on at those stations, by the keys of `routes`."""
 
     @cached_property
     def _exits(self) -> dict[tuple[str, str], tuple[Side, float]]:
@@ -138,7 +141,7 @@ class Network:
 
     @cached_property
     def router(self) -> Callable[[str], dict[str, list[str]]]:
-        """Gives the shortest way from a station to every other."""
+        """A function that gives the shortest path from a station to every other (Dijkstra)."""
         import networkx  # Slow to import, and clients never come here.
 
         graph: networkx.Graph[str] = networkx.Graph()
@@ -193,7 +196,7 @@ class Network:
         return self._paths[origin][destination]
 
     def elements(self, station: str, movement: Movement, neighbour: str) -> frozenset[str]:
-        """What a movement uses at a station, for a train from or to `neighbour`."""
+        """The switches and crossings that a movement uses, for a train from or to `neighbour`."""
         general = self.routes.get((station, movement, ""), frozenset())
         return self.routes.get((station, movement, neighbour), general)
 

@@ -1,4 +1,4 @@
-"""A plan: which units run each trip, how they connect, and when they are shunted."""
+"""A plan says which units run each trip, how the trips connect, and when units are shunted."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,7 +16,9 @@ from rescheduler.railway.timetable import Connection, Connections, Timetable, Tr
 from rescheduler.railway.yard.plan import YardPlan
 
 Formations = Mapping[str, tuple[str, ...]]
+"""The units of each trip, head first."""
 Duties = Mapping[str, Sequence[str]]
+"""The trips of each unit, in order."""
 
 
 class MoveKind(StrEnum):
@@ -33,6 +35,7 @@ class MoveKind(StrEnum):
 
     @property
     def whole(self) -> bool:
+        """Whether the move takes a whole train, and not a part of one."""
         return self not in (MoveKind.COUPLE, MoveKind.UNCOUPLE)
 
     @property
@@ -42,7 +45,7 @@ class MoveKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """Units going between platform and yard. It is on time from `earliest` to `latest`."""
+    """A move takes units between platform and yard. It is on time from `earliest` to `latest`."""
 
     kind: MoveKind
     station: str
@@ -54,7 +57,7 @@ class Move:
 
     @property
     def key(self) -> tuple[str, MoveKind]:
-        """What makes it the same move in another plan."""
+        """The trip and kind, which identify the same move in another plan."""
         return self.trip, self.kind
 
 
@@ -72,27 +75,33 @@ class Announced:
 
 @dataclass(frozen=True)
 class Plan:
+    """A plan is the rolling stock circulation of one day, with its duties and its shunting.
+
+    It also records the disruptions and delays that it answers, so that it can be checked alone.
+    """
+
     starts: Mapping[str, str]
     """The station where each unit begins the day."""
     formations: Mapping[str, tuple[str, ...]]
-    """The units of each trip that is not blocked, head first. None at all is a cancellation."""
+    """The units of each trip that is not blocked, head first. A cancelled trip has no units."""
     connections: tuple[Connection, ...]
-    """One at each end of every trip that runs, starters and finishers included."""
+    """A connection for each end of every trip that runs, starters and finishers included."""
     moves: tuple[Move, ...]
     blocked: frozenset[str] = frozenset()
+    """The trips that a disruption stops."""
     disruptions: tuple[Disruption, ...] = ()
-    """Every version so far. Those in force have no `until`."""
+    """Every version of every disruption so far. Those in force have no `until`."""
     now: int | None = None
     """The moment from which this plan revises the day. None for a plan of the whole day."""
     announced: Announced = field(default_factory=Announced)
     terms: Terms = field(default_factory=Terms)
     pins: tuple[Pin, ...] = ()
     delays: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    """Seconds, for each late trip: on leaving, on arriving at the next station, and so on."""
+    """The delay in seconds of each event of each late trip. See `Trip.events`."""
     waits: frozenset[tuple[str, str]] = frozenset()
     """Turnarounds whose departure waits for the late arrival."""
     released: frozenset[str] = frozenset()
-    """Trips that notice does not bind, because the news made their units impossible."""
+    """The trips that notice does not bind, because the news made their units impossible."""
     since: int | None = None
     """The time of the day's first report. Until then, the day ran to the reference plan."""
     yards: Mapping[str, YardPlan] = field(default_factory=dict)
@@ -127,14 +136,14 @@ class Plan:
         return [trip for trip, units in self.formations.items() if not units]
 
     def since_or(self, now: int) -> int:
-        """The `since` of a plan that revises this one."""
+        """The time of the day's first report, which is `now` if there has been none."""
         return now if self.since is None else self.since
 
     def units(self, trip: str) -> tuple[str, ...]:
         return self.formations.get(trip, ())
 
     def connections_at(self, trips: Iterable[str]) -> list[Connection]:
-        """Those at either end of these trips, each once."""
+        """The connections at either end of these trips, each once."""
         ends = (end[trip] for trip in trips for end in (self.before, self.after) if trip in end)
         return list({id(connection): connection for connection in ends}.values())
 
@@ -150,7 +159,7 @@ class Plan:
         return (came & went).difference(connection.via_yard)
 
     def shunted(self, connection: Connection, trip: str) -> tuple[str, ...]:
-        """The units of one of its trips that go to the yard there, or come from it."""
+        """The units of a trip that go to the yard at this connection, or come from it."""
         units = self.formations.get(trip, ())
         others = connection.departures if trip in connection.arrivals else connection.arrivals
         if others and self.formations.get(others[0]) == units and not connection.via_yard:

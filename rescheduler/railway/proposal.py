@@ -1,4 +1,4 @@
-"""The answers of the rescheduler: a verdict on a plan, and a proposal for a new one."""
+"""The rescheduler answers with a verdict on a plan, or with a proposal for a new one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ class Figures:
     """Units that run at least one trip."""
     blocked_trips: int = 0
     cancelled_trips: int = 0
-    """For lack of stock. Blocked trips are not among them."""
+    """Trips that are cancelled for lack of stock. Blocked trips are not among them."""
     carriage_km: float = 0
     seat_shortage_km: float = 0
     shunting_moves: int = 0
@@ -29,11 +29,11 @@ class Figures:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What the checker found."""
+    """A verdict is what the checker found: the rules that a plan breaks, and what it costs."""
 
     violations: tuple[Violation, ...]
     cost: float | None = None
-    """Of what can still change. None if the plan is too broken to be priced."""
+    """The cost of what can still change. None if the plan is too broken to be priced."""
     cost_parts: Mapping[str, float] = field(default_factory=dict)
     figures: Figures = field(default_factory=Figures)
     patterns: Mapping[Turn, int] = field(default_factory=dict)
@@ -57,7 +57,7 @@ class Indicators:
     trips_more_capacity: int
     trips_extra_conductor: int
     flexible_turnarounds: Mapping[str, tuple[int, int]]
-    """For each station that has any: how many, and of how many turnarounds still to come."""
+    """By station, the flexible turnarounds and all turnarounds that are still to come."""
 
 
 class ChangeKind(StrEnum):
@@ -87,9 +87,9 @@ class Change:
 
 class Status(StrEnum):
     OPTIMAL = "optimal"
-    """Clean, and proved to be within the requested gap."""
+    """The plan breaks no rule, and is proved to be within the requested gap."""
     FEASIBLE = "feasible"
-    """Clean."""
+    """The plan breaks no rule."""
     CONFLICTS = "conflicts"
     """The best plan found has violations."""
 
@@ -136,7 +136,7 @@ class IgnoredItem:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A checked plan, with how it was found and how it differs from the plan in force."""
+    """A proposal is a checked plan, with how it was found and what it changes."""
 
     status: Status
     plan: Plan
@@ -157,7 +157,7 @@ class Proposal:
     outcome: Outcome = Outcome.SOLVED
     notes: tuple[str, ...] = ()
     id: str | None = None
-    """By which to accept it, if it awaits that."""
+    """The name by which to accept the proposal, if it awaits acceptance."""
     statistics: SolveStatistics = field(default_factory=SolveStatistics)
     ignored: tuple[IgnoredItem, ...] = ()
     """A server fills this in, for each note about an item that had no effect."""

@@ -1,4 +1,4 @@
-"""How a solve is to be done."""
+"""These options say how a solve is to be done."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -11,6 +11,8 @@ LONGEST_HOLD = 3600
 
 
 class Turning(StrEnum):
+    """Whether cut trains may turn through a pool, or only onto their own series' next train."""
+
     FLEXIBLE = "flexible"
     FIXED = "fixed"
 
@@ -28,6 +30,8 @@ class Method(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class SolveOptions:
+    """The options of one solve: its limits, its method and the freedom that it has."""
+
     time_limit: float = 10.0
     """Seconds from the request to the checked answer."""
     gap: float = 0.001

@@ -1,4 +1,4 @@
-"""A scenario: one railway on one day, with its reference plan."""
+"""A scenario is one railway on one day, with its reference plan."""
 
 from dataclasses import dataclass, field, fields
 
@@ -26,7 +26,7 @@ class Rules:
     assumed_duration: int = 120 * MINUTE
     """How much longer a disruption with an unknown end is taken to last."""
     supplement: int = 7
-    """Percent of the technical minimum that a published running time has to spare."""
+    """The running time supplement, as a percentage of the technical minimum running time."""
     min_dwell: int = MINUTE
     line_headway: int = 3 * MINUTE
 
@@ -42,7 +42,7 @@ class Rules:
 
 @dataclass(frozen=True)
 class Scenario(CacheOwner):
-    """A scenario is one railway on one day. Its cache holds its amended forms and its checker."""
+    """A scenario holds all input of one day. Its cache keeps its amended forms and its checker."""
 
     name: str
     day: ServiceDay

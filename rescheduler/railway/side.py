@@ -1,4 +1,4 @@
-"""The two ends of every track."""
+"""Every track has two ends, called A and B."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -16,5 +16,5 @@ class Side(StrEnum):
 
 
 def standing(units: Sequence[str], head: Side) -> list[str]:
-    """From head first to the order from the A end, and back."""
+    """Convert units from head first to their order from the A end, or the other way round."""
     return list(units if head is Side.A else reversed(units))

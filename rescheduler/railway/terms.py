@@ -1,4 +1,4 @@
-"""The terms on which one plan is made and judged, where they differ from its scenario's."""
+"""Terms say how one plan is made and judged, where that differs from its scenario."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -10,7 +10,7 @@ from rescheduler.railway.errors import unknown
 @dataclass(frozen=True, kw_only=True)
 class Terms:
     costs: Mapping[str, float] = field(default_factory=dict)
-    """Costs that go before the scenario's, by name."""
+    """The costs that override the scenario's, by name."""
     cyclic: bool = False
     """Every station must end the day with the units that it began with."""
     seat_norm: bool = False
@@ -25,6 +25,6 @@ class Terms:
 
     def applied_to(self, costs: Costs) -> Costs:
         costs = replace(costs, **self.costs)
-        # Priced above a cancellation rather than forbidden, so that there is always a plan.
+        # A cyclic day is a soft constraint, dearer than a cancellation, so a plan always exists.
         dearest = min(costs.conflict, LARGEST_COST)
         return replace(costs, end_deviation=dearest) if self.cyclic else costs

@@ -1,4 +1,4 @@
-"""Trips, and the connections that hand stock from one to the next."""
+"""A timetable consists of trips, and of the connections that hand stock from one to the next."""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -22,7 +22,7 @@ ONE_TRACK = 10
 
 @dataclass(frozen=True, slots=True)
 class Call:
-    """A train at a station: stopping, or passing through."""
+    """A call is a train's visit to a station, whether it stops or passes through."""
 
     station: str
     arrival: int
@@ -32,7 +32,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Trip:
-    """A stretch of a train's run on which its composition cannot change."""
+    """A trip is a stretch of a train's run on which its composition cannot change."""
 
     id: str
     train: str
@@ -47,7 +47,7 @@ class Trip:
     """Every station on the way, both ends and passing points included."""
     km: float
     max_length: float | None
-    """The shortest platform that it stops at."""
+    """The length of the shortest platform that it stops at."""
     demand_first: int
     demand_second: int
     families: frozenset[str]
@@ -57,11 +57,11 @@ class Trip:
 
     @cached_property
     def events(self) -> tuple[int, ...]:
-        """Its departure, the arrival at the next station, the departure from that, and so on."""
+        """The times of its departure, its arrival at the next station, its departure, and so on."""
         return tuple(time for call in self.calls for time in (call.arrival, call.departure))[1:-1]
 
     def delayed(self, late: tuple[int, ...]) -> "Trip":
-        """With each of its events so much later. Most delays are asked for again and again."""
+        """The trip with each event so much later. The last result is kept, as it often recurs."""
         if (known := self._last_delayed.get(late)) is None:
             around = (late[0], *late, late[-1])
             calls = tuple(
@@ -78,7 +78,7 @@ class Trip:
 
     @cached_property
     def passages(self) -> "Mapping[str, list[Passage]]":
-        """By station."""
+        """Its arrivals and departures, by station."""
         return _passages([self])
 
     @cached_property
@@ -149,7 +149,7 @@ def route_trip(
 
 
 def natural(number: str) -> tuple[int, str]:
-    """Sorts train and series numbers as people do: 600 before 1600."""
+    """A key that sorts train and series numbers as people do: 600 before 1600."""
     return len(number), number
 
 
@@ -195,7 +195,7 @@ SHAPES = {
 
 @dataclass(frozen=True, slots=True)
 class Connection:
-    """Stock passing from arriving to departing trips at one station.
+    """A connection passes stock from arriving to departing trips at one station.
 
     The first departure of a split takes the front of the arriving train. The first arrival of a
     combine becomes the front of the departing train.
@@ -205,7 +205,7 @@ class Connection:
     arrivals: tuple[str, ...]
     departures: tuple[str, ...]
     pooled: bool = False
-    """A turnaround made for a disruption, which pays the pool costs."""
+    """Whether it is a turnaround made for a disruption, which pays the pool costs."""
     via_yard: tuple[str, ...] = ()
     """Units that are uncoupled and coupled again, and so are in both trains without staying."""
 
@@ -263,13 +263,15 @@ class Passage(NamedTuple):
     trip: str
 
 
-class Track(NamedTuple):
+class SectionTraffic(NamedTuple):
+    """The trains that run over one section in one direction."""
+
     hops: list[tuple[int, Trip, int]]
-    """In order: when each train enters, and which of its hops that is."""
+    """When each trip enters the section, and the index of that hop in the trip, in order."""
     longest: int
-    """Of their running times."""
+    """The longest running time over the section."""
     busy: bool
-    """It has more trains than one track carries."""
+    """Whether the section has more trains than one track carries."""
 
 
 def _published_time(trip: Trip) -> int:
@@ -291,12 +293,15 @@ def _passages(trips: Iterable[Trip]) -> dict[str, list[Passage]]:
 
 @dataclass(frozen=True)
 class Timetable(CacheOwner):
-    """The day as published. A trip end without a connection is a starter or a finisher."""
+    """A timetable has the trips and connections of a day, as published or as amended.
+
+    A trip end without a connection is a starter or a finisher.
+    """
 
     trips: Mapping[str, Trip]
     connections: tuple[Connection, ...]
     original: "Timetable | None" = field(default=None, compare=False, repr=False)
-    """The one that this amends. What is derived from it need only be patched."""
+    """The published timetable that this one amends. Its indexes need only be patched."""
     changed: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
     """The trips that are not as in the original."""
 
@@ -310,13 +315,13 @@ class Timetable(CacheOwner):
         """Trips by departure, so that each comes after those it takes stock from."""
         trips: Iterable[Trip] = self.trips.values()
         if self.original:
-            # Nearly sorted, and so much quicker to sort.
+            # This list is nearly in order already, which makes it much quicker to sort.
             trips = [trip for trip in self.original.in_order if trip.id not in self.changed]
             trips += [self.trips[name] for name in self.changed]
         return tuple(sorted(trips, key=attrgetter("departure", "id")))
 
     def changed_trips(self, other: "Timetable") -> set[str]:
-        """The trips that two versions of one original do not have alike."""
+        """The trips that differ between two versions of the same published timetable."""
         names = list(self.changed | other.changed)
         ours, theirs = (map(own.trips.get, names) for own in (self, other))
         return set(compress(names, map(is_not, ours, theirs)))
@@ -325,7 +330,7 @@ class Timetable(CacheOwner):
         return self.in_order[bisect_left(self.in_order, time, key=attrgetter("departure")) :]
 
     def passages(self, station: str) -> list[Passage]:
-        """In order of time."""
+        """The arrivals and departures at a station, in order of time."""
         if station not in self._in_station:
             if self.original:
                 kept = self.original.passages(station)
@@ -381,10 +386,10 @@ class Timetable(CacheOwner):
 
     @cached_property
     def as_published(self) -> tuple[Trip, ...]:
-        """In the order that they have without delays."""
+        """The trips in the order that they have without delays."""
         return tuple(sorted(self.in_order, key=_published_time))
 
-    def track(self, here: str, there: str) -> Track:
+    def track(self, here: str, there: str) -> SectionTraffic:
         """The trains over a section in one direction."""
         if self.original and not any(here in self.trips[name].passages for name in self.changed):
             return self.original.track(here, there)
@@ -401,16 +406,16 @@ class Timetable(CacheOwner):
             longest = max((trip.events[2 * k + 1] - time for time, trip, k in hops), default=0)
             hourly = Counter(time // HOUR for time, _, _ in hops)
             busy = max(hourly.values(), default=0) > ONE_TRACK
-            self._tracks[here, there] = Track(hops, longest, busy)
+            self._tracks[here, there] = SectionTraffic(hops, longest, busy)
         return self._tracks[here, there]
 
     @cached_property
-    def _tracks(self) -> dict[tuple[str, str], Track]:
+    def _tracks(self) -> dict[tuple[str, str], SectionTraffic]:
         return {}
 
     @cached_property
     def _by_train(self) -> Mapping[str, list[Trip]]:
-        """In an amended timetable, only those with the number of an extra train."""
+        """The trips of each train. An amended timetable lists only the numbers of extra trains."""
         trains, trips = defaultdict(list), [self.trips[name] for name in sorted(self._added)]
         if original := self.original:
             for train in original.trains & {trip.train for trip in trips}:

@@ -1,4 +1,4 @@
-"""What a server tells about the plan that it has in force."""
+"""A server describes the plan that it has in force with these types."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -17,6 +17,8 @@ class Clock(StrEnum):
 
 @dataclass(frozen=True)
 class PlanVersion:
+    """A version identifies the plan in force, and summarises it."""
+
     version: int
     digest: str
     scenario: str
@@ -25,13 +27,15 @@ class PlanVersion:
     now: int | None
     """How far the day has come."""
     disruptions: tuple[Disruption, ...]
-    """Those in force."""
+    """The disruptions in force."""
     pins: tuple[Pin, ...]
     verdict: Verdict
 
 
 @dataclass(frozen=True)
 class PlanUpdate:
+    """An update tells a watcher of a new version, and of what it changes."""
+
     in_force: PlanVersion
     changes: tuple[Change, ...]
     progress: tuple[tuple[float, float], ...] = ()
@@ -45,21 +49,21 @@ class Departure:
     train: str
     station: str
     time: int
-    """With its delay."""
+    """The time of departure, with its delay."""
     units: tuple[str, ...]
-    """Head first. None if it is blocked or cancelled."""
+    """The units, head first. It is empty if the trip is blocked or cancelled."""
     fetched: tuple[str, ...]
     """Those of its units that come from the yard."""
     blocked: bool
     held_until: int | None = None
-    """If it has to wait for its shunting."""
+    """The time until which it has to wait for its shunting, if it has to."""
 
 
 @dataclass(frozen=True)
 class Departures:
     version: int
     departures: tuple[Departure, ...]
-    """In order of time."""
+    """The departures in order of time."""
     blocked: frozenset[str]
     """The blocked trips of the whole day."""
 
@@ -73,7 +77,7 @@ class ServerStatus:
     awaiting: tuple[str, ...] = ()
     """The ids of the proposals that can be accepted."""
     next_day: ServiceDay | None = None
-    """Of the scenario that waits for its day."""
+    """The day of the scenario that is loaded and waits for its turn."""
 
 
 class EntryState(StrEnum):
@@ -97,4 +101,4 @@ class HistoryEntry:
     text: str
     state: EntryState
     version: int | None
-    """The one that it put in force."""
+    """The version that the request put in force."""

@@ -1,4 +1,4 @@
-"""The rules that a plan can break."""
+"""A violation records that a plan breaks one of these rules."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -59,5 +59,8 @@ class Violation:
 
 
 def identity(violation: Violation) -> object:
-    """What makes it the same in a later plan. Its message can name times that move with the day."""
+    """The key that identifies a violation in a later plan, where its message may differ.
+
+    The message can name times that move with the day.
+    """
     return violation.rule, violation.station, violation.time, violation.trips, violation.units

@@ -1,1 +1,1 @@
-"""What disruptions and the passing of time do to the timetable."""
+"""This package works out what disruptions and the passing of time do to the timetable."""

@@ -1,7 +1,8 @@
-"""How delays spread, and how running time supplements and buffers absorb them (Weeda, 2005).
+"""Delays propagate, and running time supplements and buffers absorb them.
 
-A trip is a row of events: it leaves, arrives at the next station, leaves that, and so on. A late
-event pushes those after it only as far as their technical minimum times require.
+The method follows Weeda, Wiggenraad and Middelkoop (2005). A trip is a sequence of events: it
+leaves, arrives at the next station, leaves that, and so on. A late event pushes those after it only
+as far as their technical minimum times require.
 """
 
 import heapq
@@ -39,6 +40,7 @@ LEAST_NOTICE = 10 * MINUTE
 """No time that has been announced is brought forward to less than this from now."""
 
 Pair = tuple[str, str]
+"""The arriving and the departing trip of a turnaround."""
 
 
 def turnarounds(plan: Plan) -> frozenset[Pair]:
@@ -46,7 +48,7 @@ def turnarounds(plan: Plan) -> frozenset[Pair]:
 
 
 def holds_from(plan: Plan, now: int) -> dict[str, int]:
-    """Those that have not run out."""
+    """The plan's holds that have not run out by `now`."""
     return {trip: time for trip, time in plan.holds.items() if time >= now}
 
 
@@ -62,13 +64,13 @@ def spread(
 
     `scenario` has the published times. What happened before `now` in `plan` stays as it was.
     """
-    day = _Day(scenario, plan, now, waiting, not_running)
+    propagation = _Propagation(scenario, plan, now, waiting, not_running)
     for d in each_by_kind(disruptions):
         match d:
             case Delay():
                 if d.until is None:
                     trip, event = scenario.timetable.call(d.train, d.station)
-                    day.push(trip, event, trip.events[event] + d.delay, reported=True)
+                    propagation.push(trip, event, trip.events[event] + d.delay, reported=True)
             case (
                 Blockage()
                 | ClosedStation()
@@ -84,21 +86,23 @@ def spread(
             case _:
                 assert_never(d)
     for name, time in plan.holds.items():
-        day.push(scenario.timetable.trips[name], 0, time)
-    day.keep_headways()
-    return day.delays(), frozenset(day.waited)
+        propagation.push(scenario.timetable.trips[name], 0, time)
+    propagation.keep_headways()
+    return propagation.delays(), frozenset(propagation.waited)
 
 
 @lru_cache(maxsize=4096)
 def _least_steps(events: tuple[int, ...], supplement: float, min_dwell: int) -> tuple[int, ...]:
-    """From each event to the next: a run without its supplement, or a shortened stop."""
+    """The least time from each event to the next: a run without supplement, or a short stop."""
     return tuple(
         min(then - first, min_dwell) if k % 2 else ceil((then - first) * 100 / (100 + supplement))
         for k, (first, then) in enumerate(pairwise(events))
     )
 
 
-class _Day:
+class _Propagation:
+    """The event times of the late trips, while delays are pushed through the timetable."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -140,7 +144,7 @@ class _Day:
                     self._pass_on(trip, event, times[event], reported=False)
 
     def _waits(self, arrival: Trip) -> Connection | None:
-        """Its turnaround, if that waits for it."""
+        """The turnaround after an arrival, if its departure waits for the stock."""
         connection = self._plan.after.get(arrival.id)
         return connection if connection and connection.trips in self._waiting else None
 
@@ -162,7 +166,10 @@ class _Day:
         return trip.departure + self._plan.delays.get(trip.id, (0,))[0] < self._now
 
     def push(self, trip: Trip, event: int, time: int, reported: bool = False) -> None:
-        """A report about an event that is past is carried on to the first that is not."""
+        """Make an event no earlier than `time`, and pass the delay on.
+
+        A `reported` delay of an event that is past is carried on to the first that is not.
+        """
         time = min(time, DAY_END - 1 + event)
         if over := self._over.get(trip.id):
             if reported and time > trip.events[event] + over[event]:
@@ -225,7 +232,10 @@ class _Day:
         return station.min_turn + shunts * station.coupling_time
 
     def keep_headways(self) -> None:
-        """On a section, the train that is ready first goes first, as (1) and (2) advise."""
+        """Keep the headway on every section, where the train that is ready first goes first.
+
+        That is the order which formulas (1) and (2) of the paper advise.
+        """
         headway, timetable = self._scenario.rules.line_headway, self._scenario.timetable
         times_of = self._times.get
         while self._moved:
@@ -253,7 +263,7 @@ class _Day:
                     self._follow(other, b, trip, a, headway)
 
     def _follow(self, leader: Trip, a: int, follower: Trip, b: int, headway: int) -> None:
-        """They enter the section at their events `a` and `b`."""
+        """Keep the follower behind the leader. They enter the section at events `a` and `b`."""
         first, second = leader.events, follower.events
         planned = second[b] - first[a], second[b + 1] - first[a + 1]
         # Trains planned closer than the headway, or to overtake, evidently have tracks for that.

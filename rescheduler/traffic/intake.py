@@ -1,4 +1,4 @@
-"""Takes in a dispatcher's report: from the plan in force to what a new plan has to answer."""
+"""A dispatcher's report is applied to the plan in force, giving the state to plan for."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,14 +29,16 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import IgnoredItem
 from rescheduler.railway.scenario import Scenario
 
-BURST = 2 * MINUTE
-"""Reports about moments that are further apart than this are not taken in together."""
+BATCH_SPAN = 2 * MINUTE
+"""Reports about moments that are further apart than this are not applied together."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Report:
+    """A report is one message from a dispatcher, which adds or ends disruptions and pins."""
+
     disruptions: tuple[Disruption, ...] = ()
-    """New ones, and updates: those with the id of one in force."""
+    """New disruptions, and updates. An update has the id of a disruption in force."""
     end: tuple[str, ...] = ()
     withdraw: tuple[str, ...] = ()
     pins: tuple[Pin, ...] = ()
@@ -54,12 +56,14 @@ class Report:
 
 @dataclass(frozen=True)
 class DisruptionState:
+    """The disruption state is all that is known at one moment, and that a new plan must answer."""
+
     now: int
     disruptions: tuple[Disruption, ...]
     """Every version so far, the replaced and withdrawn ones included."""
     pins: tuple[Pin, ...] = ()
     notes: tuple[str, ...] = ()
-    """On the messages that had no effect."""
+    """Notes on the messages that had no effect."""
 
     def changes_since(self, plan: Plan) -> set[Disruption | Pin]:
         """What was added or taken away since a plan was made."""
@@ -69,7 +73,11 @@ class DisruptionState:
 def apply_report(
     scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[Report] = ()
 ) -> DisruptionState:
-    """`awaiting` are earlier reports that nobody accepted. They are facts all the same."""
+    """The state after a report.
+
+    The `awaiting` reports are earlier ones whose proposals nobody accepted. They are applied first,
+    since they are facts all the same.
+    """
     intake = _Intake(scenario, in_force, _now(scenario, in_force, report, awaiting), awaiting)
     intake.read(report)
     return intake.state()
@@ -78,9 +86,10 @@ def apply_report(
 def apply_batch(
     scenario: Scenario, in_force: Plan, reports: Sequence[Report], awaiting: Sequence[Report] = ()
 ) -> tuple[DisruptionState | None, list[tuple[IgnoredItem, ...] | InputError]]:
-    """The first so many reports as one, with the notes on each or the cause of its refusal.
+    """Apply as many of the first reports as can be answered by one plan.
 
-    They all become known at the time of the last, since that is when a plan can answer them.
+    Returns the state, and for each of those reports its notes or the cause of its refusal. They all
+    become known at the time of the last, since that is when a plan can answer them.
     """
     answers: list[tuple[IgnoredItem, ...] | InputError] = []
     taken: list[Report] = []
@@ -88,7 +97,7 @@ def apply_batch(
     for report in reports:
         try:
             now = _now(scenario, in_force, report, [*awaiting, *taken[-1:]])
-            if first is not None and now > first + BURST:
+            if first is not None and now > first + BATCH_SPAN:
                 break
             if intake and intake.now == now:
                 trial = intake.fork()
@@ -108,6 +117,7 @@ def apply_batch(
 
 
 def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[Report]) -> int:
+    """The moment of a report: the one that it states, or else the start of what it reports."""
     if report == Report():
         raise InputError("the report is empty; give a disruption, a pin, or the time")
     known = [t for t in (in_force.reached, *(r.now for r in awaiting)) if t is not None]
@@ -136,6 +146,8 @@ def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[
 
 
 class _Intake:
+    """Applies reports one by one to the disruptions and pins of a plan."""
+
     def __init__(
         self, scenario: Scenario, plan: Plan, now: int, awaiting: Sequence[Report]
     ) -> None:
@@ -246,10 +258,12 @@ class _Intake:
         return last.arrival + self._plan.delays.get(last.id, (0,))[-1] < self.now
 
     def _replace(self, old: Disruption | None, new: Disruption | None) -> None:
+        """Close the old version of a disruption and add the new one. Either may be missing."""
         if old and old.until is None:
             self.versions[self.versions.index(old)] = old = replace(old, until=self.now)
         if isinstance(new, Delay):
-            # A day has thousands. Those that are replaced or over live on in the plan's times.
+            # A day has thousands of delays, so those that are replaced or over are dropped.
+            # They live on in the plan's times.
             day, swept, self._swept = self._day(), self._swept, True
             self.versions = [
                 d

@@ -1,4 +1,7 @@
-"""The order of two trains at a conflict point (Weeda, Wiggenraad and Middelkoop, 2005)."""
+"""Two trains at a conflict point are put in the order that causes the least delay.
+
+The formulas and sections are those of Weeda, Wiggenraad and Middelkoop (2005).
+"""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -8,7 +11,7 @@ from rescheduler.railway.errors import InputError
 
 USUAL_BUFFERS = tuple(range(0, 181, 15))
 LARGEST_CURVE = 5_000_000
-"""Observations times buffer times."""
+"""The limit on the number of observations multiplied by the number of buffer times."""
 
 
 def advise_order(
@@ -28,7 +31,10 @@ def advise_order(
 def buffer_curve(
     point: ConflictPoint, observed: Sequence[tuple[float, float]], buffers: Sequence[float] = ()
 ) -> tuple[BufferPoint, ...]:
-    """Sections 3.3 and 4. The observed pairs of delays are taken not to depend on the buffer."""
+    """The expected hindrance for each buffer time (sections 3.3 and 4).
+
+    The observed pairs of delays are taken not to depend on the buffer.
+    """
     buffers = sorted(set(buffers or USUAL_BUFFERS))
     if not observed:
         raise InputError("a curve needs observed delays, and there are none")

@@ -1,4 +1,4 @@
-"""What can no longer change: the part of the plan in force that every new plan begins with."""
+"""The frozen part of the plan in force can no longer change, so every new plan begins with it."""
 
 from collections.abc import Mapping
 from collections.abc import Set as AbstractSet
@@ -15,6 +15,8 @@ from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable
 
 @dataclass(frozen=True)
 class Past:
+    """The past is the frozen part of a plan: its settled trips, connections and moves."""
+
     formations: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Trips whose units are settled, cancelled ones included, in order of departure."""
     connections: tuple[Connection, ...] = ()
@@ -44,7 +46,10 @@ def freeze(
     released: AbstractSet[str],
     failed: AbstractSet[str],
 ) -> Past:
-    """Notice does not bind the `released` trips. `failed` are the units that are out of service."""
+    """Find the part of a plan that is frozen at `now`.
+
+    Notice does not bind the `released` trips. The `failed` units are out of service.
+    """
     begun = tuple(move for move in plan.moves if move.time < now)
     formations = _settled_trips(scenario, plan, blocked, now, begun, released, failed)
     last_trip = _last_trips(formations)
@@ -152,7 +157,7 @@ def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
             if (composition := fleet.composition(plan.units(trip)))
             != fleet.composition(reference.units(trip))
         },
-        # Those that are over stay listed: it is what marks them as agreed.
+        # Turnarounds that are over stay listed, since that is what marks them as agreed.
         turnarounds=frozenset(
             (c.arrivals[0], c.departures[0])
             for c in (*(c for c in plan.connections if c.pooled), *agreed)

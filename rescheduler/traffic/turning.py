@@ -1,4 +1,4 @@
-"""The connections on offer once trains have been cut, and where pools open."""
+"""Once trains have been cut, their loose ends are joined again and pools are opened."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -13,16 +13,18 @@ from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable,
 
 @dataclass(frozen=True)
 class Links:
+    """The links are the connections, and the ways into and out of pools, that a solve may use."""
+
     connections: tuple[Connection, ...]
     """A split or combine keeps its shape when one of its branches does not run."""
     to_pool: frozenset[str] = frozenset()
-    """A train that runs on with passengers uses the pool only if its other part is cancelled."""
+    """Arrivals that may enter a pool. One that runs on does so only if the rest is cancelled."""
     from_pool: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What a solve asks of the turnarounds."""
+class TurningRules:
+    """The turning rules say which turnarounds and pools one solve must, may and may not use."""
 
     turning: Turning
     all_day: AbstractSet[str] = frozenset()
@@ -32,7 +34,7 @@ class Wishes:
     pinned: tuple[tuple[str, str], ...] = ()
     forbidden: AbstractSet[tuple[str, str]] = frozenset()
     by_pair: bool = False
-    """The pools will be kept for each pair of trains."""
+    """Whether the model keeps a pool for each pair of trains, and not for each station."""
 
 
 def relink(
@@ -41,7 +43,7 @@ def relink(
     departing: AbstractSet[str],
     blocked: AbstractSet[str],
     announced: AbstractSet[tuple[str, str]],
-    wishes: Wishes,
+    rules: TurningRules,
 ) -> Links:
     """Join the trip ends that are still open.
 
@@ -56,7 +58,7 @@ def relink(
     running_on = [c for c in published if c.carries_passengers]
     others = [c for c in published if not c.carries_passengers]
     pinned = []
-    for a, d in wishes.pinned:
+    for a, d in rules.pinned:
         turnaround = Connection(ConnectionKind.TURNAROUND, (a,), (d,))
         known = (a, d) in announced or timetable.after.get(a) == turnaround
         pinned.append(replace(turnaround, pooled=not known))
@@ -65,17 +67,17 @@ def relink(
     for connection in (*running_on, *pinned, *agreed, *others):
         if free_in.isdisjoint(connection.arrivals) or free_out.isdisjoint(connection.departures):
             continue
-        if connection.carries_passengers or _can_turn(scenario, connection, wishes):
+        if connection.carries_passengers or _can_turn(scenario, connection, rules):
             connections.append(connection)
             free_in.difference_update(connection.arrivals)
             free_out.difference_update(connection.departures)
         else:
             broken.update(connection.trips)
 
-    # Those of the reference plan are as good as timetabled, and open no pools.
+    # The turnarounds of the reference plan count as timetabled, and open no pools.
     planned = scenario.reference.after if scenario.reference else {}
     announced = {(a, d) for a, d in announced if a not in planned or planned[a].trips != (a, d)}
-    stations, lost = scenario.network.stations, broken.union(blocked, *announced, *wishes.pinned)
+    stations, lost = scenario.network.stations, broken.union(blocked, *announced, *rules.pinned)
     cut_in = [
         trip
         for trip in in_order
@@ -89,8 +91,8 @@ def relink(
         if (feed := timetable.before.get(trip.id)) and lost.intersection(feed.arrivals)
     ]
     measure = standard_measure(scenario, cut_in, cut_out)
-    connections += [c for c in measure if _can_turn(scenario, c, wishes)]
-    if wishes.turning is Turning.FIXED:
+    connections += [c for c in measure if _can_turn(scenario, c, rules)]
+    if rules.turning is Turning.FIXED:
         return Links(tuple(connections))
 
     # The pool also stays open for announced turnarounds, so that they can be reconsidered.
@@ -101,7 +103,7 @@ def relink(
         moments[trip.destination].append(trip.arrival)
     for trip in cut_out:
         moments[trip.origin].append(trip.departure)
-    for code, time in wishes.also_open:
+    for code, time in rules.also_open:
         moments[code].append(time)
     margin = scenario.rules.pool_margin
     hours = {
@@ -115,8 +117,8 @@ def relink(
         # is too rare to carry all day, or for each pair of trains.
         runs_on = trip in ends and ends[trip].carries_passengers
         if time in hours.get(code, ()):
-            return not (runs_on and wishes.by_pair)
-        return code in wishes.all_day and not runs_on
+            return not (runs_on and rules.by_pair)
+        return code in rules.all_day and not runs_on
 
     trips, offered = timetable.trips, Timetable(timetable.trips, tuple(connections))
     return Links(
@@ -132,11 +134,11 @@ def relink(
     )
 
 
-def _can_turn(scenario: Scenario, turnaround: Connection, wishes: Wishes) -> bool:
+def _can_turn(scenario: Scenario, turnaround: Connection, rules: TurningRules) -> bool:
     a, d = (scenario.timetable.trips[trip] for trip in turnaround.trips)
     station = scenario.network.stations[a.destination]
     in_time = d.departure - a.arrival >= station.min_turn
-    return in_time and station.turn and (a.id, d.id) not in wishes.forbidden
+    return in_time and station.turn and (a.id, d.id) not in rules.forbidden
 
 
 def standard_measure(

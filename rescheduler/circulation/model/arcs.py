@@ -72,7 +72,7 @@ def list_arcs(
         groups.append((table, (way, link, pair, *(position.get(trip, ABSENT) for trip in slots))))
 
     def pairs(trip: Trip, side: int) -> list[int]:
-        if not problem.wishes.by_pair:
+        if not problem.turning_rules.by_pair:
             return [ABSENT]
         return [k for k, pair in enumerate(problem.pool_pairs) if pair[side] == trip.id]
 

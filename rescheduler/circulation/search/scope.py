@@ -64,7 +64,7 @@ class Scopes:
         problem, plan = self._problem, self._problem.in_force
         if (
             plan is None
-            or problem.wishes.by_pair
+            or problem.turning_rules.by_pair
             or problem.pools
             or set(problem.pins) - set(plan.pins)
         ):
