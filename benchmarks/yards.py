@@ -14,7 +14,7 @@ from statistics import median
 import click
 
 from rescheduler.check.yard.checker import check_yard
-from rescheduler.formats.yard.trains import Passage, usual_window
+from rescheduler.formats.yard.trains import TrainEvent, usual_window
 from rescheduler.importing.robust_rail import read_robust_rail
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.errors import InputError
@@ -138,7 +138,7 @@ def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
         minutes = sorted(rng.randrange(spare) for _ in range(trains))
         return (first * HOUR + (minute + 10 * k) * MINUTE for k, minute in enumerate(minutes))
 
-    def train(passage: Passage, k: int, time: int, types: tuple[str, ...]) -> Train:
+    def train(passage: TrainEvent, k: int, time: int, types: tuple[str, ...]) -> Train:
         units = tuple(f"u{k}.{n}" * passage.brings for n in range(len(types)))
         due = tuple(
             (u, s)
@@ -172,8 +172,8 @@ def generated_night(layout: YardDay, trains: int, seed: int) -> YardDay:
             for k, own in enumerate(zip(times(*hours), made_up, strict=True))
         )
         for passage, hours, made_up in (
-            (Passage.ARRIVE, (19, 6), coming),
-            (Passage.DEPART, (29, 4), going),
+            (TrainEvent.ARRIVE, (19, 6), coming),
+            (TrainEvent.DEPART, (29, 4), going),
         )
     )
     return replace(day, yard=yard, arrivals=arrivals, departures=departures, synthetic=True)

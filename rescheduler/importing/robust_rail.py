@@ -9,7 +9,7 @@ from rescheduler.formats.documents import read_document
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.formats.yard.tables import require_breaks_fit
-from rescheduler.formats.yard.trains import Passage, usual_window
+from rescheduler.formats.yard.trains import TrainEvent, usual_window
 from rescheduler.importing import robust_rail_json as source
 from rescheduler.railway.clock import DAY, DAY_END, Window
 from rescheduler.railway.errors import InputError, named
@@ -172,10 +172,10 @@ class _Reader:
         day = YardDay(name, yard, types, hours.start, hours.end, (), ())
         trains: dict[bool, list[Train]] = {True: [], False: []}
         for passage, listed in (
-            (Passage.START, sorted(scenario.in_standing, key=lambda own: own.standing_index)),
-            (Passage.ARRIVE, scenario.arriving),
-            (Passage.DEPART, scenario.out),
-            (Passage.END, scenario.out_standing),
+            (TrainEvent.START, sorted(scenario.in_standing, key=lambda own: own.standing_index)),
+            (TrainEvent.ARRIVE, scenario.arriving),
+            (TrainEvent.DEPART, scenario.out),
+            (TrainEvent.END, scenario.out_standing),
         ):
             for own in listed:
                 with faults.at(f"train {own.id}"):
@@ -223,7 +223,7 @@ class _Reader:
             closures=tuple(closures),
         )
 
-    def _train(self, day: YardDay, train: source.Train, passage: Passage) -> Train:
+    def _train(self, day: YardDay, train: source.Train, passage: TrainEvent) -> Train:
         types = tuple(
             named("unit type", _word(m.type_display_name), day.types).name for m in train.members
         )
@@ -243,7 +243,7 @@ class _Reader:
         if passage.brings and not all(units):
             raise InputError("each of its members needs an id")
         track, end, time = self._name(train.parking_track_part), None, self._time(train.time)
-        if passage in (Passage.ARRIVE, Passage.DEPART):
+        if passage in (TrainEvent.ARRIVE, TrainEvent.DEPART):
             part = self._parts[train.parking_track_part]
             if (
                 train.side_track_part not in (*part.a_side, *part.b_side)
@@ -253,7 +253,7 @@ class _Reader:
                     f"{track} must be a track, next to track part {train.side_track_part}"
                 )
             end = Side.A if train.side_track_part in part.a_side else Side.B
-        elif passage is Passage.START:
+        elif passage is TrainEvent.START:
             time = day.start
         else:
             track, time = "" if train.can_depart_from_any_track else track, day.end

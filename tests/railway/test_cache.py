@@ -76,7 +76,7 @@ def test_no_cache_is_pickled_and_the_copy_has_its_own(line):
     assert not checker_of(line).reference_verdict.violations
     digest(line.reference)
     data = pickle.dumps(line)
-    for name in (b"_cache", b"Checker", b"after", b"in_order"):
+    for name in (b"railway.cache", b"Checker", b"after", b"in_order"):
         assert name not in data
     copy = pickle.loads(data)
     assert copy == line

@@ -38,7 +38,7 @@ WAIT = {PartKind.PLATFORM: 20 * MINUTE, PartKind.TRACK: 2 * HOUR}
 """How long after its arrival, or before its departure, a train's shunts can begin by default."""
 
 
-class Passage(StrEnum):
+class TrainEvent(StrEnum):
     ARRIVE = "arrive"
     DEPART = "depart"
     START = "start"
@@ -48,16 +48,16 @@ class Passage(StrEnum):
 
     @property
     def brings(self) -> bool:
-        return self in (Passage.ARRIVE, Passage.START)
+        return self in (TrainEvent.ARRIVE, TrainEvent.START)
 
 
-def usual_window(day: YardDay, passage: Passage, track: str, time: int) -> tuple[int, int]:
-    if passage in (Passage.START, Passage.END):
+def usual_window(day: YardDay, event: TrainEvent, track: str, time: int) -> tuple[int, int]:
+    if event in (TrainEvent.START, TrainEvent.END):
         return day.start, day.end
     part = day.yard.parts[track]
     wait = day.end - day.start if part.parking else WAIT[part.kind]
     return (
-        (time, min(day.end, time + wait)) if passage.brings else (max(day.start, time - wait), time)
+        (time, min(day.end, time + wait)) if event.brings else (max(day.start, time - wait), time)
     )
 
 
@@ -73,17 +73,17 @@ def with_trains(day: YardDay, files: Mapping[str, bytes]) -> YardDay:
         rows(TRAINS), key=lambda row: row.get("movement").casefold() in ("depart", "end")
     ):
         with faults.at(row):
-            passage = row.choice("movement", Passage)
-            train = _train(day, row, passage, units[True])
+            event = row.choice("movement", TrainEvent)
+            train = _train(day, row, event, units[True])
             if (
                 train.id in trains[True]
-                or trains[passage.brings].setdefault(train.id, train) is not train
+                or trains[event.brings].setdefault(train.id, train) is not train
             ):
                 raise InputError(f"train {train.id} is listed twice; give each row its own name")
             for unit in filter(None, train.units):
-                if (other := units[passage.brings].get(unit)) is not None:
+                if (other := units[event.brings].get(unit)) is not None:
                     raise InputError(f"unit {unit} is in {other} already")
-                units[passage.brings][unit] = train.id
+                units[event.brings][unit] = train.id
     faults.stop_if_any()
 
     arrivals, names = trains[True], {unit: unit for unit in units[True]}
@@ -125,7 +125,7 @@ def with_trains(day: YardDay, files: Mapping[str, bytes]) -> YardDay:
     )
 
 
-def _train(day: YardDay, row: Row, passage: Passage, arriving: Mapping[str, str]) -> Train:
+def _train(day: YardDay, row: Row, event: TrainEvent, arriving: Mapping[str, str]) -> Train:
     name = row.label("train")
     types = tuple(named("unit type", own, day.types).name for own in row.labels("types"))
     units = tuple("" if unit == ANY_UNIT else unit for unit in row.labels("units")) or ("",) * len(
@@ -133,15 +133,15 @@ def _train(day: YardDay, row: Row, passage: Passage, arriving: Mapping[str, str]
     )
     if not 0 < len(types) <= LONGEST_TRAIN or len(units) != len(types):
         raise InputError(f"it needs from 1 to {LONGEST_TRAIN} types, and as many units or none")
-    if passage.brings:
+    if event.brings:
         units = tuple(unit or f"{name}.{k}" for k, unit in enumerate(units, 1))
     else:
         units = tuple(
             unit and named("unit", unit, {own: own for own in arriving}) for unit in units
         )
-    if passage in (Passage.START, Passage.END):
+    if event in (TrainEvent.START, TrainEvent.END):
         track = standing_track(day.yard, row.label("track")) if row.get("track") else ""
-        time = day.start if passage.brings else day.end
+        time = day.start if event.brings else day.end
         return Train(name, track, time, types, units, day.start, day.end)
     part, time = day.yard.part(row.label("track")), row.clock("time")
     if part.kind not in WAIT:
@@ -150,7 +150,7 @@ def _train(day: YardDay, row: Row, passage: Passage, arriving: Mapping[str, str]
         raise InputError(
             f"{clock(time)} is outside the day, {clock(day.start)} to {clock(day.end)}"
         )
-    usual = usual_window(day, passage, part.name, time)
+    usual = usual_window(day, event, part.name, time)
     first, last = (
         row.clock(c) if row.get(c) else t
         for c, t in zip(("earliest", "latest"), usual, strict=True)
@@ -165,7 +165,7 @@ def _train(day: YardDay, row: Row, passage: Passage, arriving: Mapping[str, str]
 
 
 def dump_trains(day: YardDay) -> dict[str, bytes]:
-    def row(train: Train, moving: Passage, standing: Passage) -> tuple[object, ...]:
+    def row(train: Train, moving: TrainEvent, standing: TrainEvent) -> tuple[object, ...]:
         units = listed([unit or ANY_UNIT for unit in train.units]) if any(train.units) else ""
         own = train.id, moving if train.end else standing, listed(train.types), units, train.track
         times = map(clock, (train.time, train.earliest, train.latest))
@@ -173,8 +173,8 @@ def dump_trains(day: YardDay) -> dict[str, bytes]:
 
     tables: dict[str, list[tuple[object, ...]]] = {
         TRAINS: [
-            *(row(train, Passage.ARRIVE, Passage.START) for train in day.arrivals),
-            *(row(train, Passage.DEPART, Passage.END) for train in day.departures),
+            *(row(train, TrainEvent.ARRIVE, TrainEvent.START) for train in day.arrivals),
+            *(row(train, TrainEvent.DEPART, TrainEvent.END) for train in day.departures),
         ],
         "services.csv": [
             (unit, service.name, minutes(service.seconds), listed(service.skills))
