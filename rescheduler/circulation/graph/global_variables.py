@@ -38,7 +38,7 @@ class GlobalVariables:
         most = np.zeros(len(yards), dtype=np.int64)
         if model.plans_afresh:
             takes = (-inventory.change).maximum(0).sum(axis=1)
-            wanted = np.bincount(inventory.account, takes, len(yards))
+            wanted = np.bincount(inventory.stock, takes, len(yards))
             most = np.minimum(wanted, np.resize(model.fleet, len(yards))).astype(np.int64)
         self.yards = np.flatnonzero(most)
         sizes = np.concatenate([most[self.yards] + 1, np.full(len(model.patterns), 2)])

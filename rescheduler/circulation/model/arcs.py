@@ -67,9 +67,9 @@ def list_arcs(
     groups: list[tuple[Ints, tuple[int, ...]]] = []
 
     def add(
-        table: Ints, way: ArcKind, slots: Sequence[str], link: int = ABSENT, pair: int = ABSENT
+        table: Ints, way: ArcKind, ports: Sequence[str], link: int = ABSENT, pair: int = ABSENT
     ) -> None:
-        groups.append((table, (way, link, pair, *(position.get(trip, ABSENT) for trip in slots))))
+        groups.append((table, (way, link, pair, *(position.get(trip, ABSENT) for trip in ports))))
 
     def pairs(trip: Trip, side: int) -> list[int]:
         if not problem.turning_rules.by_pair:
@@ -77,8 +77,8 @@ def list_arcs(
         return [k for k, pair in enumerate(problem.pool_pairs) if pair[side] == trip.id]
 
     for k, link in enumerate(problem.links.connections):
-        slots = (*link.arrivals, "")[:2] + (*link.departures, "")[:2]
-        add(rules.link(link), ArcKind.LINK, slots, k)
+        ports = (*link.arrivals, "")[:2] + (*link.departures, "")[:2]
+        add(rules.link(link), ArcKind.LINK, ports, k)
         deadline.raise_if_expired()
     for trip in trips:
         add(rules.finish(trip), ArcKind.FINISH, (trip.id, "", "", ""))

@@ -23,30 +23,30 @@ CLAIM = -2
 class Balance:
     """The levels of some stocks: `step @ level == change @ arcs + given`, and `level >= 0`."""
 
-    account: Ints
+    stock: Ints
     """The stock of each period. The periods of a stock lie together, in order of time."""
     time: Ints
     """The time of the first entry in each period."""
     change: sparse.csc_array
     given: Floats
     claimed: Floats
-    """What trains out of scope take in each slot. It is part of what is given."""
+    """What trains out of scope take in each period. It is part of what is given."""
 
     def __len__(self) -> int:
-        return len(self.account)
+        return len(self.stock)
 
     @cached_property
     def opens(self) -> Mask:
-        return np.diff(self.account, prepend=-1).astype(bool)
+        return np.diff(self.stock, prepend=-1).astype(bool)
 
     @cached_property
-    def account_end(self) -> Ints:
-        """For each slot, the first slot beyond its account."""
-        return np.searchsorted(self.account, self.account, side="right")
+    def stock_end(self) -> Ints:
+        """For each period, the first period beyond its stock."""
+        return np.searchsorted(self.stock, self.stock, side="right")
 
     @cached_property
     def closes(self) -> Mask:
-        return np.diff(self.account, append=-1).astype(bool)
+        return np.diff(self.stock, append=-1).astype(bool)
 
     @property
     def step(self) -> sparse.csc_array:
@@ -59,7 +59,7 @@ class Balance:
         return self.accumulate(self.change[:, chosen].sum(axis=1))
 
     def accumulate(self, changes: ArrayLike) -> Floats:
-        """The levels after these changes in each slot, on top of what is given."""
+        """The levels after these changes in each period, on top of what is given."""
         changes = self.given + np.asarray(changes)
         totals = np.cumsum(changes)
         opens = self.opens
@@ -74,28 +74,28 @@ class Entries:
         self._parts = [np.zeros((4, 0), dtype=np.int64)]
 
     def add(
-        self, account: ArrayLike, time: ArrayLike, amount: ArrayLike, arc: ArrayLike = ABSENT
+        self, stock: ArrayLike, time: ArrayLike, amount: ArrayLike, arc: ArrayLike = ABSENT
     ) -> None:
         """Entries that hold if their arc is chosen, or without one, in any case."""
-        columns = np.broadcast_arrays(*np.atleast_1d(account, time, amount, arc))
+        columns = np.broadcast_arrays(*np.atleast_1d(stock, time, amount, arc))
         self._parts.append(np.array(columns, dtype=np.int64))
 
     def balance(self, arcs: int) -> Balance:
         entries = np.concatenate(self._parts, axis=1)
         takes = entries[2] < 0
         order = np.argsort((entries[0] << 32) + 2 * entries[1] + takes)
-        account, time, amount, arc = entries[:, order]
+        stock, time, amount, arc = entries[:, order]
         takes = takes[order]
-        begins = np.diff(account, prepend=-1) != 0
+        begins = np.diff(stock, prepend=-1) != 0
         begins[1:] |= takes[:-1] & ~takes[1:]
-        slot, slots = np.cumsum(begins) - 1, int(begins.sum())
+        period, periods = np.cumsum(begins) - 1, int(begins.sum())
         fixed, claim = arc < 0, arc == CLAIM
         return Balance(
-            account=account[begins],
+            stock=stock[begins],
             time=time[begins],
-            change=incidence(slot[~fixed], arc[~fixed], (slots, arcs), amount[~fixed]),
-            given=np.bincount(slot[fixed], amount[fixed], slots).astype(np.float64),
-            claimed=-np.bincount(slot[claim], amount[claim], slots).astype(np.float64),
+            change=incidence(period[~fixed], arc[~fixed], (periods, arcs), amount[~fixed]),
+            given=np.bincount(period[fixed], amount[fixed], periods).astype(np.float64),
+            claimed=-np.bincount(period[claim], amount[claim], periods).astype(np.float64),
         )
 
 

@@ -18,7 +18,7 @@ def decode(model: Model, chosen: Ints) -> Circulation:
     coupled: dict[str, int] = {}
     pool_in: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
     pool_out: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
-    for row, slots, way, link, pair in zip(
+    for row, ports, way, link, pair in zip(
         arcs.table[chosen].tolist(),
         arcs.trips[chosen].tolist(),
         arcs.kind[chosen].tolist(),
@@ -26,8 +26,8 @@ def decode(model: Model, chosen: Ints) -> Circulation:
         arcs.pair[chosen].tolist(),
         strict=True,
     ):
-        arrivals = [model.trips[slots[k]] for k in (0, 1) if row[k] > EMPTY]
-        departures = [model.trips[slots[k]] for k in (2, 3) if row[k] > EMPTY]
+        arrivals = [model.trips[ports[k]] for k in (0, 1) if row[k] > EMPTY]
+        departures = [model.trips[ports[k]] for k in (2, 3) if row[k] > EMPTY]
         if row[Field.UNCOUPLED]:
             uncoupled[arrivals[0].id] = row[Field.UNCOUPLED]
         if row[Field.COUPLED]:

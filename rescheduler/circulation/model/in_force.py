@@ -28,7 +28,7 @@ def arcs_in_force(problem: Problem, trips: Sequence[Trip], compositions: Ints, a
         for link in problem.links.connections
     ]
     ways = np.array([*made, False])[arcs.link]
-    for ends, slot, size, way in (
+    for ends, port, size, way in (
         (plan.after, Field.ARRIVES, Field.UNCOUPLED, ArcKind.FINISH),
         (plan.before, Field.DEPARTS, Field.COUPLED, ArcKind.START),
     ):
@@ -40,7 +40,7 @@ def arcs_in_force(problem: Problem, trips: Sequence[Trip], compositions: Ints, a
                     False,
                     len(moved) * (1 if plan.units(trip.id)[0] in moved else -1),
                 )
-        ways |= (arcs.kind == way) & alone[arcs.trips[:, slot]]
-        same &= arcs[size] == sizes[arcs.trips[:, slot]]
+        ways |= (arcs.kind == way) & alone[arcs.trips[:, port]]
+        same &= arcs[size] == sizes[arcs.trips[:, port]]
     same &= ways
     return same

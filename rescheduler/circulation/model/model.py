@@ -133,10 +133,10 @@ class Model:
         nodes = np.arange(len(self.node_trip))
         return incidence(self.node_trip, nodes, (len(self.trips), len(nodes)))
 
-    def _touches(self, slots: Iterable[Field]) -> sparse.csc_array:
-        nodes = self.arc_nodes[:, list(slots)]
-        arc, slot = np.nonzero(nodes != ABSENT)
-        return incidence(nodes[arc, slot], arc, (len(self.node_trip), len(self.arcs)))
+    def _touches(self, ports: Iterable[Field]) -> sparse.csc_array:
+        nodes = self.arc_nodes[:, list(ports)]
+        arc, port = np.nonzero(nodes != ABSENT)
+        return incidence(nodes[arc, port], arc, (len(self.node_trip), len(self.arcs)))
 
     def keep_together(self) -> sparse.csc_array:
         """Rows `<= 0`: a running train goes to yard or pool only if what follows is cancelled."""
@@ -153,14 +153,14 @@ class Model:
         """For each arc, how many of these moves it makes."""
         arcs, count = self.arcs, np.zeros(len(self.arcs))
         for trip, kind in shunts:
-            slot, makes = {
+            port, makes = {
                 MoveKind.UNCOUPLE: (Field.ARRIVES, arcs[Field.UNCOUPLED] != 0),
                 MoveKind.COUPLE: (Field.DEPARTS, arcs[Field.COUPLED] != 0),
                 MoveKind.FINISHER: (Field.ARRIVES, arcs.kind == ArcKind.FINISH),
                 MoveKind.STARTER: (Field.DEPARTS, arcs.kind == ArcKind.START),
             }[kind]
             if trip in self.position:
-                count += makes & (arcs.trips[:, slot] == self.position[trip]) & (arcs[slot] > EMPTY)
+                count += makes & (arcs.trips[:, port] == self.position[trip]) & (arcs[port] > EMPTY)
         return count
 
     def arcs_within(self, nodes: Mask) -> Mask:
@@ -181,7 +181,7 @@ class Model:
     def morning(self, chosen: Ints) -> Floats:
         """The fewest units that each stock must be given in the morning to carry a solution."""
         lowest = np.zeros(len(self.yards))
-        np.minimum.at(lowest, self.inventory.account, self.inventory.levels(chosen))
+        np.minimum.at(lowest, self.inventory.stock, self.inventory.levels(chosen))
         return -lowest
 
     def idle(self, morning: Floats) -> Floats:

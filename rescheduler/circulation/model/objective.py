@@ -76,11 +76,11 @@ class Objective:
         ):
             tables = np.array([self._end(trip.id, arriving) for trip in trips])
             whole = (arcs.kind == whole_way).astype(np.int64)
-            for slot in (first, first + 1):
-                runs = np.flatnonzero(arcs.table[:, slot] > EMPTY)
-                block: Ints | int = arcs[yard][runs] if slot == first else EMPTY
+            for port in (first, first + 1):
+                runs = np.flatnonzero(arcs.table[:, port] > EMPTY)
+                block: Ints | int = arcs[yard][runs] if port == first else EMPTY
                 if len(runs):
-                    price[runs] += tables[arcs.trips[runs, slot], whole[runs], block]
+                    price[runs] += tables[arcs.trips[runs, port], whole[runs], block]
             in_pool = (arcs.kind == pool_way) | pooled
             price += in_pool * self._pool(arriving, arcs[yard] != EMPTY)
         return price

@@ -31,10 +31,10 @@ class Breaches:
 
     def _at(self, trip: str, arriving: bool, composition: int | None = None) -> Mask:
         """The arcs at one end of a trip: all, or those with this composition."""
-        slots = [0, 1] if arriving else [2, 3]
-        there = self._arcs.trips[:, slots] == self._position.get(trip, ABSENT - 1)
+        ports = [0, 1] if arriving else [2, 3]
+        there = self._arcs.trips[:, ports] == self._position.get(trip, ABSENT - 1)
         if composition is not None:
-            there &= self._arcs.table[:, slots] == composition
+            there &= self._arcs.table[:, ports] == composition
         found: Mask = there.any(axis=1)
         return found
 

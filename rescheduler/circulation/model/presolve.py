@@ -34,17 +34,19 @@ class _Supply:
 
     def __init__(self, balance: Balance, arrival: Ints) -> None:
         entries = balance.change.tocoo()
-        slot, arc, amount = entries.row.astype(np.int64), entries.col, entries.data
+        period, arc, amount = entries.row.astype(np.int64), entries.col, entries.data
         gives, takes = amount > 0, amount < 0
         sources, self._source = np.unique(
-            (slot << 32 | arrival[arc] + 1)[gives], return_inverse=True
+            (period << 32 | arrival[arc] + 1)[gives], return_inverse=True
         )
-        self._balance, self._source_slot = balance, sources >> 32
+        self._balance, self._source_period = balance, sources >> 32
         self._giver, self._gift = arc[gives], amount[gives]
-        self._taker, self._need, self._need_slot = arc[takes], -amount[takes], slot[takes]
+        self._taker, self._need, self._need_period = arc[takes], -amount[takes], period[takes]
 
     def beyond(self, usable: Mask) -> Ints:
-        most = np.zeros(len(self._source_slot))
+        most = np.zeros(len(self._source_period))
         np.maximum.at(most, self._source, self._gift * usable[self._giver])
-        ceiling = self._balance.accumulate(np.bincount(self._source_slot, most, len(self._balance)))
-        return self._taker[self._need > ceiling[self._need_slot]].astype(np.int64)
+        ceiling = self._balance.accumulate(
+            np.bincount(self._source_period, most, len(self._balance))
+        )
+        return self._taker[self._need > ceiling[self._need_period]].astype(np.int64)

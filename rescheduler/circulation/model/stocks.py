@@ -32,7 +32,7 @@ class Stocks:
         self._stations = [scenario.network.stations[code] for code in sorted(used)]
         self._position = {station.code: k for k, station in enumerate(self._stations)}
         self.yards = [(s.code, name) for s in self._stations for name in catalogue.types]
-        """The station and unit type of each account of the inventory."""
+        """The station and unit type of each stock of the inventory."""
         self._yard = {key: k for k, key in enumerate(self.yards)}
         self._origin = _ints([self._position[trip.origin] for trip in trips])
         self._destination = _ints([self._position[trip.destination] for trip in trips])
@@ -57,8 +57,8 @@ class Stocks:
             counts = self._catalogue.counts[arcs[field][shunts]]
             row, kind = np.nonzero(counts)
             at = trip[shunts[row]]
-            account = station[at] * counts.shape[1] + kind
-            entries.add(account, time[at], sign * counts[row, kind], shunts[row])
+            stock = station[at] * counts.shape[1] + kind
+            entries.add(stock, time[at], sign * counts[row, kind], shunts[row])
         given = [
             (self._yard[place.station, fleet.units[unit].type], place.ready, 1)
             for unit, place in problem.stabled.items()
@@ -85,13 +85,13 @@ class Stocks:
         def hold(trip_id: str, unit: str, until: int, arcs: Ints | int = ABSENT) -> None:
             """A unit that comes into the yard is kept from the other trains for a while."""
             trip = problem.scenario.timetable.trips[trip_id]
-            account, ready = (
+            stock, ready = (
                 self._yard[trip.destination, fleet.units[unit].type],
                 problem.reusable(trip),
             )
             if until > ready:
-                entries.add(account, ready, -1, arcs)
-                entries.add(account, until, 1, arcs)
+                entries.add(stock, ready, -1, arcs)
+                entries.add(stock, until, 1, arcs)
 
         for under_way in problem.under_way if problem.failed else ():
             for unit in problem.failed_aboard(under_way.id):
@@ -102,7 +102,7 @@ class Stocks:
         return entries.balance(len(arcs))
 
     def pool(self) -> Balance:
-        """An account for each standing composition, at each station or for each pair of trains."""
+        """A stock for each standing composition, at each station or for each pair of trains."""
         arcs, problem = self._arcs, self._problem
         entries = Entries()
         for way, trip, station, moment, shunted, amount in (
@@ -113,12 +113,12 @@ class Stocks:
             times = _ints([(moment(t, False), moment(t, True)) for t in self._trips]).reshape(-1, 2)
             time = times[trip[chosen], np.sign(np.abs(arcs[shunted][chosen]))]
             place = arcs.pair[chosen] if problem.pool_pairs else station[trip[chosen]]
-            account = place * len(self._catalogue) + arcs[Field.STANDING][chosen]
-            entries.add(account, time, amount, chosen)
+            stock = place * len(self._catalogue) + arcs[Field.STANDING][chosen]
+            entries.add(stock, time, amount, chosen)
         return entries.balance(len(arcs))
 
     def platforms(self) -> Balance:
-        """Free tracks for turning trains, with an account for each station that limits them."""
+        """Free tracks for turning trains, with a stock for each station that limits them."""
         arcs, problem = self._arcs, self._problem
         tracks = _ints([station.pool_tracks for station in self._stations])
         entries = Entries()

@@ -70,7 +70,7 @@ def repair(
     stocks = _levels(model.inventory), _levels(model.platforms)
     unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
     if start_inventory is not None:
-        stocks[0].level[:] += start_inventory[model.inventory.account]
+        stocks[0].level[:] += start_inventory[model.inventory.stock]
         unplaced -= model.of_type @ start_inventory
     at_hand = unplaced if start_inventory is None else np.zeros_like(unplaced)
     return np.sort(
@@ -85,8 +85,8 @@ def _levels(balance: Balance) -> _Levels:
     return _Levels(
         balance.accumulate(0),
         balance.claimed.cumsum(),
-        balance.account,
-        balance.account_end,
+        balance.stock,
+        balance.stock_end,
         *entries,
     )
 

@@ -101,8 +101,8 @@ class Scopes:
         if problem.scope is None or not short.any():
             return problem.scope
         since: dict[tuple[str, str], int] = {}
-        for account, time in zip(inventory.account[short], inventory.time[short], strict=True):
-            since.setdefault(model.yards[account], time)
+        for stock, time in zip(inventory.stock[short], inventory.time[short], strict=True):
+            since.setdefault(model.yards[stock], time)
         fleet, trips = problem.scenario.fleet, problem.scenario.timetable.trips
         starved = {
             move.trip

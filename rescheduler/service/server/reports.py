@@ -243,6 +243,15 @@ class ReportHandler:
             for job in () if result.proposal.final else following:
                 job.send(job.response(result, final=False))
                 await job.yield_to_reads()
+        statistics = result.proposal.statistics
+        log.info(
+            "solved",
+            cost=result.proposal.cost,
+            bound=result.proposal.bound if result.proposal.HasField("bound") else None,
+            seconds={name: round(time, 3) for name, time in sorted(statistics.seconds.items())},
+            counts=dict(sorted(statistics.counts.items())),
+            requests=ids,
+        )
         metrics.FIRST_PLAN.observe(first)
         if result.proposal.HasField("bound") and result.proposal.cost > 0:
             metrics.GAP.observe(1 - result.proposal.bound / result.proposal.cost)
