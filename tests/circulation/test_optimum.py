@@ -1,6 +1,7 @@
 """The optimisers against enumeration, the checker, and each other, on seeded random railways."""
 
 import random
+from functools import cache
 
 import pytest
 
@@ -26,6 +27,12 @@ from tests.railways import planned, random_blockage, random_railway, solve, stat
 
 def same(value):
     return pytest.approx(value, abs=1e-3)
+
+
+@cache
+def roughly_planned(seed, trains, units):
+    """Several tests revise the same random railways, so each is planned once."""
+    return planned(random_railway(seed, trains, units), gap=0.3)
 
 
 def cut_stations(scenario, blocked):
@@ -69,7 +76,7 @@ def test_revision_equals_enumeration(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_flexible_never_costs_more_than_fixed(seed):
-    scenario = planned(random_railway(seed, trains=10, units=7), gap=0.3)
+    scenario = roughly_planned(seed, trains=10, units=7)
     blockage, now = random_blockage(random.Random(seed), scenario)
     fixed, flexible = (solve(scenario, blockage, now=now, turning=t) for t in ("fixed", "flexible"))
     assert fixed.status == flexible.status == "optimal"
@@ -80,15 +87,14 @@ def test_flexible_never_costs_more_than_fixed(seed):
 def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
     """Along a day of blockages, for poor solutions too: those with random costs on the options."""
     rng = random.Random(seed)
-    scenario = planned(random_railway(seed, trains=10, units=7), gap=0.3)
+    scenario = roughly_planned(seed, trains=10, units=7)
     plan = scenario.reference
     for _ in range(3):
         blockage, now = random_blockage(rng, scenario, after=plan.now or 0)
         state = state_after(scenario, blockage, now=now, plan=plan)
         problem = build_problem(scenario, plan, state, rng.choice(list(Turning)))
         model = Model(problem)
-        if not len(model.arcs):
-            return
+        assert len(model.arcs), "this seed leaves nothing to decide"
         whole = ModelGraph(model)
         previous = plan
         for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
@@ -110,13 +116,14 @@ def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():
     scenario = read_scenario("noordoost")
     state = state_after(scenario, now="7:00")
     model = Model(build_problem(scenario, scenario.reference, state, Turning.FLEXIBLE))
-    assert model.arcs_in_force[repair(model)].all()
+    first = repair(model)
+    assert len(first) and model.arcs_in_force[first].all()
 
 
 @pytest.mark.parametrize("afresh", [False, True])
 @pytest.mark.parametrize("seed", range(8))
 def test_the_search_for_large_models_finds_the_optimum_and_never_passes_it(seed, afresh):
-    scenario = planned(random_railway(seed, trains=12, units=8), gap=0.3)
+    scenario = roughly_planned(seed, trains=12, units=8)
     blockage, now = random_blockage(random.Random(seed), scenario)
     params = SearchParameters(small_model_arcs=0)
 

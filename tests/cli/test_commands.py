@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from rescheduler.api import local_server
 from rescheduler.cli.main import main
 from tests.importing.test_services import archive
+from tests.release.tour import demo_time_limit
 
 BLOCK = ("--block", "B-C@9:00-11:00", "--now", "8:50")
 SOLVE_KEYS = {
@@ -116,11 +117,12 @@ def test_client_commands_leave_the_solvers_unloaded():
     loaded = "import sys, rescheduler.cli.main, rescheduler.api; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", loaded], text=True)
     assert "grpc" in modules.split()
-    assert not {"cvxpy", "highspy", "scipy"} & set(modules.split())
+    assert not {"cvxpy", "highspy", "numba", "scipy"} & set(modules.split())
 
 
 def test_the_demo():
-    text = run("demo").stdout
+    with demo_time_limit(1):
+        text = run("demo").stdout
     for heading in ("New turnarounds (", "Changed trains", "Re-timed shunting", "Key figures"):
         assert heading in text
     assert "Checked: no violations." in text

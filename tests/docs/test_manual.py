@@ -17,6 +17,10 @@ def test_the_readme_lists_every_page():
     assert set(pages(ROOT)[1:]) == set((ROOT / "docs").glob("*.md"))
 
 
+def test_the_commands_of_the_readme_are_found():
+    assert any("rescheduler " in code for _, code in blocks(ROOT / "README.md"))
+
+
 @pytest.mark.parametrize("page", pages(ROOT), ids=lambda page: page.name)
 def test_commands_and_links(page):
     code = "".join(code for language, code in blocks(page) if language == "sh")

@@ -133,9 +133,10 @@ def bundled():
     return read_scenario("noordoost")
 
 
-def test_noordoost_is_what_its_generator_makes(bundled):
+def test_noordoost_is_what_its_generator_makes():
     stored = read_files("noordoost")
-    assert all(stored[name] == data for name, data in dump_scenario(build(NOORDOOST)).items())
+    tables = {name: data for name, data in stored.items() if name != "plan.json"}
+    assert tables == dump_scenario(build(NOORDOOST))
 
 
 def test_noordoost_has_the_size_of_the_paper(bundled):
@@ -154,7 +155,10 @@ def test_noordoost_has_the_size_of_the_paper(bundled):
 
 def test_every_proposal_on_noordoost_is_clean_and_better_than_the_last(bundled):
     state = state_after(bundled, "AMF-ZL@16:00-19:00")
-    *steps, last = recover(bundled, bundled.reference, state, SolveOptions(time_limit=4))
+    # The first plan is several times too dear, and the search ends by its gap, not by the clock.
+    options = SolveOptions(gap=0.2, time_limit=200)
+    *steps, last = recover(bundled, bundled.reference, state, options)
+    assert len(steps) >= 2
     assert all(check(bundled, p.plan, bundled.reference).violations == () for p in steps)
     assert all(a.cost > b.cost for a, b in pairwise(steps))
     assert last.final and last.plan == steps[-1].plan

@@ -173,4 +173,4 @@ def test_the_same_holds_when_a_solve_takes_up_few_trains_at_first(seed):
 
 @pytest.mark.parametrize("seed", range(32, 40))
 def test_the_same_holds_with_tracks_and_staff_in_every_yard(seed):
-    assert play(seed, yards=True).total() == 10
+    assert play(seed, yards=True)["clean"]

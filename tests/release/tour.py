@@ -53,7 +53,7 @@ def serving(*arguments):
             server.terminate()
 
 
-def with_time_limit(seconds):
+def demo_time_limit(seconds):
     """Shortens the solve of `rescheduler demo`, which has no flag for that."""
     report = PROGRAMS["rescheduler"].commands["report"]
     (option,) = (own for own in report.params if "--time-limit" in own.opts)
@@ -75,7 +75,7 @@ def take_tour(release, scratch):
         _offline(step)
         outputs["rescheduler watch"] = _online(step)
         step("rescheduler-sim campaign", CAMPAIGN)
-        with with_time_limit(0.2):
+        with demo_time_limit(0.2):
             step("rescheduler demo")
     return outputs
 
