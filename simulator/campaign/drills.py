@@ -11,7 +11,7 @@ from rescheduler.formats.notation import parse_line
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.scenario import Scenario
 from simulator.events import Event, Recording
-from simulator.sources.disruptions import Selection, recorded
+from simulator.sources.disruptions import ArchiveFilter, recorded
 from simulator.sources.estimates import Closure
 from simulator.sources.runs import Unmatched
 from simulator.sources.synthetic import lines_of
@@ -53,7 +53,7 @@ def blockages(
 
 
 def recorded_drills(
-    path: Path, scenario: Scenario, wanted: Selection, times_in: str | None
+    path: Path, scenario: Scenario, wanted: ArchiveFilter, times_in: str | None
 ) -> tuple[list[Drill], Recording]:
     """Make a drill of each row of the disruptions archive, at the row's time of day."""
     drills, recording = [], Recording(path.name)

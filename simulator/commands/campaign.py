@@ -26,7 +26,7 @@ from simulator.campaign.worker import CampaignSetup
 from simulator.commands.options import baseline_option, progress, recorded_options, say, seed_option
 from simulator.player import PlaybackOptions
 from simulator.score import SERVER, score_table, table_text
-from simulator.sources.disruptions import Selection
+from simulator.sources.disruptions import ArchiveFilter
 from simulator.target_server import DEFAULT_SCENARIO
 
 _PATH = click.Path(path_type=Path)
@@ -80,7 +80,7 @@ def campaign(
     scenario: str, disruptions: Path | None, seed: int, out: Path, as_json: bool, **given: Any
 ) -> None:
     """Block each line at several hours, or play recorded disruptions, and rank what hurts most."""
-    wanted, zone = Selection(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
+    wanted, zone = ArchiveFilter(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
     hours, minutes, count, restart = map(given.pop, ("hours", "duration", "count", "restart"))
     scheduler, workers, baselines = map(given.pop, ("scheduler", "workers", "baselines"))
     tables.require_table(out)

@@ -39,7 +39,7 @@ from simulator.player import PlaybackOptions, Player
 from simulator.score import FIXED, RULE, SERVER, score_table, table_text
 from simulator.script import BUNDLED_SCRIPT, read_script
 from simulator.sources.any_file import SourceReader
-from simulator.sources.disruptions import Selection
+from simulator.sources.disruptions import ArchiveFilter
 from simulator.sources.synthetic import synthetic_day
 from simulator.target_server import TargetServer
 
@@ -131,7 +131,7 @@ def replay(
     A FILE is the train archive or the disruptions archive of Rijden de Treinen, GTFS-Realtime trip
     updates or a folder of those, or a table of train, station, time and delay.
     """
-    wanted, zone = Selection(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
+    wanted, zone = ArchiveFilter(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
     pace = {name: given.pop(name) for name in ("delay_time_limit", "speed")}
     playback = PlaybackOptions(solve_options(**given), **pace)
     with ExitStack() as stack:

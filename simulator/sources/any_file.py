@@ -14,7 +14,7 @@ from rescheduler.railway.scenario import Scenario
 from simulator.events import Recording
 from simulator.sources.archive import read_archive
 from simulator.sources.delay_table import read_delays
-from simulator.sources.disruptions import Selection, read_disruptions
+from simulator.sources.disruptions import ArchiveFilter, read_disruptions
 from simulator.sources.realtime import is_snapshot, read_realtime
 
 
@@ -27,7 +27,7 @@ class SourceReader:
     day: ServiceDay
     """This is the day of the recordings, whose clock times are kept on the scenario's day."""
     times_in: str | None = None
-    wanted: Selection = field(default_factory=Selection)
+    wanted: ArchiveFilter = field(default_factory=ArchiveFilter)
 
     def read(self, path: Path) -> Recording:
         common = path, self.scenario, self.day

@@ -22,8 +22,8 @@ _COLUMNS = "rdt_id", "rdt_station_codes", "start_time", "end_time"
 
 
 @dataclass(frozen=True)
-class Selection:
-    """A selection picks rows of the archive by id or by line. With neither, it picks all."""
+class ArchiveFilter:
+    """A filter picks rows of the archive by id or by line. With neither, it picks all."""
 
     ids: tuple[str, ...] = ()
     lines: tuple[str, ...] = ()
@@ -73,7 +73,11 @@ def line_ends(network: Network, line: str) -> tuple[str, str] | None:
 
 
 def recorded(
-    path: Path, scenario: Scenario, wanted: Selection, recording: Recording, times_in: str | None
+    path: Path,
+    scenario: Scenario,
+    wanted: ArchiveFilter,
+    recording: Recording,
+    times_in: str | None,
 ) -> Iterator[RecordedDisruption]:
     """Yield the selected rows, and count the others as skipped in the recording."""
     faults, seen, network = Faults(), set[str](), scenario.network
@@ -124,7 +128,7 @@ def _require_found(path: Path, missing: Sequence[str], noun: str) -> None:
 
 
 def read_disruptions(
-    path: Path, scenario: Scenario, day: ServiceDay, wanted: Selection, times_in: str | None
+    path: Path, scenario: Scenario, day: ServiceDay, wanted: ArchiveFilter, times_in: str | None
 ) -> Recording:
     """Read the disruptions of one day. One selected by id is played whatever its date."""
     recording = Recording(path.name)

@@ -10,7 +10,7 @@ from rescheduler.formats.scenario.folder import dump_scenario, read_scenario
 from simulator.events import merged
 from simulator.sources.any_file import SourceReader
 from simulator.sources.closures import Extent
-from simulator.sources.disruptions import Selection
+from simulator.sources.disruptions import ArchiveFilter
 from simulator.sources.estimates import as_estimates
 from simulator.sources.synthetic import synthetic_day
 
@@ -39,7 +39,9 @@ def read(line, tmp_path):
             content.encode() if isinstance(content, str) else content
         )
         on = replace(scenario.day, date=day or scenario.day.date)
-        return SourceReader(scenario, dump_scenario(line), on, None, Selection(**wanted)).read(path)
+        return SourceReader(scenario, dump_scenario(line), on, None, ArchiveFilter(**wanted)).read(
+            path
+        )
 
     return reading
 
