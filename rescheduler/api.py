@@ -30,7 +30,7 @@ from rescheduler.railway.proposal import (
     Status,
     Verdict,
 )
-from rescheduler.railway.request import Acceptance, Method, SolveOptions, Turning
+from rescheduler.railway.request import Acceptance, Measure, Method, SolveOptions, Turning
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
 from rescheduler.railway.version import (
@@ -44,6 +44,13 @@ from rescheduler.railway.version import (
     ServerStatus,
 )
 from rescheduler.railway.violation import Rule, Violation
+from rescheduler.railway.workings import (
+    Division,
+    SpecialRun,
+    StrandedAction,
+    StrandedTrain,
+    Workings,
+)
 from rescheduler.railway.yard.day import Outage
 from rescheduler.railway.yard.plan import (
     Leg,
@@ -85,6 +92,7 @@ __all__ = [
     "Departure",
     "Departures",
     "Disruption",
+    "Division",
     "DutyLock",
     "EntryState",
     "ExtraTrain",
@@ -94,6 +102,7 @@ __all__ = [
     "Indicators",
     "InputError",
     "Leg",
+    "Measure",
     "Method",
     "Move",
     "MoveKind",
@@ -113,9 +122,12 @@ __all__ = [
     "ShuntingBan",
     "SolveOptions",
     "SolveStatistics",
+    "SpecialRun",
     "StaleError",
     "Status",
     "Stop",
+    "StrandedAction",
+    "StrandedTrain",
     "Task",
     "TaskKind",
     "Terms",
@@ -124,6 +136,7 @@ __all__ = [
     "Undone",
     "Verdict",
     "Violation",
+    "Workings",
     "YardFigures",
     "YardPlan",
     "YardProposal",

@@ -15,9 +15,10 @@ from rescheduler.check.requirements import check_failed_units, check_pins, check
 from rescheduler.check.shunting import check_moves, check_timing
 from rescheduler.check.units import check_formations, follow_units
 from rescheduler.check.yard.stations import check_yards
-from rescheduler.railway.amended import Delays, amended
+from rescheduler.railway.amended import Delays, day_of, on_time
 from rescheduler.railway.cache import CacheOwner, cached
 from rescheduler.railway.clock import DAWN
+from rescheduler.railway.division import divided
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Verdict
 from rescheduler.railway.scenario import Scenario
@@ -73,13 +74,14 @@ class Checker(CacheOwner):
         scenario = self._scenario
         if faults := tuple(check_readable(scenario, plan)):
             return Verdict(faults)
-        day = amended(scenario, plan.disruptions, plan.delays)
+        day = day_of(scenario, plan)
+        previous = previous and divided(previous, plan.workings.divisions)
         known, scope = self._nearest(day, plan)
         if faults := tuple(sorted(check_completeness(day, plan, scope), key=_in_order)):
             return Verdict(faults)
         findings = (
             check_blockages(day, plan, previous),
-            check_times(amended(scenario, plan.disruptions, {}), plan, scope.trips),
+            check_times(on_time(scenario, plan), plan, scope.trips),
             check_formations(day, plan, scope.trips),
             follow_units(day, plan, scope),
             check_failed_units(day, plan),

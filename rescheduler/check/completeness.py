@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from rescheduler.check.incremental import CheckScope
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import amended, on_time
 from rescheduler.railway.disruption import Disruption, ExtraTrain
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import Pin
@@ -16,21 +16,36 @@ from rescheduler.railway.violation import Rule, Violation
 def check_readable(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     """Check that the plan's disruptions, delays, holds and pins make sense in the scenario."""
     day = scenario
-    items: list[Disruption | Pin] = [*plan.disruptions, *plan.pins]
-    for k, item in enumerate(items):
-        try:
-            if item.resolve(day.network, day.fleet, day.timetable) != item:
-                raise InputError("it does not use the scenario's own codes")
-            if isinstance(item, ExtraTrain):
-                day = amended(scenario, plan.disruptions[: k + 1], {})
-        except InputError as error:
-            yield Violation(Rule.UNKNOWN_REFERENCE, f"{item.kind} {item.id}: {error}")
+    for k, item in enumerate(plan.disruptions):
+        if fault := _unreadable(day, item):
+            yield fault
             return
+        if isinstance(item, ExtraTrain):
+            day = amended(scenario, plan.disruptions[: k + 1], {})
+    try:
+        day = on_time(scenario, plan) if plan.workings else day
+    except InputError as error:
+        yield Violation(Rule.UNKNOWN_REFERENCE, f"in the special workings: {error}")
+        return
+    yield from filter(None, (_unreadable(day, pin) for pin in plan.pins))
+    for own in plan.stranded:
+        trip = day.timetable.trips.get(own.trip)
+        if not (trip and 0 <= own.event < len(trip.events)):
+            yield Violation(Rule.UNKNOWN_REFERENCE, f'the stranded trip "{own.trip}" is unknown')
     for name in sorted(plan.holds.keys() - day.timetable.trips.keys()):
         yield Violation(Rule.UNKNOWN_REFERENCE, f'the held trip "{name}" is unknown')
     for name, late in plan.delays.items():
         if name not in day.timetable.trips or len(late) != len(day.timetable.trips[name].events):
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
+
+
+def _unreadable(day: Scenario, item: Disruption | Pin) -> Violation | None:
+    try:
+        if item.resolve(day.network, day.fleet, day.timetable) != item:
+            raise InputError("it does not use the scenario's own codes")
+    except InputError as error:
+        return Violation(Rule.UNKNOWN_REFERENCE, f"{item.kind} {item.id}: {error}")
+    return None
 
 
 def check_completeness(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[Violation]:
@@ -59,6 +74,7 @@ def check_completeness(scenario: Scenario, plan: Plan, scope: CheckScope) -> Ite
 def _unknown(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     trips = {*plan.formations, *plan.blocked, *(move.trip for move in plan.moves)}
     trips.update(plan.after, plan.before, plan.announced.compositions, *plan.announced.turnarounds)
+    trips.update(plan.announced.fetched, plan.announced.stabled)
     units = set(plan.starts).union(*plan.formations.values(), *(m.units for m in plan.moves))
     stations = {*plan.starts.values(), *(move.station for move in plan.moves)}
     for noun, names in (

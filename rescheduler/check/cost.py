@@ -76,6 +76,9 @@ class CostBreakdown:
     def whole_day(self, name: str) -> float:
         return float(self._items[name, False].sum())
 
+    def trips_with(self, name: str) -> int:
+        return int(np.count_nonzero(self._items[name, False]))
+
     def charged(self, now: float, waiting: Iterable[str]) -> dict[str, float]:
         """The total of each quantity from `now` on.
 
@@ -117,6 +120,8 @@ def price(
     )
     late = [timetable.trips[name] for name in plan.delays if name not in plan.blocked]
     charged["delay_minute"] = sum(trip.late[1] for trip in late if trip.arrival >= now) / 60
+    held = sum(time >= now and bool(plan.units(name)) for name, time in plan.holds.items())
+    charged["held_train"] = held
 
     used = [unit for unit, duty in plan.duties(timetable).items() if duty]
     morning = Counter((station, units[unit].type) for unit, station in plan.starts.items())
@@ -132,8 +137,8 @@ def price(
     costs = plan.terms.applied_to(scenario.costs)
     parts = {name: getattr(costs, name) * quantity for name, quantity in charged.items()}
     figures = Figures(
-        trains=len(timetable.trains),
-        trips=len(timetable.trips),
+        trains=len(timetable.trains) - len(plan.workings.runs),
+        trips=len(timetable.trips) - len(plan.workings.runs),
         units=len(used),
         blocked_trips=len(plan.blocked),
         cancelled_trips=round(breakdown.whole_day("cancelled_trip")),
@@ -141,5 +146,12 @@ def price(
         seat_shortage_km=breakdown.whole_day("seat_shortage_km"),
         shunting_moves=len(plan.moves),
         end_deviation=int(charged["end_deviation"]),
+        cancelled_passenger_km=breakdown.whole_day("cancelled_passenger_km"),
+        stranded_trains=len({own.train for own in plan.stranded}),
+        held_trains=held,
+        empty_runs=breakdown.trips_with("empty_run"),
+        empty_km=breakdown.whole_day("empty_km"),
+        substituted_trips=breakdown.trips_with("substitute_km"),
+        set_swaps=breakdown.trips_with("set_swap"),
     )
     return {name: cost for name, cost in sorted(parts.items()) if cost}, figures, patterns

@@ -77,12 +77,18 @@ def scope_of_changes(
     )
     retimed.update(*(fault.trips for fault in faults))
     changed = replanned_trips(plan, base) | retimed | plan.blocked ^ base.blocked
-    changed.update(*plan.announced.turnarounds ^ base.announced.turnarounds)
+    ours, theirs = plan.announced, base.announced
+    changed.update(*ours.turnarounds ^ theirs.turnarounds)
+    for told in (
+        map(attrgetter, ("compositions", "fetched", "stabled")) if ours is not theirs else ()
+    ):
+        changed.update(trip for trip, _ in told(ours).items() ^ told(theirs).items())
     changed = with_partners(changed, plan, timetable).union(move.trip for move in moves)
     placed = plan.starts.items() - base.starts.items()
     units = {unit for unit, _ in placed}.union(*map(plan.units, changed), *map(base.units, changed))
     if not (
-        changed.union(plan.announced.compositions) <= trips.keys()
+        changed.union(plan.announced.compositions, plan.announced.fetched, plan.announced.stabled)
+        <= trips.keys()
         and units.union(*(move.units for move in moves)) <= plan.starts.keys()
         and {code for _, code in placed}.union(move.station for move in moves) <= stations.keys()
     ):
@@ -156,6 +162,8 @@ def _follows(plan: Plan, base: Plan) -> bool:
         for p in (plan, base)
     )
     alike = plan.terms == base.terms and (plan.now is None) == (base.now is None)
+    # Where the timetable has other trips or connections, comparing the plans is not enough.
+    alike &= plan.workings == base.workings
     return alike and known <= facts and (plan.reached or DAWN) >= (base.reached or DAWN)
 
 

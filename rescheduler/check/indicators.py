@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 
 from rescheduler.check.trip_cost import deviation_items, running_items, shunting_items
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Indicators
 from rescheduler.railway.scenario import Scenario
@@ -15,7 +15,7 @@ def indicators(scenario: Scenario, plan: Plan) -> Indicators:
 
     The plan must be complete enough to be priced.
     """
-    scenario = amended(scenario, plan.disruptions, plan.delays)
+    scenario = day_of(scenario, plan)
     reference, timetable = scenario.reference or plan, scenario.timetable
     total: dict[str, float] = defaultdict(float)
     for trip in timetable.in_order:

@@ -28,7 +28,7 @@ def carried_on(scenario: Scenario, plan: Plan, disruptions: News, delays: Delays
     news = set(disruptions) ^ set(plan.disruptions)
     if all(isinstance(d, Blockage) for d in news) and delays == plan.delays:
         return None
-    trips = amended(scenario, disruptions, {}).timetable.trips.keys()
+    trips = amended(scenario, disruptions, {}, plan.workings).timetable.trips.keys()
     unplanned = dict.fromkeys(trips - plan.formations.keys() - plan.blocked, ())
     formations = {**plan.formations, **unplanned} if unplanned else plan.formations
     return replace(plan, formations=formations, disruptions=disruptions, delays=delays, pins=())

@@ -1,9 +1,10 @@
 """Each trip of a plan is charged for running, for shunting, and for leaving the reference plan."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import ceil
 
 from rescheduler.check.shunting import yard_units
+from rescheduler.railway.fleet import Composition, UnitType
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import ConnectionKind, Trip
@@ -17,7 +18,31 @@ def running_items(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
         yield "blocked_trip", 1
         return
     types = [scenario.fleet.type_of(unit) for unit in plan.units(trip.id)]
-    yield "cancelled_trip", not types
+    if trip.empty:
+        yield "empty_run", bool(types)
+        yield "empty_km", trip.km * bool(types)
+    elif not types:
+        yield "cancelled_trip", 1
+        yield "cancelled_km", trip.km
+        yield "cancelled_passenger_km", trip.km * trip.passengers
+    if types and trip.families and types[0].family not in trip.families:
+        yield "substitute_km", trip.km
+    yield from _capacity_items(trip, types)
+    feed = scenario.timetable.before.get(trip.id)
+    if feed and feed.carries_passengers:
+        own = plan.before.get(trip.id)
+        for feeder in (
+            scenario.timetable.trips[name] for name in feed.arrivals if plan.units(name)
+        ):
+            aboard = min(feeder.passengers, trip.passengers)
+            if not types:
+                yield "passenger_put_off", aboard
+            elif not (own and own.carries_passengers and feeder.id in own.arrivals):
+                yield "set_swap", 1
+                yield "passenger_swapped", aboard
+
+
+def _capacity_items(trip: Trip, types: Sequence[UnitType]) -> Iterator[Item]:
     yield "carriage_km", trip.km * sum(kind.carriages for kind in types)
     for spare in (
         sum(kind.seats_first for kind in types) - trip.demand_first,
@@ -37,6 +62,26 @@ def deviation_items(scenario: Scenario, plan: Plan, reference: Plan, trip: Trip)
         yield "longer_composition", new > old
         yield "extra_conductor", ceil(new / per_conductor) > ceil(old / per_conductor)
         yield "other_family", fleet.types[has[0]].family != fleet.types[had[0]].family
+    told = plan.announced.compositions.get(trip.id, had)
+    if has and has != told:
+        yield "changed_trip", bool(told)
+        yield "unasked_gain", _gain(scenario, plan, trip, has, [own for own in (had, told) if own])
+
+
+def _gain(
+    scenario: Scenario, plan: Plan, trip: Trip, has: Composition, earlier: Sequence[Composition]
+) -> float:
+    """What a composition saves on the best earlier one. Other demand is a reason for any gain."""
+    published = (scenario.timetable.original or scenario.timetable).trips.get(trip.id)
+    if not (earlier and published and published.passengers == trip.passengers):
+        return 0
+    costs = plan.terms.applied_to(scenario.costs)
+
+    def cost(composition: Composition) -> float:
+        items = _capacity_items(trip, [scenario.fleet.types[name] for name in composition])
+        return float(sum(getattr(costs, name) * quantity for name, quantity in items))
+
+    return max(0, min(map(cost, earlier)) - cost(has))
 
 
 def shunting_items(
@@ -52,12 +97,15 @@ def shunting_items(
             yield "broken_turnaround", not plan.before[trip].arrivals
         return
     planned = yard_units(reference, trip, arriving) if reference.units(trip) else ()
+    announced, types = plan.announced, scenario.fleet.composition
+    told = (announced.stabled if arriving else announced.fetched).get(trip, types(planned))
+    yield "changed_move", types(moved) != told
     if not (moved and planned):
         yield "new_shunting", bool(moved)
         yield "dropped_shunting", bool(planned)
         return
     whole, was_whole = moved == plan.units(trip), planned == reference.units(trip)
-    differs = scenario.fleet.composition(moved) != scenario.fleet.composition(planned)
+    differs = types(moved) != types(planned)
     if whole and was_whole:
         yield "changed_finisher" if arriving else "changed_starter", differs
     elif whole or was_whole or len(moved) != len(planned):

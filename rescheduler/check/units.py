@@ -23,7 +23,7 @@ def check_formations(
         faults = []
         if len(families) > 1:
             faults.append((Rule.MIXED_FAMILIES, f"couples {' to '.join(sorted(families))}"))
-        if trip.families and (barred := families - trip.families):
+        if trip.families and (barred := families - trip.families - trip.substitutes):
             faults.append((Rule.WRONG_FAMILY, f"may not be run by {', '.join(sorted(barred))}"))
         if carriages > rules.max_carriages or len(units) > rules.max_units:
             faults.append((Rule.TOO_LONG, f"has {len(units)} units and {carriages} carriages"))

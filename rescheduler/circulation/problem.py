@@ -31,6 +31,7 @@ from rescheduler.railway.request import Turning
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Trip
+from rescheduler.railway.workings import NO_WORKINGS, StrandedTrain, Workings
 from rescheduler.railway.yard.station_day import shut_in
 from rescheduler.traffic.past import Past
 from rescheduler.traffic.turning import Links, TurningRules, relink
@@ -67,6 +68,9 @@ class Problem:
     """The scenario has these times already. They and the next two are handed on to the plan."""
     waits: frozenset[tuple[str, str]] = frozenset()
     released: frozenset[str] = frozenset()
+    workings: Workings = NO_WORKINGS
+    """The scenario has their trips already, and `in_force` is divided likewise."""
+    stranded: tuple[StrandedTrain, ...] = ()
     scope: frozenset[str] | None = None
     """Whole circuits of trips, outside which all stays as in the plan in force. None for all."""
     whole: "Problem | None" = None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from google.transit import gtfs_realtime_pb2 as rt
 
 from rescheduler.formats.scenario.feed_table import FeedStop, FeedTrip, own_stops
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import MINUTE, ServiceDay, clock
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -30,7 +30,7 @@ def trip_updates(
 
     Nobody can ride through a train that is cut in two, so its later parts are added trips.
     """
-    day, feed = amended(scenario, plan.disruptions, plan.delays), rt.FeedMessage()
+    day, feed = day_of(scenario, plan), rt.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = rt.FeedHeader.FULL_DATASET
     feed.header.timestamp = int(day.day.start.timestamp()) + (plan.reached or 0)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rescheduler.formats.table import write_table
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import MINUTE, clock
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
@@ -31,7 +31,7 @@ _ORDERS = (
 
 def duties_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
     """Write a row for each trip of each unit, and one for a unit that stands still all day."""
-    day = amended(scenario, plan.disruptions, plan.delays)
+    day = day_of(scenario, plan)
     reference, rows = scenario.reference or plan, list[Sequence[object]]()
     for unit, duty in sorted(plan.duties(day.timetable).items()):
         own, home = (unit, day.fleet.units[unit].type), plan.starts[unit]
@@ -59,7 +59,7 @@ def duties_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
 
 def orders_table(scenario: Scenario, plan: Plan) -> tuple[bytes, int]:
     """Write the shunts and tasks of yards whose tracks are known, and the moves of the others."""
-    day, undone = amended(scenario, plan.disruptions, plan.delays), set(undone_moves(plan))
+    day, undone = day_of(scenario, plan), set(undone_moves(plan))
     orders = [row for code in plan.yards for row in _yard_orders(day, plan, code)]
     orders += (
         _move_order(day, move, move.earliest <= move.time <= move.latest and move not in undone)

@@ -1,6 +1,6 @@
 """A plan is charged these costs. The defaults are tables 23 to 25 of Leijte (2012)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from rescheduler.railway.errors import InputError
 
@@ -24,7 +24,7 @@ class Costs:
     longer_composition: float = 0
     extra_conductor: float = 10
     other_family: float = 0
-    cancelled_trip: float = 1_000_000
+    cancelled_trip: float = 0
     # Table 24, standard preset.
     new_shunting: float = 100
     changed_shunting: float = 50
@@ -43,11 +43,27 @@ class Costs:
     undone_change: float = 10
     turn_pattern: float = 0
     delay_minute: float = 20
+    # The harm of a cancellation, which does not depend on how a train's run is cut into trips.
+    cancelled_km: float = 2500
+    cancelled_passenger_km: float = 20
+    passenger_put_off: float = 500
+    # The dispatcher's measures.
+    held_train: float = 200
+    empty_run: float = 1500
+    empty_km: float = 10
+    substitute_km: float = 5
+    set_swap: float = 500
+    passenger_swapped: float = 2
+    # Changes to the plan in force.
+    changed_trip: float = 100
+    changed_move: float = 50
+    unasked_gain: float = 1
+    """Of what a trip gains on both the reference and the plan in force, the share not credited."""
 
-    @property
-    def conflict(self) -> float:
-        """The penalty for breaking a rule, which is above the price of a cancellation."""
-        return 2 * max(self.cancelled_trip, 1e4)
+    def cancellation(self, km: float, passengers: float) -> float:
+        """The price of cancelling a trip, apart from putting its passengers off a running train."""
+        per_km = self.cancelled_km + self.cancelled_passenger_km * passengers
+        return self.cancelled_trip + km * per_km
 
     def __post_init__(self) -> None:
         for cost in fields(self):
@@ -56,6 +72,8 @@ class Costs:
                 raise InputError(
                     f"cost {cost.name} must be a number from 0 to {LARGEST_COST:.0f}, not {value!r}"
                 )
+        if self.unasked_gain > 1:
+            raise InputError(f"cost unasked_gain is a share from 0 to 1, not {self.unasked_gain}")
 
 
 _TABLE_24 = (
@@ -72,3 +90,12 @@ SHUNTING_PRESETS: dict[str, dict[str, float]] = {
     "high": dict(zip(_TABLE_24, (200, 100, 0, 100, 100, 100), strict=True)),
     "low": dict(zip(_TABLE_24, (0, 0, 100, 0, 0, 0), strict=True)),
 }
+
+HARM = ("cancelled_km", "cancelled_passenger_km", "passenger_put_off")
+PAPER_CANCELLATION = 1_000_000
+
+
+def as_in_the_paper(costs: Costs) -> Costs:
+    """With one price for any cancelled trip, and none for changing the plan in force."""
+    none = dict.fromkeys((*HARM, "held_train", "changed_trip", "changed_move", "unasked_gain"), 0)
+    return replace(costs, cancelled_trip=costs.cancelled_trip or PAPER_CANCELLATION, **none)

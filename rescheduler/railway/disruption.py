@@ -15,6 +15,9 @@ from rescheduler.railway.fleet import Fleet
 from rescheduler.railway.network import Network
 from rescheduler.railway.timetable import Call, Timetable, Trip, route_trip
 
+ALL_TRAINS = "all"
+"""In `let_clear`, every train that is past its last turning station."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Disruption:
@@ -124,6 +127,10 @@ class Blockage(Lasting, _OnLine):
     """Only trains from `from_station` towards `to_station` are stopped."""
     trains_per_hour: int = field(default=0, kw_only=True)
     """How many trains an hour still get through, in each direction that is blocked."""
+    obstruction: tuple[str, ...] = field(default=(), kw_only=True)
+    """The two stations between which the trouble is. Trains on the line drive away from there."""
+    let_clear: tuple[str, ...] = field(default=(), kw_only=True)
+    """The trains under way that drive on through the line, or `ALL_TRAINS` alone."""
 
     def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         if not 0 <= self.trains_per_hour <= 60:
@@ -150,6 +157,8 @@ class ClosedStation(Lasting):
     station: str
     start: int = field()
     end: int | None = field()
+    let_clear: tuple[str, ...] = field(default=(), kw_only=True)
+    """The trains under way that drive on through the station, or `ALL_TRAINS` alone."""
 
     def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
         return replace(self, station=network.station(self.station).code)

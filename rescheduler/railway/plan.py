@@ -13,6 +13,7 @@ from rescheduler.railway.fleet import Composition, Fleet
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, Connections, Timetable, Trip
+from rescheduler.railway.workings import NO_WORKINGS, StrandedTrain, Workings
 from rescheduler.railway.yard.plan import YardPlan
 
 Formations = Mapping[str, tuple[str, ...]]
@@ -71,6 +72,10 @@ class Announced:
 
     compositions: Mapping[str, Composition] = field(default_factory=dict)
     turnarounds: frozenset[tuple[str, str]] = frozenset()
+    fetched: Mapping[str, Composition] = field(default_factory=dict)
+    """The unit types from the yard before a trip, where those are not as in the reference plan."""
+    stabled: Mapping[str, Composition] = field(default_factory=dict)
+    """Likewise, the unit types that go to the yard after a trip."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,11 @@ class Plan:
     yards: Mapping[str, YardPlan] = field(default_factory=dict)
     """How the moves are carried out, at each station whose tracks are known."""
     holds: Mapping[str, int] = field(default_factory=dict)
-    """The trips that wait for their shunting, and until when."""
+    """The trips that are held for their stock or their shunting, and until when."""
+    workings: Workings = NO_WORKINGS
+    """The divided trips, early endings and special runs that it adds to the timetable."""
+    stranded: tuple[StrandedTrain, ...] = ()
+    """The day's trains that were under way towards a blocked section or a closed station."""
 
     __reduce__ = reduce_to_fields
 

@@ -25,6 +25,15 @@ class Figures:
     shunting_moves: int = 0
     end_deviation: int = 0
     """Units that end the day elsewhere than they should."""
+    cancelled_passenger_km: float = 0
+    stranded_trains: int = 0
+    """Trains that were under way towards a closure, and end early, go back or wait."""
+    held_trains: int = 0
+    """Departures still to come that wait for their stock or their shunting."""
+    empty_runs: int = 0
+    empty_km: float = 0
+    substituted_trips: int = 0
+    set_swaps: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,9 +70,14 @@ class Indicators:
 
 
 class ChangeKind(StrEnum):
+    STRANDED = "stranded"
     CUT = "cut"
     RUNS_ON = "runs_on"
     CANCELLED = "cancelled"
+    HELD = "held"
+    EMPTY_RUN = "empty_run"
+    SUBSTITUTE = "substitute"
+    SWAP = "swap"
     TURNAROUND = "turnaround"
     COMPOSITION = "composition"
     SHUNTING_NEW = "shunting_new"

@@ -29,6 +29,10 @@ class Rules:
     """The running time supplement, as a percentage of the technical minimum running time."""
     min_dwell: int = MINUTE
     line_headway: int = 3 * MINUTE
+    swap_time: int = 5 * MINUTE
+    """The least stop in which passengers can change to another set."""
+    longest_wait: int = 30 * MINUTE
+    """A stranded train that would wait longer goes back, or else ends as soon as it can."""
 
     def __post_init__(self) -> None:
         for rule in fields(self):

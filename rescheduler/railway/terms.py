@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 
-from rescheduler.railway.costs import LARGEST_COST, Costs
+from rescheduler.railway.costs import LARGEST_COST, Costs, as_in_the_paper
 from rescheduler.railway.errors import unknown
+
+_LARGE_TRIP = 150, 1000
+"""Its kilometres and passengers."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +18,8 @@ class Terms:
     """Every station must end the day with the units that it began with."""
     seat_norm: bool = False
     """Every passenger must have a seat in their own class."""
+    paper_costs: bool = False
+    """Any cancelled trip has the same price, and changing the plan in force has none of its own."""
 
     def __post_init__(self) -> None:
         names = [cost.name for cost in fields(Costs)]
@@ -24,7 +29,7 @@ class Terms:
         Costs(**self.costs)
 
     def applied_to(self, costs: Costs) -> Costs:
-        costs = replace(costs, **self.costs)
-        # A cyclic day is a soft constraint, dearer than a cancellation, so a plan always exists.
-        dearest = min(costs.conflict, LARGEST_COST)
+        costs = replace(as_in_the_paper(costs) if self.paper_costs else costs, **self.costs)
+        # It is priced above a cancellation rather than forbidden, so that there is always a plan.
+        dearest = min(2 * max(costs.cancellation(*_LARGE_TRIP), 1e4), LARGEST_COST)
         return replace(costs, end_deviation=dearest) if self.cyclic else costs

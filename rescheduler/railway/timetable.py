@@ -51,9 +51,17 @@ class Trip:
     demand_first: int
     demand_second: int
     families: frozenset[str]
-    """The families that may run it. Empty allows all."""
+    """The families that should run it. Empty allows all."""
     late: tuple[int, int] = (0, 0)
     """How much of its departure and arrival time is delay."""
+    substitutes: frozenset[str] = frozenset()
+    """Other families that may run it in a revised plan, at a price."""
+    empty: bool = False
+    """Whether it is an empty run. That takes no passengers, and so is never a cancellation."""
+
+    @property
+    def passengers(self) -> int:
+        return self.demand_first + self.demand_second
 
     @cached_property
     def events(self) -> tuple[int, ...]:

@@ -40,6 +40,7 @@ class Rule(StrEnum):
     YARD_TASK = "yard_task"
     YARD_SERVICE = "yard_service"
     YARD_STAFF = "yard_staff"
+    SPECIAL_WORKING = "special_working"
 
     @property
     def is_timing(self) -> bool:

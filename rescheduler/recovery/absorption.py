@@ -6,7 +6,7 @@ from math import inf
 from typing import assert_never
 
 from rescheduler.check.checker import checker_of
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import amended, day_of
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.disruption import (
     AbsentWorker,
@@ -55,7 +55,7 @@ def wait_out(
     """The plan in which every train keeps its units, however long it has to wait for them."""
     if not (plan := _retimed(scenario, in_force, state, inf)):
         return None
-    day, now = amended(scenario, plan.disruptions, plan.delays), state.now
+    day, now = day_of(scenario, plan), state.now
     plan = replace(plan, now=now, announced=announced_changes(day, in_force, now))
     return _checked(scenario, in_force, plan)
 
@@ -81,7 +81,7 @@ def _retimed(
         return None
     if _needs_solve_when_late(disruptions, now):
         return None
-    published = amended(scenario, disruptions, {})
+    published = amended(scenario, disruptions, {}, in_force.workings)
     waiting = in_force.waits & turnarounds(in_force)
     may_wait, overrun = turnarounds(in_force) if hold else waiting, min(hold, LONGEST_SHUNTING_HOLD)
     plan = replace(in_force, disruptions=disruptions, since=in_force.since_or(now))
@@ -96,7 +96,7 @@ def _retimed(
             delays.get(departure, (0,))[0] > hold for _, departure in waits - waiting
         ):
             return None
-        day = amended(scenario, disruptions, delays)
+        day = amended(scenario, disruptions, delays, in_force.workings)
         plan = replace(plan, delays=delays, waits=waits, holds=holds)
         plan = shift_moves(day, plan, late, now, int(overrun))
         if not (more := dict(needed_holds(day, plan, now)) if hold else {}):
@@ -109,7 +109,7 @@ def _checked(
     scenario: Scenario, in_force: Plan, plan: Plan, known: Sequence[Violation] | None = None
 ) -> tuple[Plan, Verdict] | None:
     """`known` are the violations in force. One that is past is beyond any solve, and may stay."""
-    day = amended(scenario, plan.disruptions, plan.delays)
+    day = day_of(scenario, plan)
     verdict = checker_of(scenario).check(plan, in_force)
     faults = verdict.violations
     if faults and all(v.rule.is_timing and v.station in day.network.yards for v in faults):

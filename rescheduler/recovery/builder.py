@@ -6,7 +6,7 @@ from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Circulation, Problem
 from rescheduler.circulation.statistics import Recorder
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.errors import RunError
 from rescheduler.railway.pin import DutyLock
 from rescheduler.railway.plan import MoveKind, Plan
@@ -27,7 +27,7 @@ class PlanBuilder:
         self, scenario: Scenario, problem: Problem, deadline: Deadline, recorder: Recorder
     ) -> None:
         day, in_force, past = problem.scenario, problem.in_force, problem.past
-        before = amended(scenario, in_force.disruptions, in_force.delays) if in_force else scenario
+        before = day_of(scenario, in_force) if in_force else scenario
         locked = {pin.unit for pin in problem.binding_pins if isinstance(pin, DutyLock)}
         yards = YardReplanner(day, in_force, past.formations.keys(), {*problem.failed, *locked})
         self.retimed = day.timetable.changed_trips(before.timetable)
@@ -77,5 +77,7 @@ def with_units(problem: Problem, circulation: Circulation) -> Plan:
         waits=problem.waits,
         holds=holds_from(problem.in_force, problem.now) if problem.in_force else {},
         released=problem.released,
+        workings=problem.workings,
+        stranded=problem.stranded,
         since=problem.in_force.since_or(problem.now) if problem.in_force else None,
     )

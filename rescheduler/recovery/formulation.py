@@ -5,18 +5,16 @@ from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from functools import partial
 
-from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.amended import amended
-from rescheduler.railway.disruption import Delay, out_of_service
+from rescheduler.railway.disruption import Delay
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
-from rescheduler.traffic.cuts import cut_trains
+from rescheduler.recovery.timetable import amended_problem
 from rescheduler.traffic.delays import Pair, spread, turnarounds
 from rescheduler.traffic.intake import DisruptionState
-from rescheduler.traffic.past import announced_changes, freeze
 
 Alternative = Callable[[], Problem]
 """A problem is built only once there is time to solve it."""
@@ -55,12 +53,6 @@ def _must_wait(in_force: Plan, now: int) -> set[Pair]:
     return {pair for pair in turnarounds(in_force) if pair in in_force.waits or pair[1] in fetched}
 
 
-def _lost(scenario: Scenario, in_force: Plan, state: DisruptionState) -> set[str]:
-    """The blocked trips that should have left by now."""
-    trips = amended(scenario, state.disruptions, in_force.delays).timetable.trips
-    return {trip for trip in in_force.blocked if trips[trip].departure < state.now}
-
-
 def build_problem(
     scenario: Scenario,
     in_force: Plan,
@@ -68,43 +60,7 @@ def build_problem(
     turning: Turning,
     waiting: AbstractSet[Pair] = frozenset(),
 ) -> Problem:
-    """The reference plan, what has already happened, and all disruptions in force."""
-    now, disruptions = state.now, state.disruptions
-    published = amended(scenario, disruptions, {})
-    lost = _lost(scenario, in_force, state)
-
-    # Times decide which trains are cut, and a train that is cut passes on no delay.
-    delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
-    if delays:
-        cut = cut_trains(amended(scenario, disruptions, delays), disruptions, lost).blocked
-        if cut - lost:
-            of_blocked = {trip: late for trip, late in delays.items() if trip in cut}
-            delays, waits = spread(published, in_force, disruptions, now, waiting, cut)
-            delays, lost = {**delays, **of_blocked}, set(cut)
-    day = amended(scenario, disruptions, delays)
-    released = checker_of(scenario).impossible_trips(in_force, disruptions, delays)
-    while True:
-        cuts = cut_trains(day, disruptions, lost)
-        past = freeze(
-            day, in_force, cuts.blocked, now, released, out_of_service(disruptions, now).keys()
-        )
-        if not (too_late := in_force.blocked & past.formations.keys()):
-            break
-        lost |= too_late
-    return Problem(
-        day,
-        turning,
-        in_force,
-        now,
-        disruptions,
-        cuts.blocked,
-        past=past,
-        announced=announced_changes(day, in_force, now),
-        pins=state.pins,
-        delays=delays,
-        waits=waits,
-        released=released | in_force.released,
-    )
+    return replace(amended_problem(scenario, in_force, state, waiting), turning=turning)
 
 
 def on_terms(problem: Problem, options: SolveOptions) -> Problem:

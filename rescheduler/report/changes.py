@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import MINUTE, clock
 from rescheduler.railway.difference import changed_connections, changed_formations, unshared
 from rescheduler.railway.plan import Move, MoveKind, Plan
@@ -23,7 +23,7 @@ _MOVES = {
 
 
 def describe_changes(scenario: Scenario, before: Plan, after: Plan) -> tuple[Change, ...]:
-    day = amended(scenario, after.disruptions, after.delays)
+    day = day_of(scenario, after)
     causes = Causes(day, before, after)
     changes = [
         *_trains(day, before, after, causes),

@@ -2,8 +2,9 @@
 
 import time
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.difference import unshared
+from rescheduler.railway.division import divided
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Outcome, Proposal, ShuntingCounts, Status, Verdict
 from rescheduler.railway.scenario import Scenario
@@ -21,7 +22,8 @@ def propose(
     progress: tuple[tuple[float, float], ...] = (),
     outcome: Outcome = Outcome.SOLVED,
 ) -> Proposal:
-    day = amended(scenario, plan.disruptions, plan.delays)
+    day = day_of(scenario, plan)
+    before = before and divided(before, plan.workings.divisions)
     changed_duties = 0
     if before and before.formations is not plan.formations:
         was, now = before.duties(day.timetable), plan.duties(day.timetable)

@@ -59,6 +59,13 @@ def verdict_record(verdict: Verdict, synthetic: Sequence[str]) -> Record:
         "seat_shortage_km": figures.seat_shortage_km,
         "shunting_moves": figures.shunting_moves,
         "end_deviation": figures.end_deviation,
+        "cancelled_passenger_km": figures.cancelled_passenger_km,
+        "stranded_trains": figures.stranded_trains,
+        "held_trains": figures.held_trains,
+        "empty_runs": figures.empty_runs,
+        "empty_km": figures.empty_km,
+        "substituted_trips": figures.substituted_trips,
+        "set_swaps": figures.set_swaps,
         "violations": [violation_record(violation) for violation in verdict.violations],
         "patterns": [
             {

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import assert_never
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import amended, on_time
 from rescheduler.railway.clock import DAY_END, MINUTE, clock
 from rescheduler.railway.disruption import (
     AbsentWorker,
@@ -123,7 +123,7 @@ def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[
     known = [t for t in (in_force.reached, *(r.now for r in awaiting)) if t is not None]
     now = report.now
     if now is None:
-        day = amended(scenario, in_force.disruptions, {})
+        day = on_time(scenario, in_force)
         # An update says nothing about the time at which it is made.
         ids = {d.id for d in in_force.disruptions}
         starts = [d.start for d in report.disruptions if isinstance(d, Lasting) and d.id not in ids]
@@ -175,7 +175,10 @@ class _Intake:
 
     def _day(self) -> Scenario:
         extras = tuple(d for d in self.versions if isinstance(d, ExtraTrain))
-        return amended(self._scenario, extras, {}) if extras else self._scenario
+        workings = self._plan.workings
+        return (
+            amended(self._scenario, extras, {}, workings) if extras or workings else self._scenario
+        )
 
     def _latest(self, name: str) -> Disruption | None:
         return next((d for d in reversed(self.versions) if d.id == name), None)
@@ -298,7 +301,7 @@ class _Intake:
                 self._replace(d, d)
 
     def _pin(self, pin: Pin) -> None:
-        day = amended(self._scenario, tuple(self.versions), self._plan.delays)
+        day = amended(self._scenario, tuple(self.versions), self._plan.delays, self._plan.workings)
         pin = pin.resolve(day.network, day.fleet, day.timetable)
         if isinstance(pin, DutyLock):
             pin = replace(pin, trips=tuple(self._plan.duties(day.timetable)[pin.unit]))

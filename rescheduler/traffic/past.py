@@ -1,13 +1,14 @@
 """The frozen part of the plan in force can no longer change, so every new plan begins with it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from collections.abc import Set as AbstractSet
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
 from rescheduler.railway.cache import cached
-from rescheduler.railway.difference import changed_formations
+from rescheduler.railway.difference import changed_formations, replanned_trips
+from rescheduler.railway.fleet import Composition
 from rescheduler.railway.plan import Announced, Formations, Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable
@@ -149,6 +150,16 @@ def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
     agreed = [
         c for a, d in plan.announced.turnarounds if (c := plan.after.get(a)) and c.trips == (a, d)
     ]
+    replanned = sorted(filter(plan.units, replanned_trips(plan, reference)))
+
+    def shunted(own: Plan, trip: str, arriving: bool) -> Composition:
+        connection = (own.after if arriving else own.before).get(trip)
+        return fleet.composition(own.shunted(connection, trip) if connection else ())
+
+    def other_shunting(names: Iterable[str], arriving: bool) -> dict[str, Composition]:
+        ours = {trip: shunted(plan, trip, arriving) for trip in names}
+        return {t: types for t, types in ours.items() if types != shunted(reference, t, arriving)}
+
     return Announced(
         compositions={
             trip: composition
@@ -162,4 +173,6 @@ def announced_changes(scenario: Scenario, plan: Plan, now: int) -> Announced:
             (c.arrivals[0], c.departures[0])
             for c in (*(c for c in plan.connections if c.pooled), *agreed)
         ),
+        fetched=other_shunting((t for t in replanned if trips[t].departure >= now), arriving=False),
+        stabled=other_shunting(replanned, arriving=True),
     )

@@ -26,7 +26,7 @@ from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1frescheduler/v1/disruption.proto\x12\x0erescheduler.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xae\x05\n\nDisruption\x12\n\n\x02id\x18\x01 \x01(\t\x12,\n\x08known_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07sent_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x62lockage\x18\x03 \x01(\x0b\x32\x18.rescheduler.v1.BlockageH\x00\x12\x37\n\x0e\x63losed_station\x18\x04 \x01(\x0b\x32\x1d.rescheduler.v1.ClosedStationH\x00\x12\x33\n\x0cshunting_ban\x18\x05 \x01(\x0b\x32\x1b.rescheduler.v1.ShuntingBanH\x00\x12\x35\n\rdemand_change\x18\x06 \x01(\x0b\x32\x1c.rescheduler.v1.DemandChangeH\x00\x12\x31\n\x0b\x66\x61iled_unit\x18\x07 \x01(\x0b\x32\x1a.rescheduler.v1.FailedUnitH\x00\x12\x39\n\x0f\x63\x61ncelled_train\x18\x08 \x01(\x0b\x32\x1e.rescheduler.v1.CancelledTrainH\x00\x12\x31\n\x0b\x65xtra_train\x18\t \x01(\x0b\x32\x1a.rescheduler.v1.ExtraTrainH\x00\x12&\n\x05\x64\x65lay\x18\n \x01(\x0b\x32\x15.rescheduler.v1.DelayH\x00\x12\x33\n\x0c\x63losed_track\x18\r \x01(\x0b\x32\x1b.rescheduler.v1.ClosedTrackH\x00\x12\x35\n\rabsent_worker\x18\x0e \x01(\x0b\x32\x1c.rescheduler.v1.AbsentWorkerH\x00\x42\x06\n\x04kind\"\xe3\x01\n\x08\x42lockage\x12\x14\n\x0c\x66rom_station\x18\x01 \x01(\t\x12\x12\n\nto_station\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07one_way\x18\x06 \x01(\x08\x12\x17\n\x0ftrains_per_hour\x18\x07 \x01(\r\"\xa5\x01\n\rClosedStation\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb8\x01\n\x0bShuntingBan\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0byard_closed\x18\x05 \x01(\x08\"\xb2\x01\n\x0b\x43losedTrack\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\r\n\x05track\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb4\x01\n\x0c\x41\x62sentWorker\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\x0e\n\x06worker\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xcd\x01\n\x0c\x44\x65mandChange\x12\x14\n\x0c\x66rom_station\x18\x01 \x01(\t\x12\x12\n\nto_station\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x66\x61\x63tor\x18\x06 \x01(\x01\"n\n\nFailedUnit\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"I\n\x0e\x43\x61ncelledTrain\x12\r\n\x05train\x18\x01 \x01(\t\x12\x14\n\x0c\x66rom_station\x18\x02 \x01(\t\x12\x12\n\nto_station\x18\x03 \x01(\t\"m\n\nExtraTrain\x12\r\n\x05train\x18\x01 \x01(\t\x12#\n\x05stops\x18\x02 \x03(\x0b\x32\x14.rescheduler.v1.Stop\x12\x14\n\x0c\x64\x65mand_first\x18\x03 \x01(\r\x12\x15\n\rdemand_second\x18\x04 \x01(\r\"s\n\x04Stop\x12\x0f\n\x07station\x18\x01 \x01(\t\x12+\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tdeparture\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"Q\n\x05\x44\x65lay\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12(\n\x05\x64\x65lay\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xb7\x01\n\x03Pin\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05trips\x18\x02 \x03(\t\x12\'\n\x04turn\x18\x03 \x01(\x0b\x32\x17.rescheduler.v1.TurnPinH\x00\x12\x35\n\x0b\x63omposition\x18\x04 \x01(\x0b\x32\x1e.rescheduler.v1.CompositionPinH\x00\x12-\n\tduty_lock\x18\x05 \x01(\x0b\x32\x18.rescheduler.v1.DutyLockH\x00\x42\x06\n\x04kind\"G\n\x07TurnPin\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04onto\x18\x03 \x01(\t\x12\x0e\n\x06\x66orbid\x18\x04 \x01(\x08\"T\n\x0e\x43ompositionPin\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x12\n\nunit_types\x18\x03 \x03(\t\x12\x0e\n\x06\x66orbid\x18\x04 \x01(\x08\"\x18\n\x08\x44utyLock\x12\x0c\n\x04unit\x18\x01 \x01(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1frescheduler/v1/disruption.proto\x12\x0erescheduler.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xae\x05\n\nDisruption\x12\n\n\x02id\x18\x01 \x01(\t\x12,\n\x08known_at\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x07sent_at\x18\x0b \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x0c \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x62lockage\x18\x03 \x01(\x0b\x32\x18.rescheduler.v1.BlockageH\x00\x12\x37\n\x0e\x63losed_station\x18\x04 \x01(\x0b\x32\x1d.rescheduler.v1.ClosedStationH\x00\x12\x33\n\x0cshunting_ban\x18\x05 \x01(\x0b\x32\x1b.rescheduler.v1.ShuntingBanH\x00\x12\x35\n\rdemand_change\x18\x06 \x01(\x0b\x32\x1c.rescheduler.v1.DemandChangeH\x00\x12\x31\n\x0b\x66\x61iled_unit\x18\x07 \x01(\x0b\x32\x1a.rescheduler.v1.FailedUnitH\x00\x12\x39\n\x0f\x63\x61ncelled_train\x18\x08 \x01(\x0b\x32\x1e.rescheduler.v1.CancelledTrainH\x00\x12\x31\n\x0b\x65xtra_train\x18\t \x01(\x0b\x32\x1a.rescheduler.v1.ExtraTrainH\x00\x12&\n\x05\x64\x65lay\x18\n \x01(\x0b\x32\x15.rescheduler.v1.DelayH\x00\x12\x33\n\x0c\x63losed_track\x18\r \x01(\x0b\x32\x1b.rescheduler.v1.ClosedTrackH\x00\x12\x35\n\rabsent_worker\x18\x0e \x01(\x0b\x32\x1c.rescheduler.v1.AbsentWorkerH\x00\x42\x06\n\x04kind\"\x8b\x02\n\x08\x42lockage\x12\x14\n\x0c\x66rom_station\x18\x01 \x01(\t\x12\x12\n\nto_station\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0f\n\x07one_way\x18\x06 \x01(\x08\x12\x17\n\x0ftrains_per_hour\x18\x07 \x01(\r\x12\x13\n\x0bobstruction\x18\x08 \x03(\t\x12\x11\n\tlet_clear\x18\t \x03(\t\"\xb8\x01\n\rClosedStation\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x11\n\tlet_clear\x18\x05 \x03(\t\"\xb8\x01\n\x0bShuntingBan\x12\x0f\n\x07station\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x13\n\x0byard_closed\x18\x05 \x01(\x08\"\xb2\x01\n\x0b\x43losedTrack\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\r\n\x05track\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xb4\x01\n\x0c\x41\x62sentWorker\x12\x0f\n\x07station\x18\x01 \x01(\t\x12\x0e\n\x06worker\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xcd\x01\n\x0c\x44\x65mandChange\x12\x14\n\x0c\x66rom_station\x18\x01 \x01(\t\x12\x12\n\nto_station\x18\x02 \x01(\t\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12/\n\x0b\x61ssumed_end\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06\x66\x61\x63tor\x18\x06 \x01(\x01\"n\n\nFailedUnit\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"I\n\x0e\x43\x61ncelledTrain\x12\r\n\x05train\x18\x01 \x01(\t\x12\x14\n\x0c\x66rom_station\x18\x02 \x01(\t\x12\x12\n\nto_station\x18\x03 \x01(\t\"m\n\nExtraTrain\x12\r\n\x05train\x18\x01 \x01(\t\x12#\n\x05stops\x18\x02 \x03(\x0b\x32\x14.rescheduler.v1.Stop\x12\x14\n\x0c\x64\x65mand_first\x18\x03 \x01(\r\x12\x15\n\rdemand_second\x18\x04 \x01(\r\"s\n\x04Stop\x12\x0f\n\x07station\x18\x01 \x01(\t\x12+\n\x07\x61rrival\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12-\n\tdeparture\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"Q\n\x05\x44\x65lay\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12(\n\x05\x64\x65lay\x18\x03 \x01(\x0b\x32\x19.google.protobuf.Duration\"\xb7\x01\n\x03Pin\x12\n\n\x02id\x18\x01 \x01(\t\x12\r\n\x05trips\x18\x02 \x03(\t\x12\'\n\x04turn\x18\x03 \x01(\x0b\x32\x17.rescheduler.v1.TurnPinH\x00\x12\x35\n\x0b\x63omposition\x18\x04 \x01(\x0b\x32\x1e.rescheduler.v1.CompositionPinH\x00\x12-\n\tduty_lock\x18\x05 \x01(\x0b\x32\x18.rescheduler.v1.DutyLockH\x00\x42\x06\n\x04kind\"G\n\x07TurnPin\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04onto\x18\x03 \x01(\t\x12\x0e\n\x06\x66orbid\x18\x04 \x01(\x08\"T\n\x0e\x43ompositionPin\x12\r\n\x05train\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x12\n\nunit_types\x18\x03 \x03(\t\x12\x0e\n\x06\x66orbid\x18\x04 \x01(\x08\"\x18\n\x08\x44utyLock\x12\x0c\n\x04unit\x18\x01 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,33 +36,33 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_DISRUPTION']._serialized_start=117
   _globals['_DISRUPTION']._serialized_end=803
   _globals['_BLOCKAGE']._serialized_start=806
-  _globals['_BLOCKAGE']._serialized_end=1033
-  _globals['_CLOSEDSTATION']._serialized_start=1036
-  _globals['_CLOSEDSTATION']._serialized_end=1201
-  _globals['_SHUNTINGBAN']._serialized_start=1204
-  _globals['_SHUNTINGBAN']._serialized_end=1388
-  _globals['_CLOSEDTRACK']._serialized_start=1391
-  _globals['_CLOSEDTRACK']._serialized_end=1569
-  _globals['_ABSENTWORKER']._serialized_start=1572
-  _globals['_ABSENTWORKER']._serialized_end=1752
-  _globals['_DEMANDCHANGE']._serialized_start=1755
-  _globals['_DEMANDCHANGE']._serialized_end=1960
-  _globals['_FAILEDUNIT']._serialized_start=1962
-  _globals['_FAILEDUNIT']._serialized_end=2072
-  _globals['_CANCELLEDTRAIN']._serialized_start=2074
-  _globals['_CANCELLEDTRAIN']._serialized_end=2147
-  _globals['_EXTRATRAIN']._serialized_start=2149
-  _globals['_EXTRATRAIN']._serialized_end=2258
-  _globals['_STOP']._serialized_start=2260
-  _globals['_STOP']._serialized_end=2375
-  _globals['_DELAY']._serialized_start=2377
-  _globals['_DELAY']._serialized_end=2458
-  _globals['_PIN']._serialized_start=2461
-  _globals['_PIN']._serialized_end=2644
-  _globals['_TURNPIN']._serialized_start=2646
-  _globals['_TURNPIN']._serialized_end=2717
-  _globals['_COMPOSITIONPIN']._serialized_start=2719
-  _globals['_COMPOSITIONPIN']._serialized_end=2803
-  _globals['_DUTYLOCK']._serialized_start=2805
-  _globals['_DUTYLOCK']._serialized_end=2829
+  _globals['_BLOCKAGE']._serialized_end=1073
+  _globals['_CLOSEDSTATION']._serialized_start=1076
+  _globals['_CLOSEDSTATION']._serialized_end=1260
+  _globals['_SHUNTINGBAN']._serialized_start=1263
+  _globals['_SHUNTINGBAN']._serialized_end=1447
+  _globals['_CLOSEDTRACK']._serialized_start=1450
+  _globals['_CLOSEDTRACK']._serialized_end=1628
+  _globals['_ABSENTWORKER']._serialized_start=1631
+  _globals['_ABSENTWORKER']._serialized_end=1811
+  _globals['_DEMANDCHANGE']._serialized_start=1814
+  _globals['_DEMANDCHANGE']._serialized_end=2019
+  _globals['_FAILEDUNIT']._serialized_start=2021
+  _globals['_FAILEDUNIT']._serialized_end=2131
+  _globals['_CANCELLEDTRAIN']._serialized_start=2133
+  _globals['_CANCELLEDTRAIN']._serialized_end=2206
+  _globals['_EXTRATRAIN']._serialized_start=2208
+  _globals['_EXTRATRAIN']._serialized_end=2317
+  _globals['_STOP']._serialized_start=2319
+  _globals['_STOP']._serialized_end=2434
+  _globals['_DELAY']._serialized_start=2436
+  _globals['_DELAY']._serialized_end=2517
+  _globals['_PIN']._serialized_start=2520
+  _globals['_PIN']._serialized_end=2703
+  _globals['_TURNPIN']._serialized_start=2705
+  _globals['_TURNPIN']._serialized_end=2776
+  _globals['_COMPOSITIONPIN']._serialized_start=2778
+  _globals['_COMPOSITIONPIN']._serialized_end=2862
+  _globals['_DUTYLOCK']._serialized_start=2864
+  _globals['_DUTYLOCK']._serialized_end=2888
 # @@protoc_insertion_point(module_scope)

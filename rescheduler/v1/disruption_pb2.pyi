@@ -119,6 +119,8 @@ class Blockage(_message.Message):
     ASSUMED_END_FIELD_NUMBER: _builtins.int
     ONE_WAY_FIELD_NUMBER: _builtins.int
     TRAINS_PER_HOUR_FIELD_NUMBER: _builtins.int
+    OBSTRUCTION_FIELD_NUMBER: _builtins.int
+    LET_CLEAR_FIELD_NUMBER: _builtins.int
     from_station: _builtins.str
     to_station: _builtins.str
     one_way: _builtins.bool
@@ -131,6 +133,16 @@ class Blockage(_message.Message):
     def end(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
     def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def obstruction(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The two stations between which the trouble is. Trains on the line drive away from there.
+        Without it, they stop at the next station.
+        """
+
+    @_builtins.property
+    def let_clear(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The trains under way that drive on through the line, or "all"."""
+
     def __init__(
         self,
         *,
@@ -141,10 +153,12 @@ class Blockage(_message.Message):
         assumed_end: _timestamp_pb2.Timestamp | None = ...,
         one_way: _builtins.bool = ...,
         trains_per_hour: _builtins.int = ...,
+        obstruction: _abc.Iterable[_builtins.str] | None = ...,
+        let_clear: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "from_station", b"from_station", "one_way", b"one_way", "start", b"start", "to_station", b"to_station", "trains_per_hour", b"trains_per_hour"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "from_station", b"from_station", "let_clear", b"let_clear", "obstruction", b"obstruction", "one_way", b"one_way", "start", b"start", "to_station", b"to_station", "trains_per_hour", b"trains_per_hour"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -160,6 +174,7 @@ class ClosedStation(_message.Message):
     START_FIELD_NUMBER: _builtins.int
     END_FIELD_NUMBER: _builtins.int
     ASSUMED_END_FIELD_NUMBER: _builtins.int
+    LET_CLEAR_FIELD_NUMBER: _builtins.int
     station: _builtins.str
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp: ...
@@ -167,6 +182,10 @@ class ClosedStation(_message.Message):
     def end(self) -> _timestamp_pb2.Timestamp: ...
     @_builtins.property
     def assumed_end(self) -> _timestamp_pb2.Timestamp: ...
+    @_builtins.property
+    def let_clear(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The trains under way that drive on through the station, or "all"."""
+
     def __init__(
         self,
         *,
@@ -174,10 +193,11 @@ class ClosedStation(_message.Message):
         start: _timestamp_pb2.Timestamp | None = ...,
         end: _timestamp_pb2.Timestamp | None = ...,
         assumed_end: _timestamp_pb2.Timestamp | None = ...,
+        let_clear: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "start", b"start", "station", b"station"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumed_end", b"assumed_end", "end", b"end", "let_clear", b"let_clear", "start", b"start", "station", b"station"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -27,7 +27,7 @@ from rescheduler.v1 import disruption_pb2 as rescheduler_dot_v1_dot_disruption__
 from rescheduler.v1 import yard_pb2 as rescheduler_dot_v1_dot_yard__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rescheduler/v1/plan.proto\x12\x0erescheduler.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/yard.proto\"\xa2\x06\n\x04Plan\x12$\n\x06\x64uties\x18\x01 \x03(\x0b\x32\x14.rescheduler.v1.Duty\x12-\n\nformations\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.Formation\x12/\n\x0b\x63onnections\x18\x03 \x03(\x0b\x32\x1a.rescheduler.v1.Connection\x12#\n\x05moves\x18\x04 \x03(\x0b\x32\x14.rescheduler.v1.Move\x12\x15\n\rblocked_trips\x18\x05 \x03(\t\x12/\n\x0b\x64isruptions\x18\x06 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x44\n\x16\x61nnounced_compositions\x18\x08 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x12\x39\n\x15\x61nnounced_turnarounds\x18\t \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12$\n\x05terms\x18\n \x01(\x0b\x32\x15.rescheduler.v1.Terms\x12!\n\x04pins\x18\x0b \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12)\n\x06\x64\x65lays\x18\x0c \x03(\x0b\x32\x19.rescheduler.v1.TripDelay\x12)\n\x05waits\x18\r \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12\x16\n\x0ereleased_trips\x18\x0e \x03(\t\x12)\n\x05since\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\x05yards\x18\x10 \x03(\x0b\x32\x1f.rescheduler.v1.Plan.YardsEntry\x12#\n\x05holds\x18\x11 \x03(\x0b\x32\x14.rescheduler.v1.Hold\x1a\x46\n\nYardsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.rescheduler.v1.YardPlan:\x02\x38\x01\"?\n\x04Hold\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xc4\x01\n\tDeparture\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12\x0f\n\x07station\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05units\x18\x05 \x03(\t\x12\x0f\n\x07\x66\x65tched\x18\x06 \x03(\t\x12\x0f\n\x07\x62locked\x18\x07 \x01(\x08\x12.\n\nheld_until\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x89\x01\n\x05Terms\x12/\n\x05\x63osts\x18\x01 \x03(\x0b\x32 .rescheduler.v1.Terms.CostsEntry\x12\x0e\n\x06\x63yclic\x18\x02 \x01(\x08\x12\x11\n\tseat_norm\x18\x03 \x01(\x08\x1a,\n\nCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tTripDelay\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x03(\x05\":\n\x04\x44uty\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12\x15\n\rstart_station\x18\x02 \x01(\t\x12\r\n\x05trips\x18\x03 \x03(\t\"(\n\tFormation\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05units\x18\x02 \x03(\t\"\x95\x01\n\nConnection\x12,\n\x04kind\x18\x01 \x01(\x0e\x32\x1e.rescheduler.v1.ConnectionKind\x12\x10\n\x08\x61rrivals\x18\x02 \x03(\t\x12\x12\n\ndepartures\x18\x03 \x03(\t\x12\x0e\n\x06pooled\x18\x04 \x01(\x08\x12\x11\n\treversing\x18\x05 \x03(\t\x12\x10\n\x08via_yard\x18\x06 \x03(\t\"\xe0\x01\n\x04Move\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.rescheduler.v1.MoveKind\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04trip\x18\x03 \x01(\t\x12\r\n\x05units\x18\x04 \x03(\t\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65\x61rliest\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06latest\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"8\n\x14\x41nnouncedComposition\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x12\n\nunit_types\x18\x02 \x03(\t\"0\n\nTurnaround\x12\x0f\n\x07\x61rrival\x18\x01 \x01(\t\x12\x11\n\tdeparture\x18\x02 \x01(\t*\xe1\x01\n\x0e\x43onnectionKind\x12\x1f\n\x1b\x43ONNECTION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17\x43ONNECTION_KIND_THROUGH\x10\x01\x12\x1e\n\x1a\x43ONNECTION_KIND_TURNAROUND\x10\x02\x12\x19\n\x15\x43ONNECTION_KIND_SPLIT\x10\x03\x12\x1b\n\x17\x43ONNECTION_KIND_COMBINE\x10\x04\x12\x1b\n\x17\x43ONNECTION_KIND_STARTER\x10\x05\x12\x1c\n\x18\x43ONNECTION_KIND_FINISHER\x10\x06*\x98\x01\n\x08MoveKind\x12\x19\n\x15MOVE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10MOVE_KIND_COUPLE\x10\x01\x12\x16\n\x12MOVE_KIND_UNCOUPLE\x10\x02\x12\x15\n\x11MOVE_KIND_STARTER\x10\x03\x12\x16\n\x12MOVE_KIND_FINISHER\x10\x04\x12\x14\n\x10MOVE_KIND_RETURN\x10\x05\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19rescheduler/v1/plan.proto\x12\x0erescheduler.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1frescheduler/v1/disruption.proto\x1a\x19rescheduler/v1/yard.proto\"\x81\x08\n\x04Plan\x12$\n\x06\x64uties\x18\x01 \x03(\x0b\x32\x14.rescheduler.v1.Duty\x12-\n\nformations\x18\x02 \x03(\x0b\x32\x19.rescheduler.v1.Formation\x12/\n\x0b\x63onnections\x18\x03 \x03(\x0b\x32\x1a.rescheduler.v1.Connection\x12#\n\x05moves\x18\x04 \x03(\x0b\x32\x14.rescheduler.v1.Move\x12\x15\n\rblocked_trips\x18\x05 \x03(\t\x12/\n\x0b\x64isruptions\x18\x06 \x03(\x0b\x32\x1a.rescheduler.v1.Disruption\x12\'\n\x03now\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x44\n\x16\x61nnounced_compositions\x18\x08 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x12\x39\n\x15\x61nnounced_turnarounds\x18\t \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12$\n\x05terms\x18\n \x01(\x0b\x32\x15.rescheduler.v1.Terms\x12!\n\x04pins\x18\x0b \x03(\x0b\x32\x13.rescheduler.v1.Pin\x12)\n\x06\x64\x65lays\x18\x0c \x03(\x0b\x32\x19.rescheduler.v1.TripDelay\x12)\n\x05waits\x18\r \x03(\x0b\x32\x1a.rescheduler.v1.Turnaround\x12\x16\n\x0ereleased_trips\x18\x0e \x03(\t\x12)\n\x05since\x18\x0f \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12.\n\x05yards\x18\x10 \x03(\x0b\x32\x1f.rescheduler.v1.Plan.YardsEntry\x12#\n\x05holds\x18\x11 \x03(\x0b\x32\x14.rescheduler.v1.Hold\x12*\n\x08workings\x18\x12 \x01(\x0b\x32\x18.rescheduler.v1.Workings\x12/\n\x08stranded\x18\x13 \x03(\x0b\x32\x1d.rescheduler.v1.StrandedTrain\x12?\n\x11\x61nnounced_fetched\x18\x14 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x12?\n\x11\x61nnounced_stabled\x18\x15 \x03(\x0b\x32$.rescheduler.v1.AnnouncedComposition\x1a\x46\n\nYardsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\'\n\x05value\x18\x02 \x01(\x0b\x32\x18.rescheduler.v1.YardPlan:\x02\x38\x01\"r\n\x08Workings\x12+\n\tdivisions\x18\x01 \x03(\x0b\x32\x18.rescheduler.v1.Division\x12\x0f\n\x07\x65ndings\x18\x02 \x03(\t\x12(\n\x04runs\x18\x03 \x03(\x0b\x32\x1a.rescheduler.v1.SpecialRun\"E\n\x08\x44ivision\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04\x63\x61ll\x18\x03 \x01(\r\x12\x0c\n\x04rest\x18\x04 \x01(\t\"]\n\nSpecialRun\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12#\n\x05stops\x18\x03 \x03(\x0b\x32\x14.rescheduler.v1.Stop\x12\r\n\x05\x61\x66ter\x18\x04 \x01(\t\"\xe0\x01\n\rStrandedTrain\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12\x0f\n\x07station\x18\x03 \x01(\t\x12.\n\x06\x61\x63tion\x18\x04 \x01(\x0e\x32\x1e.rescheduler.v1.StrandedAction\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05\x63\x61use\x18\x06 \x01(\t\x12\r\n\x05\x65vent\x18\x07 \x01(\r\x12)\n\x05until\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"?\n\x04Hold\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12)\n\x05until\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\xc4\x01\n\tDeparture\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05train\x18\x02 \x01(\t\x12\x0f\n\x07station\x18\x03 \x01(\t\x12(\n\x04time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\r\n\x05units\x18\x05 \x03(\t\x12\x0f\n\x07\x66\x65tched\x18\x06 \x03(\t\x12\x0f\n\x07\x62locked\x18\x07 \x01(\x08\x12.\n\nheld_until\x18\x08 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"\x9e\x01\n\x05Terms\x12/\n\x05\x63osts\x18\x01 \x03(\x0b\x32 .rescheduler.v1.Terms.CostsEntry\x12\x0e\n\x06\x63yclic\x18\x02 \x01(\x08\x12\x11\n\tseat_norm\x18\x03 \x01(\x08\x12\x13\n\x0bpaper_costs\x18\x04 \x01(\x08\x1a,\n\nCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"*\n\tTripDelay\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x0f\n\x07seconds\x18\x02 \x03(\x05\":\n\x04\x44uty\x12\x0c\n\x04unit\x18\x01 \x01(\t\x12\x15\n\rstart_station\x18\x02 \x01(\t\x12\r\n\x05trips\x18\x03 \x03(\t\"(\n\tFormation\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\r\n\x05units\x18\x02 \x03(\t\"\x95\x01\n\nConnection\x12,\n\x04kind\x18\x01 \x01(\x0e\x32\x1e.rescheduler.v1.ConnectionKind\x12\x10\n\x08\x61rrivals\x18\x02 \x03(\t\x12\x12\n\ndepartures\x18\x03 \x03(\t\x12\x0e\n\x06pooled\x18\x04 \x01(\x08\x12\x11\n\treversing\x18\x05 \x03(\t\x12\x10\n\x08via_yard\x18\x06 \x03(\t\"\xe0\x01\n\x04Move\x12&\n\x04kind\x18\x01 \x01(\x0e\x32\x18.rescheduler.v1.MoveKind\x12\x0f\n\x07station\x18\x02 \x01(\t\x12\x0c\n\x04trip\x18\x03 \x01(\t\x12\r\n\x05units\x18\x04 \x03(\t\x12(\n\x04time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65\x61rliest\x18\x06 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\x06latest\x18\x07 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"8\n\x14\x41nnouncedComposition\x12\x0c\n\x04trip\x18\x01 \x01(\t\x12\x12\n\nunit_types\x18\x02 \x03(\t\"0\n\nTurnaround\x12\x0f\n\x07\x61rrival\x18\x01 \x01(\t\x12\x11\n\tdeparture\x18\x02 \x01(\t*\x85\x01\n\x0eStrandedAction\x12\x1f\n\x1bSTRANDED_ACTION_UNSPECIFIED\x10\x00\x12\x18\n\x14STRANDED_ACTION_ENDS\x10\x01\x12\x1d\n\x19STRANDED_ACTION_GOES_BACK\x10\x02\x12\x19\n\x15STRANDED_ACTION_WAITS\x10\x03*\xe1\x01\n\x0e\x43onnectionKind\x12\x1f\n\x1b\x43ONNECTION_KIND_UNSPECIFIED\x10\x00\x12\x1b\n\x17\x43ONNECTION_KIND_THROUGH\x10\x01\x12\x1e\n\x1a\x43ONNECTION_KIND_TURNAROUND\x10\x02\x12\x19\n\x15\x43ONNECTION_KIND_SPLIT\x10\x03\x12\x1b\n\x17\x43ONNECTION_KIND_COMBINE\x10\x04\x12\x1b\n\x17\x43ONNECTION_KIND_STARTER\x10\x05\x12\x1c\n\x18\x43ONNECTION_KIND_FINISHER\x10\x06*\x98\x01\n\x08MoveKind\x12\x19\n\x15MOVE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10MOVE_KIND_COUPLE\x10\x01\x12\x16\n\x12MOVE_KIND_UNCOUPLE\x10\x02\x12\x15\n\x11MOVE_KIND_STARTER\x10\x03\x12\x16\n\x12MOVE_KIND_FINISHER\x10\x04\x12\x14\n\x10MOVE_KIND_RETURN\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,34 +38,44 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_PLAN_YARDSENTRY']._serialized_options = b'8\001'
   _globals['_TERMS_COSTSENTRY']._loaded_options = None
   _globals['_TERMS_COSTSENTRY']._serialized_options = b'8\001'
-  _globals['_CONNECTIONKIND']._serialized_start=1981
-  _globals['_CONNECTIONKIND']._serialized_end=2206
-  _globals['_MOVEKIND']._serialized_start=2209
-  _globals['_MOVEKIND']._serialized_end=2361
+  _globals['_STRANDEDACTION']._serialized_start=2734
+  _globals['_STRANDEDACTION']._serialized_end=2867
+  _globals['_CONNECTIONKIND']._serialized_start=2870
+  _globals['_CONNECTIONKIND']._serialized_end=3095
+  _globals['_MOVEKIND']._serialized_start=3098
+  _globals['_MOVEKIND']._serialized_end=3250
   _globals['_PLAN']._serialized_start=139
-  _globals['_PLAN']._serialized_end=941
-  _globals['_PLAN_YARDSENTRY']._serialized_start=871
-  _globals['_PLAN_YARDSENTRY']._serialized_end=941
-  _globals['_HOLD']._serialized_start=943
-  _globals['_HOLD']._serialized_end=1006
-  _globals['_DEPARTURE']._serialized_start=1009
-  _globals['_DEPARTURE']._serialized_end=1205
-  _globals['_TERMS']._serialized_start=1208
-  _globals['_TERMS']._serialized_end=1345
-  _globals['_TERMS_COSTSENTRY']._serialized_start=1301
-  _globals['_TERMS_COSTSENTRY']._serialized_end=1345
-  _globals['_TRIPDELAY']._serialized_start=1347
-  _globals['_TRIPDELAY']._serialized_end=1389
-  _globals['_DUTY']._serialized_start=1391
-  _globals['_DUTY']._serialized_end=1449
-  _globals['_FORMATION']._serialized_start=1451
-  _globals['_FORMATION']._serialized_end=1491
-  _globals['_CONNECTION']._serialized_start=1494
-  _globals['_CONNECTION']._serialized_end=1643
-  _globals['_MOVE']._serialized_start=1646
-  _globals['_MOVE']._serialized_end=1870
-  _globals['_ANNOUNCEDCOMPOSITION']._serialized_start=1872
-  _globals['_ANNOUNCEDCOMPOSITION']._serialized_end=1928
-  _globals['_TURNAROUND']._serialized_start=1930
-  _globals['_TURNAROUND']._serialized_end=1978
+  _globals['_PLAN']._serialized_end=1164
+  _globals['_PLAN_YARDSENTRY']._serialized_start=1094
+  _globals['_PLAN_YARDSENTRY']._serialized_end=1164
+  _globals['_WORKINGS']._serialized_start=1166
+  _globals['_WORKINGS']._serialized_end=1280
+  _globals['_DIVISION']._serialized_start=1282
+  _globals['_DIVISION']._serialized_end=1351
+  _globals['_SPECIALRUN']._serialized_start=1353
+  _globals['_SPECIALRUN']._serialized_end=1446
+  _globals['_STRANDEDTRAIN']._serialized_start=1449
+  _globals['_STRANDEDTRAIN']._serialized_end=1673
+  _globals['_HOLD']._serialized_start=1675
+  _globals['_HOLD']._serialized_end=1738
+  _globals['_DEPARTURE']._serialized_start=1741
+  _globals['_DEPARTURE']._serialized_end=1937
+  _globals['_TERMS']._serialized_start=1940
+  _globals['_TERMS']._serialized_end=2098
+  _globals['_TERMS_COSTSENTRY']._serialized_start=2054
+  _globals['_TERMS_COSTSENTRY']._serialized_end=2098
+  _globals['_TRIPDELAY']._serialized_start=2100
+  _globals['_TRIPDELAY']._serialized_end=2142
+  _globals['_DUTY']._serialized_start=2144
+  _globals['_DUTY']._serialized_end=2202
+  _globals['_FORMATION']._serialized_start=2204
+  _globals['_FORMATION']._serialized_end=2244
+  _globals['_CONNECTION']._serialized_start=2247
+  _globals['_CONNECTION']._serialized_end=2396
+  _globals['_MOVE']._serialized_start=2399
+  _globals['_MOVE']._serialized_end=2623
+  _globals['_ANNOUNCEDCOMPOSITION']._serialized_start=2625
+  _globals['_ANNOUNCEDCOMPOSITION']._serialized_end=2681
+  _globals['_TURNAROUND']._serialized_start=2683
+  _globals['_TURNAROUND']._serialized_end=2731
 # @@protoc_insertion_point(module_scope)

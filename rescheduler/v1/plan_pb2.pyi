@@ -22,6 +22,25 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _StrandedAction:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _StrandedActionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_StrandedAction.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    STRANDED_ACTION_UNSPECIFIED: _StrandedAction.ValueType  # 0
+    STRANDED_ACTION_ENDS: _StrandedAction.ValueType  # 1
+    STRANDED_ACTION_GOES_BACK: _StrandedAction.ValueType  # 2
+    STRANDED_ACTION_WAITS: _StrandedAction.ValueType  # 3
+
+class StrandedAction(_StrandedAction, metaclass=_StrandedActionEnumTypeWrapper): ...
+
+STRANDED_ACTION_UNSPECIFIED: StrandedAction.ValueType  # 0
+STRANDED_ACTION_ENDS: StrandedAction.ValueType  # 1
+STRANDED_ACTION_GOES_BACK: StrandedAction.ValueType  # 2
+STRANDED_ACTION_WAITS: StrandedAction.ValueType  # 3
+Global___StrandedAction: _TypeAlias = StrandedAction  # noqa: Y015
+
 class _ConnectionKind:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -120,6 +139,10 @@ class Plan(_message.Message):
     SINCE_FIELD_NUMBER: _builtins.int
     YARDS_FIELD_NUMBER: _builtins.int
     HOLDS_FIELD_NUMBER: _builtins.int
+    WORKINGS_FIELD_NUMBER: _builtins.int
+    STRANDED_FIELD_NUMBER: _builtins.int
+    ANNOUNCED_FETCHED_FIELD_NUMBER: _builtins.int
+    ANNOUNCED_STABLED_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def duties(self) -> _containers.RepeatedCompositeFieldContainer[Global___Duty]:
         """One for every unit."""
@@ -174,6 +197,20 @@ class Plan(_message.Message):
 
     @_builtins.property
     def holds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Hold]: ...
+    @_builtins.property
+    def workings(self) -> Global___Workings:
+        """What the plan adds to the timetable. The other fields name the trips that this makes."""
+
+    @_builtins.property
+    def stranded(self) -> _containers.RepeatedCompositeFieldContainer[Global___StrandedTrain]: ...
+    @_builtins.property
+    def announced_fetched(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnouncedComposition]:
+        """The unit types from the yard before a trip, and to it after one, that had been made known
+        and are not as in the reference plan.
+        """
+
+    @_builtins.property
+    def announced_stabled(self) -> _containers.RepeatedCompositeFieldContainer[Global___AnnouncedComposition]: ...
     def __init__(
         self,
         *,
@@ -194,18 +231,171 @@ class Plan(_message.Message):
         since: _timestamp_pb2.Timestamp | None = ...,
         yards: _abc.Mapping[_builtins.str, _yard_pb2.YardPlan] | None = ...,
         holds: _abc.Iterable[Global___Hold] | None = ...,
+        workings: Global___Workings | None = ...,
+        stranded: _abc.Iterable[Global___StrandedTrain] | None = ...,
+        announced_fetched: _abc.Iterable[Global___AnnouncedComposition] | None = ...,
+        announced_stabled: _abc.Iterable[Global___AnnouncedComposition] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "since", b"since", "terms", b"terms"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["now", b"now", "since", b"since", "terms", b"terms", "workings", b"workings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "holds", b"holds", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "terms", b"terms", "waits", b"waits", "yards", b"yards"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["announced_compositions", b"announced_compositions", "announced_fetched", b"announced_fetched", "announced_stabled", b"announced_stabled", "announced_turnarounds", b"announced_turnarounds", "blocked_trips", b"blocked_trips", "connections", b"connections", "delays", b"delays", "disruptions", b"disruptions", "duties", b"duties", "formations", b"formations", "holds", b"holds", "moves", b"moves", "now", b"now", "pins", b"pins", "released_trips", b"released_trips", "since", b"since", "stranded", b"stranded", "terms", b"terms", "waits", b"waits", "workings", b"workings", "yards", b"yards"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
 
 @_typing.final
+class Workings(_message.Message):
+    """The changes that a plan itself makes to the timetable, applied in the order of these fields."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DIVISIONS_FIELD_NUMBER: _builtins.int
+    ENDINGS_FIELD_NUMBER: _builtins.int
+    RUNS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def divisions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Division]: ...
+    @_builtins.property
+    def endings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The trips after which a train ends, although the timetable has it run on."""
+
+    @_builtins.property
+    def runs(self) -> _containers.RepeatedCompositeFieldContainer[Global___SpecialRun]: ...
+    def __init__(
+        self,
+        *,
+        divisions: _abc.Iterable[Global___Division] | None = ...,
+        endings: _abc.Iterable[_builtins.str] | None = ...,
+        runs: _abc.Iterable[Global___SpecialRun] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["divisions", b"divisions", "endings", b"endings", "runs", b"runs"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Workings: _TypeAlias = Workings  # noqa: Y015
+
+@_typing.final
+class Division(_message.Message):
+    """A trip is divided at a station on its way, so that its train can end or restart there. The first
+    part keeps the trip's id.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    CALL_FIELD_NUMBER: _builtins.int
+    REST_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    station: _builtins.str
+    call: _builtins.int
+    """The position of that station on the trip, from 0 at its origin. Passing points count."""
+    rest: _builtins.str
+    """The id of the second part."""
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        station: _builtins.str = ...,
+        call: _builtins.int = ...,
+        rest: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["call", b"call", "rest", b"rest", "station", b"station", "trip", b"trip"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Division: _TypeAlias = Division  # noqa: Y015
+
+@_typing.final
+class SpecialRun(_message.Message):
+    """A trip that is in no timetable: an empty run, or a stranded train's way back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STOPS_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    train: _builtins.str
+    after: _builtins.str
+    """The trip whose train goes back as this one, with its passengers. Empty for an empty run."""
+    @_builtins.property
+    def stops(self) -> _containers.RepeatedCompositeFieldContainer[_disruption_pb2.Stop]:
+        """Every station on its way. It stops only at the first and the last."""
+
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        train: _builtins.str = ...,
+        stops: _abc.Iterable[_disruption_pb2.Stop] | None = ...,
+        after: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "stops", b"stops", "train", b"train", "trip", b"trip"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SpecialRun: _TypeAlias = SpecialRun  # noqa: Y015
+
+@_typing.final
+class StrandedTrain(_message.Message):
+    """A train that was under way towards a blocked section or a closed station, and its orders."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRIP_FIELD_NUMBER: _builtins.int
+    TRAIN_FIELD_NUMBER: _builtins.int
+    STATION_FIELD_NUMBER: _builtins.int
+    ACTION_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    CAUSE_FIELD_NUMBER: _builtins.int
+    EVENT_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    trip: _builtins.str
+    train: _builtins.str
+    station: _builtins.str
+    """Where it ends, reverses or waits."""
+    action: Global___StrandedAction.ValueType
+    cause: _builtins.str
+    """The id of the disruption."""
+    event: _builtins.int
+    """For a train that waits: the position in its TripDelay of the event that waits, and until when."""
+    @_builtins.property
+    def time(self) -> _timestamp_pb2.Timestamp:
+        """When it comes to a stand."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp: ...
+    def __init__(
+        self,
+        *,
+        trip: _builtins.str = ...,
+        train: _builtins.str = ...,
+        station: _builtins.str = ...,
+        action: Global___StrandedAction.ValueType = ...,
+        time: _timestamp_pb2.Timestamp | None = ...,
+        cause: _builtins.str = ...,
+        event: _builtins.int = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["action", b"action", "cause", b"cause", "event", b"event", "station", b"station", "time", b"time", "train", b"train", "trip", b"trip", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StrandedTrain: _TypeAlias = StrandedTrain  # noqa: Y015
+
+@_typing.final
 class Hold(_message.Message):
-    """A trip waits for its shunting. That is part of its delay."""
+    """A trip waits for its stock or its shunting. That is part of its delay."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -260,7 +450,7 @@ class Departure(_message.Message):
 
     @_builtins.property
     def held_until(self) -> _timestamp_pb2.Timestamp:
-        """If it has to wait for its shunting."""
+        """If it is held for its stock or its shunting."""
 
     def __init__(
         self,
@@ -311,10 +501,13 @@ class Terms(_message.Message):
     COSTS_FIELD_NUMBER: _builtins.int
     CYCLIC_FIELD_NUMBER: _builtins.int
     SEAT_NORM_FIELD_NUMBER: _builtins.int
+    PAPER_COSTS_FIELD_NUMBER: _builtins.int
     cyclic: _builtins.bool
     """For PlanDay only: every station ends the day with the units that it began with."""
     seat_norm: _builtins.bool
     """For PlanDay only: every passenger has a seat in their own class."""
+    paper_costs: _builtins.bool
+    """Any cancelled trip has the same price, and changing the plan in force has none of its own."""
     @_builtins.property
     def costs(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """By the names of the costs in scenario.toml."""
@@ -325,10 +518,11 @@ class Terms(_message.Message):
         costs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         cyclic: _builtins.bool = ...,
         seat_norm: _builtins.bool = ...,
+        paper_costs: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["costs", b"costs", "cyclic", b"cyclic", "seat_norm", b"seat_norm"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["costs", b"costs", "cyclic", b"cyclic", "paper_costs", b"paper_costs", "seat_norm", b"seat_norm"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -64,6 +64,7 @@ class _RuleEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Rule.ValueType],
     RULE_YARD_TASK: _Rule.ValueType  # 33
     RULE_YARD_SERVICE: _Rule.ValueType  # 34
     RULE_YARD_STAFF: _Rule.ValueType  # 35
+    RULE_SPECIAL_WORKING: _Rule.ValueType  # 36
 
 class Rule(_Rule, metaclass=_RuleEnumTypeWrapper):
     """The rules that a plan can break; docs/checker.md explains each. More may be added."""
@@ -104,6 +105,7 @@ RULE_YARD_CLOSED: Rule.ValueType  # 32
 RULE_YARD_TASK: Rule.ValueType  # 33
 RULE_YARD_SERVICE: Rule.ValueType  # 34
 RULE_YARD_STAFF: Rule.ValueType  # 35
+RULE_SPECIAL_WORKING: Rule.ValueType  # 36
 Global___Rule: _TypeAlias = Rule  # noqa: Y015
 
 class _ChangeKind:
@@ -123,6 +125,11 @@ class _ChangeKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ChangeKind
     CHANGE_KIND_SHUNTING_CHANGED: _ChangeKind.ValueType  # 8
     CHANGE_KIND_SHUNTING_DROPPED: _ChangeKind.ValueType  # 9
     CHANGE_KIND_DELAYED: _ChangeKind.ValueType  # 10
+    CHANGE_KIND_STRANDED: _ChangeKind.ValueType  # 11
+    CHANGE_KIND_HELD: _ChangeKind.ValueType  # 12
+    CHANGE_KIND_EMPTY_RUN: _ChangeKind.ValueType  # 13
+    CHANGE_KIND_SUBSTITUTE: _ChangeKind.ValueType  # 14
+    CHANGE_KIND_SWAP: _ChangeKind.ValueType  # 15
 
 class ChangeKind(_ChangeKind, metaclass=_ChangeKindEnumTypeWrapper):
     """More kinds may be added. The text of a change can always be shown."""
@@ -138,6 +145,11 @@ CHANGE_KIND_SHUNTING_RETIMED: ChangeKind.ValueType  # 7
 CHANGE_KIND_SHUNTING_CHANGED: ChangeKind.ValueType  # 8
 CHANGE_KIND_SHUNTING_DROPPED: ChangeKind.ValueType  # 9
 CHANGE_KIND_DELAYED: ChangeKind.ValueType  # 10
+CHANGE_KIND_STRANDED: ChangeKind.ValueType  # 11
+CHANGE_KIND_HELD: ChangeKind.ValueType  # 12
+CHANGE_KIND_EMPTY_RUN: ChangeKind.ValueType  # 13
+CHANGE_KIND_SUBSTITUTE: ChangeKind.ValueType  # 14
+CHANGE_KIND_SWAP: ChangeKind.ValueType  # 15
 Global___ChangeKind: _TypeAlias = ChangeKind  # noqa: Y015
 
 class _ProposalStatus:
@@ -240,6 +252,13 @@ class Figures(_message.Message):
     SEAT_SHORTAGE_KM_FIELD_NUMBER: _builtins.int
     SHUNTING_MOVES_FIELD_NUMBER: _builtins.int
     END_DEVIATION_FIELD_NUMBER: _builtins.int
+    CANCELLED_PASSENGER_KM_FIELD_NUMBER: _builtins.int
+    STRANDED_TRAINS_FIELD_NUMBER: _builtins.int
+    HELD_TRAINS_FIELD_NUMBER: _builtins.int
+    EMPTY_RUNS_FIELD_NUMBER: _builtins.int
+    EMPTY_KM_FIELD_NUMBER: _builtins.int
+    SUBSTITUTED_TRIPS_FIELD_NUMBER: _builtins.int
+    SET_SWAPS_FIELD_NUMBER: _builtins.int
     trains: _builtins.int
     trips: _builtins.int
     units: _builtins.int
@@ -253,6 +272,15 @@ class Figures(_message.Message):
     shunting_moves: _builtins.int
     end_deviation: _builtins.int
     """Units that end the day elsewhere than they should."""
+    cancelled_passenger_km: _builtins.float
+    stranded_trains: _builtins.int
+    """Trains that were under way towards a closure, and end early, go back or wait."""
+    held_trains: _builtins.int
+    """Departures still to come that wait for their stock or their shunting."""
+    empty_runs: _builtins.int
+    empty_km: _builtins.float
+    substituted_trips: _builtins.int
+    set_swaps: _builtins.int
     def __init__(
         self,
         *,
@@ -265,10 +293,17 @@ class Figures(_message.Message):
         seat_shortage_km: _builtins.float = ...,
         shunting_moves: _builtins.int = ...,
         end_deviation: _builtins.int = ...,
+        cancelled_passenger_km: _builtins.float = ...,
+        stranded_trains: _builtins.int = ...,
+        held_trains: _builtins.int = ...,
+        empty_runs: _builtins.int = ...,
+        empty_km: _builtins.float = ...,
+        substituted_trips: _builtins.int = ...,
+        set_swaps: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_trips", b"blocked_trips", "cancelled_trips", b"cancelled_trips", "carriage_km", b"carriage_km", "end_deviation", b"end_deviation", "seat_shortage_km", b"seat_shortage_km", "shunting_moves", b"shunting_moves", "trains", b"trains", "trips", b"trips", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_trips", b"blocked_trips", "cancelled_passenger_km", b"cancelled_passenger_km", "cancelled_trips", b"cancelled_trips", "carriage_km", b"carriage_km", "empty_km", b"empty_km", "empty_runs", b"empty_runs", "end_deviation", b"end_deviation", "held_trains", b"held_trains", "seat_shortage_km", b"seat_shortage_km", "set_swaps", b"set_swaps", "shunting_moves", b"shunting_moves", "stranded_trains", b"stranded_trains", "substituted_trips", b"substituted_trips", "trains", b"trains", "trips", b"trips", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

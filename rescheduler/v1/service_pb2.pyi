@@ -508,10 +508,15 @@ class SolveOptions(_message.Message):
     POOLS_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     HOLD_FIELD_NUMBER: _builtins.int
+    MEASURES_FIELD_NUMBER: _builtins.int
+    MAX_HOLD_FIELD_NUMBER: _builtins.int
+    IMPROVE_FIELD_NUMBER: _builtins.int
     gap: _builtins.float
     """Stop early once the plan is proved within this fraction of the optimum. 0.001 if absent."""
     turning: Global___Turning.ValueType
     method: Global___Method.ValueType
+    improve: _builtins.bool
+    """Also make the gains that no disruption calls for."""
     @_builtins.property
     def time_limit(self) -> _duration_pb2.Duration:
         """From the request to the checked answer. 10 seconds if absent. The call's deadline shortens it."""
@@ -526,6 +531,14 @@ class SolveOptions(_message.Message):
     def hold(self) -> _duration_pb2.Duration:
         """How long a train may be held for late stock or shunting, without a search for other stock."""
 
+    @_builtins.property
+    def measures(self) -> Global___Measures:
+        """All of them if absent."""
+
+    @_builtins.property
+    def max_hold(self) -> _duration_pb2.Duration:
+        """The longest that the search holds a departure. 15 minutes if absent."""
+
     def __init__(
         self,
         *,
@@ -536,16 +549,49 @@ class SolveOptions(_message.Message):
         pools: _abc.Iterable[_builtins.str] | None = ...,
         terms: _plan_pb2.Terms | None = ...,
         hold: _duration_pb2.Duration | None = ...,
+        measures: Global___Measures | None = ...,
+        max_hold: _duration_pb2.Duration | None = ...,
+        improve: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "terms", b"terms", "time_limit", b"time_limit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "max_hold", b"max_hold", "measures", b"measures", "terms", b"terms", "time_limit", b"time_limit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "method", b"method", "pools", b"pools", "terms", b"terms", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap", "hold", b"hold", "improve", b"improve", "max_hold", b"max_hold", "measures", b"measures", "method", b"method", "pools", b"pools", "terms", b"terms", "time_limit", b"time_limit", "turning", b"turning"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
 
 Global___SolveOptions: _TypeAlias = SolveOptions  # noqa: Y015
+
+@_typing.final
+class Measures(_message.Message):
+    """What a revised plan may do, beyond giving trains other units and other turnarounds."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HOLD_FIELD_NUMBER: _builtins.int
+    EMPTY_FIELD_NUMBER: _builtins.int
+    SUBSTITUTE_FIELD_NUMBER: _builtins.int
+    SWAP_FIELD_NUMBER: _builtins.int
+    hold: _builtins.bool
+    empty: _builtins.bool
+    substitute: _builtins.bool
+    swap: _builtins.bool
+    def __init__(
+        self,
+        *,
+        hold: _builtins.bool = ...,
+        empty: _builtins.bool = ...,
+        substitute: _builtins.bool = ...,
+        swap: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["empty", b"empty", "hold", b"hold", "substitute", b"substitute", "swap", b"swap"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Measures: _TypeAlias = Measures  # noqa: Y015
 
 @_typing.final
 class ReportDisruptionRequest(_message.Message):

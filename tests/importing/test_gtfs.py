@@ -10,7 +10,7 @@ from rescheduler.cli.main import main
 from rescheduler.formats.scenario.feed_table import parse_feed
 from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_files
 from rescheduler.importing.gtfs.trips import read_gtfs
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.recovery.absorption import wait_out
 from rescheduler.recovery.pipeline import plan_day, recover
 from simulator.events import merged
@@ -160,7 +160,7 @@ def test_real_trip_updates(real):
     first = merged(recording.events)[0]
     news = state_after(scenario, *first.news, now=first.at)
     plan, _ = wait_out(scenario, scenario.reference, news)
-    late = amended(scenario, plan.disruptions, plan.delays).timetable
+    late = day_of(scenario, plan).timetable
     assert first.news and not news.notes
     for delay in first.news:
         (was, event), (now, _) = (

@@ -11,7 +11,7 @@ from rescheduler.check.checker import check
 from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan
 from rescheduler.railway import disruption as d
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import CompositionPin, DutyLock, TurnPin
@@ -98,7 +98,7 @@ def random_report(rng, scenario, plan, now):
 
 
 def past(scenario, plan, now):
-    trips = amended(scenario, plan.disruptions, plan.delays).timetable.in_order
+    trips = day_of(scenario, plan).timetable.in_order
     return (
         {
             (t.id, plan.units(t.id), time)
@@ -145,7 +145,7 @@ def play(seed, trains=10, units=7, yards=False, params=DEFAULT_PARAMETERS):
         seen["absorbed" if absorbed else "conflicts" if verdict.violations else "clean"] += 1
         assert faults(new, verdict) == [], report
         assert past(scenario, new, now) == past(scenario, plan, now), report
-        timetable = amended(scenario, new.disruptions, new.delays).timetable
+        timetable = day_of(scenario, new).timetable
         duties = new.duties(timetable)
         assert duties.keys() == scenario.fleet.units.keys()
         for unit, duty in duties.items():

@@ -83,7 +83,7 @@ class Model:
         self.arcs_in_force = arcs_in_force(problem, trips, self.in_force, arcs)
         breaches = Breaches(problem, catalogue, trips, arcs, self.arcs_in_force)
         self.breaches = breaches.of_pin
-        self.conflict_price = scenario.costs.conflict
+        self.conflict_price = 2 * max(1e4, running[:, EMPTY].max(initial=0))
         """A plan that cannot be driven is worth less than one with a cancellation."""
         # A pin is worth several cancellations, since a train has several trips.
         self.arc_cost += 10 * self.conflict_price * sum(self.breaches.values())

@@ -45,7 +45,7 @@ class Objective:
             + costs.seat_shortage_km * (first.clip(min=0) + second.clip(min=0))
             - costs.empty_seat_km * (first.clip(max=0) + second.clip(max=0))
         )
-        price[:, EMPTY] += costs.cancelled_trip
+        price[:, EMPTY] += [costs.cancellation(t.km, t.passengers) for t in trips]
         if self._reference is None:
             return price
         every = np.arange(len(catalogue))

@@ -18,7 +18,15 @@ from rescheduler.railway.scenario import Rules, Scenario
 SETTINGS_FILE = "scenario.toml"
 FORMAT = 1
 
-_IN_MINUTES = ("notice", "pool_margin", "assumed_duration", "min_dwell", "line_headway")
+_IN_MINUTES = (
+    "notice",
+    "pool_margin",
+    "assumed_duration",
+    "min_dwell",
+    "line_headway",
+    "swap_time",
+    "longest_wait",
+)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 from typing import Any, assert_never
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import on_time
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import (
     AbsentWorker,
@@ -59,7 +59,7 @@ class PageContent:
 
 def page_data(content: PageContent) -> dict[str, Any]:
     scenario, before, after = content.scenario, content.before, content.after
-    day = amended(scenario, after.disruptions, {})
+    day = on_time(scenario, after)
     trips, fleet, stations = day.timetable.in_order, day.fleet, day.network.stations
     place, unit_number = _positions(stations), _positions(fleet.units)
     trip_number, type_number = _positions([trip.id for trip in trips]), _positions(fleet.types)

@@ -3,7 +3,7 @@
 from itertools import takewhile
 from operator import attrgetter, itemgetter
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of, on_time
 from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -20,7 +20,7 @@ def departures_out(
     since, until = (wire.optional_time(request, name) for name in ("since", "until"))
     period = range(DAWN if since is None else since, 2 * DAY_END if until is None else until)
     # The published order is at hand. Putting a whole late day in order would take far longer.
-    published, late = (amended(scenario, plan.disruptions, d).timetable for d in ({}, plan.delays))
+    published, late = on_time(scenario, plan).timetable, day_of(scenario, plan).timetable
     worst = max(map(itemgetter(0), plan.delays.values()), default=0)
     coming = published.leaving_from(period.start - worst)
     trips = (late.trips[t.id] for t in takewhile(lambda t: t.departure < period.stop, coming))

@@ -3,16 +3,17 @@
 Throughout this package, `x_out` makes a message and `x_in` reads one.
 """
 
-from collections.abc import Iterable
-from dataclasses import asdict, fields
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, fields, replace
 from datetime import date
 from typing import Any
 
 from google.protobuf.duration_pb2 import Duration
 
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.fleet import Composition
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan
 from rescheduler.railway.proposal import (
     Change,
@@ -27,11 +28,12 @@ from rescheduler.railway.proposal import (
     Status,
     Verdict,
 )
-from rescheduler.railway.request import Method, SolveOptions, Turning
+from rescheduler.railway.request import Measure, Method, SolveOptions, Turning
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind, Timetable, Turn, reverses
 from rescheduler.railway.version import PlanVersion
+from rescheduler.railway.workings import StrandedAction, StrandedTrain, Workings
 from rescheduler.service.wire.fields import duration_in, duration_out, enum_in, enum_out
 from rescheduler.service.wire.yard import YardWire
 from rescheduler.v1 import plan_pb2, proposal_pb2, scenario_pb2, service_pb2
@@ -46,6 +48,9 @@ def options_out(options: SolveOptions) -> service_pb2.SolveOptions:
         pools=options.pools,
         terms=plan_pb2.Terms(**asdict(options.terms)),
         hold=duration_out(options.hold) if options.hold else None,
+        measures=service_pb2.Measures(**{str(m): m in options.measures for m in Measure}),
+        max_hold=duration_out(options.max_hold),
+        improve=options.improve,
     )
 
 
@@ -60,7 +65,20 @@ def options_in(message: service_pb2.SolveOptions) -> SolveOptions:
         pools=tuple(message.pools),
         terms=_terms_in(message.terms),
         hold=duration_in(message.hold),
+        measures=tuple(
+            m for m in Measure if not message.HasField("measures") or getattr(message.measures, m)
+        ),
+        max_hold=duration_in(message.max_hold) if message.HasField("max_hold") else usual.max_hold,
+        improve=message.improve,
     )
+
+
+def _compositions_out(of_trip: Mapping[str, Composition]) -> list[plan_pb2.AnnouncedComposition]:
+    return [plan_pb2.AnnouncedComposition(trip=t, unit_types=own) for t, own in of_trip.items()]
+
+
+def _compositions_in(messages: Iterable[plan_pb2.AnnouncedComposition]) -> dict[str, Composition]:
+    return {message.trip: tuple(message.unit_types) for message in messages}
 
 
 def _progress_out(steps: Iterable[tuple[float, float]]) -> list[proposal_pb2.Progress]:
@@ -72,7 +90,12 @@ def progress_in(steps: Iterable[proposal_pb2.Progress]) -> tuple[tuple[float, fl
 
 
 def _terms_in(message: plan_pb2.Terms) -> Terms:
-    return Terms(costs=dict(message.costs), cyclic=message.cyclic, seat_norm=message.seat_norm)
+    return Terms(
+        costs=dict(message.costs),
+        cyclic=message.cyclic,
+        seat_norm=message.seat_norm,
+        paper_costs=message.paper_costs,
+    )
 
 
 def indicators_out(found: Indicators) -> proposal_pb2.Indicators:
@@ -147,7 +170,7 @@ class Wire(YardWire):
         )
 
     def whole_plan_out(self, scenario: Scenario, plan: Plan) -> plan_pb2.Plan:
-        return self.plan_out(plan, amended(scenario, plan.disruptions, plan.delays).timetable)
+        return self.plan_out(plan, day_of(scenario, plan).timetable)
 
     def plan_out(self, plan: Plan, timetable: Timetable | None = None) -> plan_pb2.Plan:
         """With the timetable, the message also gets what follows from it, such as the duties."""
@@ -192,10 +215,11 @@ class Wire(YardWire):
             released_trips=sorted(plan.released),
             since=self.stamp(plan.since),
             yards={code: self.yard_out(own) for code, own in plan.yards.items()},
-            announced_compositions=[
-                plan_pb2.AnnouncedComposition(trip=trip, unit_types=types)
-                for trip, types in plan.announced.compositions.items()
-            ],
+            announced_compositions=_compositions_out(plan.announced.compositions),
+            announced_fetched=_compositions_out(plan.announced.fetched),
+            announced_stabled=_compositions_out(plan.announced.stabled),
+            workings=self.fill(plan_pb2.Workings(), plan.workings) if plan.workings else None,
+            stranded=map(self._stranded_out, plan.stranded),
             announced_turnarounds=[
                 plan_pb2.Turnaround(arrival=a, departure=d)
                 for a, d in sorted(plan.announced.turnarounds)
@@ -242,10 +266,22 @@ class Wire(YardWire):
             since=self.optional_time(message, "since"),
             yards={code: self.yard_in(own) for code, own in message.yards.items()},
             announced=Announced(
-                {c.trip: tuple(c.unit_types) for c in message.announced_compositions},
+                _compositions_in(message.announced_compositions),
                 frozenset((t.arrival, t.departure) for t in message.announced_turnarounds),
+                _compositions_in(message.announced_fetched),
+                _compositions_in(message.announced_stabled),
             ),
+            workings=self.read(Workings, message.workings),
+            stranded=tuple(map(self._stranded_in, message.stranded)),
         )
+
+    def _stranded_out(self, own: StrandedTrain) -> plan_pb2.StrandedTrain:
+        action = enum_out("STRANDED_ACTION", own.action)
+        return self.fill(plan_pb2.StrandedTrain(), replace(own, action=action))
+
+    def _stranded_in(self, message: plan_pb2.StrandedTrain) -> StrandedTrain:
+        action = enum_in(StrandedAction, message, "action")
+        return replace(self.read(StrandedTrain, message), action=action)
 
     def verdict_out(self, verdict: Verdict) -> proposal_pb2.Verdict:
         return proposal_pb2.Verdict(
