@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import click
 
 from rescheduler.formats.notation import NOTATIONS
-from rescheduler.formats.table import parse_number
+from rescheduler.formats.table import parse_number, words
 from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.proposal import Proposal
-from rescheduler.railway.request import Method, SolveOptions, Turning
+from rescheduler.railway.request import Measure, Method, SolveOptions, Turning
 from rescheduler.railway.terms import Terms
 from rescheduler.report.records import Record, proposal_record
 from rescheduler.report.text import progress_line, proposal_text
@@ -82,7 +82,43 @@ def search_options(time_limit: float = SolveOptions.time_limit) -> Callable[[Com
             metavar="NAME=VALUE",
             help="A cost for this solve, such as turn_pattern=200. Can be repeated.",
         ),
+        click.option(
+            "--paper-costs",
+            is_flag=True,
+            help="One price for any cancelled trip, and none for changing the plan in force.",
+        ),
     )
+
+
+def measure_options() -> Callable[[Command], Command]:
+    """Add the options of `solve_options` that only a revision of a plan has."""
+    return together(
+        click.option(
+            "--measures",
+            default=",".join(Measure),
+            show_default=True,
+            metavar="LIST|none",
+            help="What the plan may do besides giving trains other units and turnarounds.",
+        ),
+        click.option(
+            "--max-hold",
+            type=float,
+            default=SolveOptions.max_hold / MINUTE,
+            show_default=True,
+            metavar="MINUTES",
+            help="The longest that the search holds a departure for its stock or its shunting.",
+        ),
+        click.option("--improve", is_flag=True, help="Also make gains that no news calls for."),
+    )
+
+
+def _measures(text: str) -> tuple[Measure, ...]:
+    names = words(text.lower())
+    if names in (["none"], ["all"]):
+        return tuple(Measure) if names == ["all"] else ()
+    if not names or not set(names) <= set(Measure):
+        raise InputError(f'--measures takes a list of {", ".join(Measure)}, or none; not "{text}"')
+    return tuple(map(Measure, names))
 
 
 def solve_options(
@@ -90,7 +126,10 @@ def solve_options(
     costs: Sequence[str],
     cyclic: bool = False,
     seat_norm: bool = False,
+    paper_costs: bool = False,
     hold: float = 0,
+    max_hold: float = SolveOptions.max_hold / MINUTE,
+    measures: str = "all",
     **search: Any,
 ) -> SolveOptions:
     prices = {}
@@ -100,8 +139,15 @@ def solve_options(
             raise InputError(f'"{text}" is not a cost; write it like turn_pattern=200')
         prices[name.strip()] = parse_number(value)
     stations = tuple(name.strip() for name in pools.split(",") if name.strip())
-    terms = Terms(costs=prices, cyclic=cyclic, seat_norm=seat_norm)
-    return SolveOptions(pools=stations, terms=terms, hold=hold * MINUTE, **search)
+    terms = Terms(costs=prices, cyclic=cyclic, seat_norm=seat_norm, paper_costs=paper_costs)
+    return SolveOptions(
+        pools=stations,
+        terms=terms,
+        hold=hold * MINUTE,
+        max_hold=max_hold * MINUTE,
+        measures=_measures(measures),
+        **search,
+    )
 
 
 turning_option = click.option(
@@ -140,6 +186,7 @@ def report_options() -> Callable[[Command], Command]:
         ),
         turning_option,
         hold_option(),
+        measure_options(),
         search_options(),
     )
 

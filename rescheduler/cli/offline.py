@@ -10,6 +10,7 @@ import click
 from rescheduler.check.checker import check as check_plan
 from rescheduler.check.indicators import indicators
 from rescheduler.check.reference_plan import sound_reference, stored_reference
+from rescheduler.cli.closures import ClosureOrders, closure_options
 from rescheduler.cli.conventions import (
     all_option,
     finish,
@@ -62,6 +63,7 @@ _FOLDER = click.Path(path_type=Path)
 @click.command()
 @click.argument("source", metavar="SCENARIO")
 @report_options()
+@closure_options()
 @click.option("--out", type=_FOLDER, metavar="DIR", help="Write the plan, its changes and a page.")
 @html_option
 @all_option
@@ -76,11 +78,12 @@ def solve(
     **search: Any,
 ) -> None:
     """Revise a scenario's reference plan for disruptions and pins. Each option can be repeated."""
-    typed = typed_notations(search)
+    typed, orders = typed_notations(search), ClosureOrders.typed(search)
     options = solve_options(**search)
     scenario = read_scenario(source)
     reference, _ = sound_reference(scenario)
     news = [parse_notation(kind, text, scenario.network) for kind, text in typed]
+    news = orders.applied_to(news, lambda: scenario.network)
     report = Report(
         disruptions=tuple(item for item in news if isinstance(item, Disruption)),
         pins=tuple(item for item in news if isinstance(item, Pin)),

@@ -3,11 +3,18 @@
 import json
 import time
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import click
 
+from rescheduler.cli.closures import (
+    ClosureOrders,
+    closure_in_force,
+    closure_options,
+    with_standing_orders,
+)
 from rescheduler.cli.connection import connect, request_id_option, server_option
 from rescheduler.cli.conventions import (
     all_option,
@@ -20,7 +27,7 @@ from rescheduler.cli.conventions import (
     typed_notations,
 )
 from rescheduler.cli.pages import html_option, solve_content, write_page
-from rescheduler.formats.scenario.folder import parse_scenario
+from rescheduler.formats.scenario.folder import parse_network, parse_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.errors import AccessError, InputError, RunError
@@ -38,6 +45,7 @@ _VERSION = click.IntRange(1, 2**63)
 @click.command()
 @server_option
 @report_options()
+@closure_options()
 @click.option("--id", "name", help="Of the one disruption or pin given. One in force is updated.")
 @click.option(
     "--sent-at", metavar="HH:MM", help="When it was written. An older message is ignored."
@@ -62,10 +70,10 @@ def report(
     **given: Any,
 ) -> None:
     """Report disruptions and pins to a server, which puts its best answer in force."""
-    typed = typed_notations(given)
+    typed, orders = typed_notations(given), ClosureOrders.typed(given)
     message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now", "request_id")}
     sent_at = given.pop("sent_at")
-    if name and len(typed) != 1:
+    if name and len(typed) != 1 and (typed or not orders):
         raise InputError("--id needs exactly one disruption or pin")
     if manual and what_if:
         raise InputError("choose --manual or --what-if, not both")
@@ -75,6 +83,11 @@ def report(
     options, client = solve_options(**given), connect(server)
     in_force = client.status().in_force
     news = [replace(client.parse(kind, text), id=name or "") for kind, text in typed]
+    standing = in_force.disruptions if in_force else ()
+    network = cache(lambda: parse_network(client.scenario_files()))
+    if name and not news:
+        news = [closure_in_force(name, standing)]
+    news = orders.applied_to([with_standing_orders(n, standing, network) for n in news], network)
     if sent_at:
         sent = parse_clock(sent_at)
         news = [replace(n, sent_at=sent) if isinstance(n, Disruption) else n for n in news]

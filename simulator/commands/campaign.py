@@ -11,6 +11,7 @@ from rescheduler.check.reference_plan import sound_reference
 from rescheduler.cli.conventions import (
     finish,
     json_option,
+    measure_options,
     search_options,
     solve_options,
     turning_option,
@@ -62,6 +63,7 @@ def _hours(_: click.Context, __: click.Parameter, text: str) -> list[int]:
 @click.option("--drills", "count", type=click.IntRange(1), metavar="N", help="A sample of so many.")
 @seed_option
 @turning_option
+@measure_options()
 @search_options(time_limit=3)
 @baseline_option("rule")
 @click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="Drills at a time.")

@@ -16,6 +16,7 @@ from rescheduler.cli.conventions import (
     finish,
     hold_option,
     json_option,
+    measure_options,
     search_options,
     solve_options,
     turning_option,
@@ -52,6 +53,7 @@ _PATH = click.Path(path_type=Path)
 @target_options
 @turning_option
 @hold_option()
+@measure_options()
 @search_options(time_limit=5)
 @baseline_option("both")
 @html_option
@@ -100,6 +102,7 @@ def drill(
 )
 @turning_option
 @hold_option(5)
+@measure_options()
 @search_options()
 @click.option(
     "--delay-time-limit",

@@ -24,6 +24,7 @@ from rescheduler.formats.storage import read_folder
 from rescheduler.formats.table import Faults
 from rescheduler.formats.yard.tables import YARD_TABLES
 from rescheduler.railway.errors import InputError
+from rescheduler.railway.network import Network
 from rescheduler.railway.scenario import Scenario
 
 REQUIRED = (
@@ -85,6 +86,14 @@ def parse_scenario(files: Mapping[str, bytes]) -> Scenario:
         synthetic=settings.synthetic,
         reference=reference,
     )
+
+
+def parse_network(files: Mapping[str, bytes]) -> Network:
+    """Only the stations and sections of a sound scenario, which are far quicker to read."""
+    files, faults = {name.casefold(): data for name, data in files.items()}, Faults()
+    network = with_sections(parse_stations(files, faults), files, faults)
+    faults.stop_if_any()
+    return network
 
 
 def read_scenario(scenario: str | Path) -> Scenario:

@@ -39,6 +39,10 @@ def _amounts(limits: Limits, request: object) -> Iterator[tuple[str, str, float,
         case pb.ReportDisruptionRequest():
             for field in ("disruptions", "pins", "end", "withdraw", "unpin"):
                 yield field, "items", len(getattr(request, field)), limits.max_items
+            for k, d in enumerate(request.disruptions):
+                if (kind := d.WhichOneof("kind")) in ("blockage", "closed_station"):
+                    trains = len(getattr(d, kind).let_clear)
+                    yield f"disruptions[{k}].{kind}.let_clear", "items", trains, limits.max_items
             for k, pin in enumerate(request.pins):
                 units = len(pin.composition.unit_types)
                 yield f"pins[{k}].composition.unit_types", "units", units, limits.max_composition
@@ -49,6 +53,10 @@ def _amounts(limits: Limits, request: object) -> Iterator[tuple[str, str, float,
             for field in ("formations", "duties", "connections", "moves"):
                 most = limits.max_trips * (1 if field == "formations" else 2)
                 yield f"plan.{field}", "items", len(getattr(plan, field)), most
+            for field in ("divisions", "endings", "runs"):
+                count = len(getattr(plan.workings, field))
+                yield f"plan.workings.{field}", "items", count, limits.max_items
+            yield "plan.stranded", "items", len(plan.stranded), limits.max_items
             longest = max((len(formation.units) for formation in plan.formations), default=0)
             yield "plan.formations", "units in a train", longest, limits.max_composition
         case pb.AdviseBufferRequest():

@@ -171,6 +171,18 @@ def test_the_history_log_and_metrics_tell_who_did_what_and_no_secret(site):
         ),
         ("ReportDisruption", {"withdraw": ["nothing"]}, "withdraw[0]", "unknown disruption"),
         ("ReportDisruption", {"end": ["d1"] * 6}, "end", "the limit is 5"),
+        (
+            "ReportDisruption",
+            {"disruptions": [{"blockage": {"let_clear": ["1"] * 6}}]},
+            "disruptions[0].blockage.let_clear",
+            "the limit is 5",
+        ),
+        (
+            "CheckPlan",
+            {"plan": {"workings": {"runs": [{}] * 6}}},
+            "plan.workings.runs",
+            "the limit is 5",
+        ),
         ("ReportDisruption", {"request_id": "x" * 129}, "request_id", "the limit is 128"),
         (
             "ReportDisruption",
