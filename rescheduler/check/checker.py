@@ -14,6 +14,7 @@ from rescheduler.check.notice import News, carried_on
 from rescheduler.check.requirements import check_failed_units, check_pins, check_times
 from rescheduler.check.shunting import check_moves, check_timing
 from rescheduler.check.units import check_formations, follow_units
+from rescheduler.check.workings import check_workings
 from rescheduler.check.yard.stations import check_yards
 from rescheduler.railway.amended import Delays, day_of, on_time
 from rescheduler.railway.cache import CacheOwner, cached
@@ -81,6 +82,7 @@ class Checker(CacheOwner):
             return Verdict(faults)
         findings = (
             check_blockages(day, plan, previous),
+            check_workings(day, plan, previous),
             check_times(on_time(scenario, plan), plan, scope.trips),
             check_formations(day, plan, scope.trips),
             follow_units(day, plan, scope),

@@ -21,7 +21,7 @@ from rescheduler.railway.scenario import Rules
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Timetable
 from rescheduler.railway.violation import Rule
-from tests.check import test_yard_rules
+from tests.check import test_workings, test_yard_rules
 from tests.railways import fleet, line, link, trip, with_station
 
 
@@ -198,7 +198,7 @@ def test_a_broken_rule_is_found(rule, scenario, plan):
 
 def test_every_rule_has_a_case():
     covered = {case[0] for case in (*CASES, *test_yard_rules.CASES.values())}
-    assert covered == set(Rule)
+    assert covered | {test_workings.RULE} == set(Rule)
 
 
 def test_the_price():
