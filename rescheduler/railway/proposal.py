@@ -71,8 +71,8 @@ class Indicators:
 
 class ChangeKind(StrEnum):
     STRANDED = "stranded"
-    CUT = "cut"
     RUNS_ON = "runs_on"
+    CUT = "cut"
     CANCELLED = "cancelled"
     HELD = "held"
     EMPTY_RUN = "empty_run"

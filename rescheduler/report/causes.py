@@ -1,11 +1,12 @@
 """This module explains why a plan differs from the one before, by tracing the units' duties."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import assert_never
 
 from rescheduler.railway.disruption import (
+    ALL_TRAINS,
     AbsentWorker,
     Blockage,
     CancelledTrain,
@@ -19,9 +20,10 @@ from rescheduler.railway.disruption import (
     ShuntingBan,
     each_by_kind,
 )
-from rescheduler.railway.plan import Move, MoveKind, Plan
-from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import Trip
+from rescheduler.railway.plan import Move, MoveKind
+from rescheduler.railway.timetable import ConnectionKind, Trip
+from rescheduler.railway.workings import StrandedTrain
+from rescheduler.report.comparison import Comparison
 from rescheduler.traffic.cuts import Cuts, cut_trains
 
 REPORTS_NAMED = 4
@@ -32,10 +34,10 @@ _PLACES = ("first", "second", "third", "fourth", "fifth")
 class Causes:
     """The causes of the changes from one plan to the next. Each method returns one as text."""
 
-    def __init__(self, day: Scenario, before: Plan, after: Plan) -> None:
-        self._day, self._before, self._after = day, before, after
-        self._trips = day.timetable.trips
-        self._in_force = [d for d in after.disruptions if d.until is None]
+    def __init__(self, plans: Comparison) -> None:
+        self._plans, self._trips = plans, plans.trips
+        self._day, self._before, self._after = plans.day, plans.before, plans.after
+        self._in_force = [d for d in plans.after.disruptions if d.until is None]
 
     @cached_property
     def cuts(self) -> Cuts:
@@ -52,8 +54,11 @@ class Causes:
         return cut_trains(self._day, known, self._after.blocked).causes
 
     @cached_property
-    def _duties(self) -> tuple[Mapping[str, Sequence[str]], ...]:
-        return self._before.duties(self._day.timetable), self._after.duties(self._day.timetable)
+    def _stranded(self) -> Mapping[str, StrandedTrain]:
+        """The order of each stranded train, by its trip and by its way back."""
+        found = {own.trip: own for own in self._after.stranded}
+        backs = self._plans.ways_back.items()
+        return found | {run.trip: found[after] for after, run in backs if after in found}
 
     @cached_property
     def _planned(self) -> dict[tuple[str, MoveKind], int]:
@@ -62,8 +67,7 @@ class Causes:
     @cached_property
     def trigger(self) -> str:
         """The reports that set off the new plan, for a change that has no nearer cause."""
-        new = [d for d in self._in_force if d not in self._before.disruptions]
-        new.sort(key=lambda d: isinstance(d, Delay))
+        new = sorted(self._plans.news, key=lambda d: isinstance(d, Delay))
         gone = {d.id for d in self._before.disruptions if d.until is None} - {
             d.id for d in self._in_force
         }
@@ -80,12 +84,61 @@ class Causes:
             return "it has been withdrawn"
         return str(cause) if cause else "it is too late to restore it"
 
+    def stranded(self, order: StrandedTrain) -> str:
+        versions = [d for d in self._after.disruptions if d.id == order.cause]
+        if versions and versions[-1].until is None:
+            return str(versions[-1])
+        return f"{versions[-1]}, since withdrawn" if versions else self.trigger
+
+    def driving_on(self, trip: Trip) -> str:
+        """Why a train is not stopped by a closure that lies on its way."""
+        way = {call.station for call in trip.calls}
+        for d in (d for d in self._in_force if isinstance(d, Blockage | ClosedStation)):
+            line = d.stretch(self._day.network) if isinstance(d, Blockage) else [d.station]
+            if len(way.intersection(line)) >= len(line[:2]) and trip.arrival > d.start:
+                if {ALL_TRAINS, trip.train}.intersection(d.let_clear):
+                    return "it is let clear"
+                if isinstance(d, Blockage) and d.obstruction:
+                    return f"it runs away from the obstruction at {'-'.join(d.obstruction)}"
+        return "it is past the last station where it could stop"
+
+    def awaited(self, trip: Trip) -> Trip | None:
+        """The trip whose units a held one waits for. None if it waits for its shunting."""
+        feed = self._after.before[trip.id]
+        if not (fetched := self._after.shunted(feed, trip.id)):
+            feeders = [self._trips[name] for name in feed.arrivals]
+            if feed.kind is ConnectionKind.TURNAROUND or any(own.late[1] for own in feeders):
+                return max(feeders, key=lambda own: own.arrival)
+            return None
+        duties = (self._plans.duties[1][unit] for unit in fetched)
+        last = [self._trips[duty[k - 1]] for duty in duties if (k := duty.index(trip.id))]
+        ready = trip.departure - trip.late[0] - self._day.network.stations[trip.origin].min_reuse
+        too_late = [own for own in last if own.arrival > ready]
+        too_late += [own for own in map(self._trips.__getitem__, feed.arrivals) if own.late[1]]
+        return max(too_late, key=lambda own: own.arrival, default=None)
+
+    def hold(self, trip: Trip, awaited: Trip | None) -> str:
+        if awaited and awaited.late[1]:
+            return f"{awaited.train} is late"
+        return self.stock_for(trip)
+
+    def stock_for(self, trip: Trip) -> str:
+        """Why a trip needs a measure to get its units."""
+        if self._before.units(trip.id) == self._after.units(trip.id):
+            return self.trigger
+        return self.train(trip)
+
+    def taken_off(self, unit: str) -> str:
+        return f"{unit} {self._fate(unit)}"
+
     def late(self, trip: Trip) -> str:
+        if (order := self._stranded.get(trip.id)) and order.until is not None:
+            return f"it waits at {self._plans.name(order.station)} ({self.stranded(order)})"
         reported = (d for d in self._in_force if isinstance(d, Delay) and d.train == trip.train)
         if delay := next(reported, None):
             return str(delay)
         if self._after.holds.get(trip.id) == trip.departure:
-            return "it waits for its shunting"
+            return f"it is held at {self._plans.name(trip.origin)}"
         feed = self._after.before.get(trip.id)
         for feeder in (self._trips[name] for name in (feed.arrivals if feed else ())):
             if feeder.late[1] and trip.late[0]:
@@ -105,6 +158,8 @@ class Causes:
             return self.trigger
         if len(has) > len(had) and (demand := self._found(DemandChange, trip.departure)):
             return str(demand)
+        if has and not had:
+            return self.trigger
         for k, unit in enumerate(had):
             if unit not in has:
                 place = f"{_PLACES[k]} " if 1 < len(had) <= len(_PLACES) else ""
@@ -117,7 +172,7 @@ class Causes:
         """What happens to a unit where its duty first changes."""
         if any(isinstance(d, FailedUnit) and d.unit == unit for d in self._in_force):
             return "has failed"
-        was, now = (duties[unit] for duties in self._duties)
+        was, now = (duties[unit] for duties in self._plans.duties)
         same = next(
             (k for k, (a, b) in enumerate(zip(was, now, strict=False)) if a != b),
             min(len(was), len(now)),
@@ -125,12 +180,20 @@ class Causes:
         names = self._day.network.stations
         if same < len(was):
             missed = self._trips[was[same]]
+            order = self._stranded.get(now[same]) if same < len(now) else None
+            if order and order.trip != now[same]:
+                back = names[self._trips[now[same]].destination].name
+                return f"goes back to {back} with {order.train} ({self.stranded(order)})"
             if missed.id in self._after.blocked:
-                return f"is held at {names[missed.origin].name} ({self.blocked(missed.id)})"
+                return (
+                    f"gets no further than {names[missed.origin].name} ({self.blocked(missed.id)})"
+                )
             if same and self._trips[was[same - 1]].late[1]:
                 return f"comes late to {names[missed.origin].name}"
         if same < len(now):
             instead = self._trips[now[same]]
+            if instead.empty:
+                return f"runs empty from {names[instead.origin].name} as {instead.train}"
             return f"goes to {instead.train} at {names[instead.origin].name}"
         return (
             f"stays at {names[self._trips[was[same]].origin].name}"
@@ -143,6 +206,8 @@ class Causes:
             (p for p in self._after.pins if p.trips == (arrival.id, departure.id)), None
         ):
             return f"pin {pin.id}"
+        if order := self._stranded.get(arrival.id):
+            return self.stranded(order)
         timetable = self._day.timetable
         onward, feed = timetable.after.get(arrival.id), timetable.before.get(departure.id)
         for name in (*(onward.departures if onward else ()), *(feed.arrivals if feed else ())):
@@ -158,8 +223,12 @@ class Causes:
             return str(restriction)
         if retimed:
             return f"{trip.train} is late" if any(trip.late) else "it makes way for other movements"
+        if trip.empty:
+            return f"the empty run is {'ordered' if self._after.units(trip.id) else 'called off'}"
+        if move.kind.on_arrival and (order := self._stranded.get(trip.id)):
+            return self.stranded(order)
         ends = self._before.after if move.kind.on_arrival else self._before.before
-        partners = [t for t in ends[trip.id].trips if t in self._trips] if trip.id in ends else []
+        partners = ends[trip.id].trips if trip.id in ends else ()
         if cut := next(
             (name for name in (trip.id, *partners) if name in self._after.blocked), None
         ):

@@ -4,13 +4,13 @@ import time
 
 from rescheduler.railway.amended import day_of
 from rescheduler.railway.difference import unshared
-from rescheduler.railway.division import divided
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Outcome, Proposal, ShuntingCounts, Status, Verdict
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import natural
 from rescheduler.railway.yard.station_day import undone_moves
-from rescheduler.report.changes import describe_changes
+from rescheduler.report.changes import changes_in
+from rescheduler.report.comparison import Comparison
 
 
 def propose(
@@ -22,15 +22,15 @@ def propose(
     progress: tuple[tuple[float, float], ...] = (),
     outcome: Outcome = Outcome.SOLVED,
 ) -> Proposal:
-    day = day_of(scenario, plan)
-    before = before and divided(before, plan.workings.divisions)
+    day, plans = day_of(scenario, plan), before and Comparison(scenario, before, plan)
     changed_duties = 0
-    if before and before.formations is not plan.formations:
-        was, now = before.duties(day.timetable), plan.duties(day.timetable)
+    if plans and plans.before.formations is not plans.after.formations:
+        was, now = plans.duties
         changed_duties = sum(duty != was[unit] for unit, duty in now.items())
-    changes = describe_changes(scenario, before, plan) if before else ()
+    changes = changes_in(plans) if plans else ()
     seconds, cost = time.monotonic() - started, verdict.cost or 0
-    trains = {day.timetable.trips[trip].train for trip in plan.blocked}
+    special = {run.trip for run in plan.workings.runs}
+    trains = {day.timetable.trips[trip].train for trip in plan.blocked - special}
     return Proposal(
         status=Status.CONFLICTS if verdict.violations else Status.FEASIBLE,
         plan=plan,
@@ -42,7 +42,7 @@ def propose(
         blocked_trains=tuple(sorted(trains, key=natural)),
         changes=changes,
         changed_duties=changed_duties,
-        shunting=count_shunting(before, plan),
+        shunting=count_shunting(plans.before, plans.after) if plans else count_shunting(None, plan),
         final=outcome is not Outcome.SOLVED,
         outcome=outcome,
     )

@@ -20,9 +20,14 @@ ROWS_SHOWN = 12
 
 # Each has a heading, whether it is always shown in full, and whether it is shown when empty.
 SECTIONS = {
+    ChangeKind.STRANDED: ("Orders for trains under way", True, False),
+    ChangeKind.RUNS_ON: ("Trains that drive on", True, False),
     ChangeKind.CANCELLED: ("Cancelled for lack of stock", True, False),
     ChangeKind.CUT: ("Trains cut short", True, True),
-    ChangeKind.RUNS_ON: ("Trains already in the section", True, False),
+    ChangeKind.HELD: ("Held trains", True, False),
+    ChangeKind.EMPTY_RUN: ("Empty runs", True, False),
+    ChangeKind.SUBSTITUTE: ("Substitute stock", True, False),
+    ChangeKind.SWAP: ("Swaps", True, False),
     ChangeKind.DELAYED: ("Late trains", False, False),
     ChangeKind.TURNAROUND: ("New turnarounds", True, True),
     ChangeKind.COMPOSITION: ("Changed trains", False, True),
@@ -182,10 +187,20 @@ def status_text(status: ServerStatus) -> str:
 
 def figure_rows(verdict: Verdict) -> list[tuple[str, str]]:
     figures = verdict.figures
+    occasional = [
+        ("Passenger-km cancelled", figures.cancelled_passenger_km),
+        ("Trains stranded", figures.stranded_trains),
+        ("Departures held", figures.held_trains),
+        ("Empty runs", figures.empty_runs),
+        ("Kilometres run empty", figures.empty_km),
+        ("Trips with substitute stock", figures.substituted_trips),
+        ("Changes of set", figures.set_swaps),
+    ]
     return [
         ("Trips", f"{figures.trips:,}, of {figures.trains:,} trains, by {figures.units} units"),
         ("Trips blocked", str(figures.blocked_trips)),
         ("Trips cancelled for lack of stock", str(figures.cancelled_trips)),
+        *((label, f"{value:,.0f}") for label, value in occasional if value),
         ("Carriage-km, whole day", f"{figures.carriage_km:,.0f}"),
         ("Passenger-km without a seat", f"{figures.seat_shortage_km:,.0f}"),
         ("Shunting moves, whole day", str(figures.shunting_moves)),

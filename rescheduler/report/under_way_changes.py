@@ -1,0 +1,92 @@
+"""This module gives the orders for the trains that were under way towards a closure."""
+
+from collections.abc import Iterator
+from typing import assert_never
+
+from rescheduler.railway.clock import clock
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.proposal import Change, ChangeKind
+from rescheduler.railway.timetable import Trip
+from rescheduler.railway.workings import StrandedAction, StrandedTrain
+from rescheduler.report.causes import Causes
+from rescheduler.report.comparison import Comparison
+from rescheduler.report.hold_changes import Order, passed_on
+
+
+def stranded(plans: Comparison, causes: Causes) -> Iterator[Order]:
+    """The orders that are new or changed, and those that are lifted."""
+
+    def by_place(plan: Plan) -> dict[tuple[str, str], StrandedTrain]:
+        return {(own.train, own.station): own for own in plan.stranded}
+
+    was, now = by_place(plans.before), by_place(plans.after)
+    for place, own in now.items():
+        old = was.get(place)
+        if not old or (old.action, old.time, old.until) != (own.action, own.time, own.until):
+            yield _order(plans, causes, own, old)
+    ordered_anew = {own.train for place, own in now.items() if place not in was}
+    for own in (own for place, own in was.items() if place not in now):
+        if own.train not in ordered_anew and plans.after.units(own.trip):
+            yield _lifted(plans, causes, own)
+
+
+def _order(
+    plans: Comparison, causes: Causes, own: StrandedTrain, old: StrandedTrain | None
+) -> Order:
+    trip, here, trains = plans.trips[own.trip], plans.name(own.station), [own.train]
+    retimed: list[Trip] = []
+    match own.action:
+        case StrandedAction.ENDS:
+            text = f"ends at {here}"
+        case StrandedAction.GOES_BACK:
+            text = f"goes back from {here}"
+            if run := plans.ways_back.get(own.trip):
+                back = plans.trips[run.trip]
+                text += f" at {clock(back.departure)} to {plans.name(back.destination)}"
+                text += f" as {back.train}" * (back.train != own.train)
+                text += f", arriving {clock(back.arrival)}"
+                trains += [back.train] * (back.train != own.train)
+        case StrandedAction.WAITS:
+            retimed, until = plans.retimed_with(trip), own.until or own.time
+            if old and old.until is not None and until <= plans.now < old.until:
+                text = f"may go on again from {here} at {clock(trip.events[own.event])}"
+            else:
+                text = f"waits at {here} until {clock(until)}"
+                if old and old.until not in (None, until):
+                    text += f" instead of {clock(old.until or 0)}"
+            text += passed_on(retimed)
+        case _:
+            assert_never(own.action)
+    text, cause = f"{own.train} {text}", causes.stranded(own)
+    return Change(ChangeKind.STRANDED, own.time, own.station, tuple(trains), text, cause), retimed
+
+
+def _lifted(plans: Comparison, causes: Causes, own: StrandedTrain) -> Order:
+    retimed, here = plans.retimed_with(plans.trips[own.trip]), plans.name(own.station)
+    was = {
+        StrandedAction.ENDS: "ends at",
+        StrandedAction.GOES_BACK: "goes back from",
+        StrandedAction.WAITS: "waits at",
+    }[own.action]
+    text = f"{own.train} may go on again, and no longer {was} {here}{passed_on(retimed)}"
+    time = max(own.time, plans.now)
+    return Change(
+        ChangeKind.STRANDED, time, own.station, (own.train,), text, causes.trigger
+    ), retimed
+
+
+def driving_on(plans: Comparison, causes: Causes) -> Iterator[Change]:
+    """The trains that are still to run over a closed line, each once."""
+    before, after = plans.before, plans.after
+    if before.formations is after.formations or not plans.news:
+        return
+    running = (plans.trips[name] for name in causes.cuts.running_on if after.units(name))
+    listed = {own.train for own in after.stranded}
+    for trip in sorted(running, key=lambda trip: (trip.departure, trip.id)):
+        if trip.arrival > plans.now and trip.train not in listed and not trip.empty:
+            listed.add(trip.train)
+            text = f"{trip.train} {trip.origin}-{trip.destination} drives on to clear the line"
+            cause = causes.driving_on(trip)
+            yield Change(
+                ChangeKind.RUNS_ON, trip.departure, trip.origin, (trip.train,), text, cause
+            )
