@@ -209,7 +209,8 @@ def random_railway(seed, trains, units, layouts=False):
         others = [
             f.name
             for f in fields(Costs)
-            if "_km" not in f.name and f.name not in ("cancelled_trip", "turn_pattern")
+            if "_km" not in f.name
+            and f.name not in ("cancelled_trip", "turn_pattern", "unasked_gain")
         ]
         costs = replace(costs, **{name: rng.choice([0, 3, 17, 140]) for name in others})
     return Scenario(

@@ -1,7 +1,8 @@
 """This module reads and writes plan.json.
 
 The layout of the file is a promise to users and the inner types are not, so the file has structures
-of its own.
+of its own. A plan is written in the oldest format that can express it, so that the plans and
+digests that an earlier release stored stay as they are.
 """
 
 import hashlib
@@ -14,19 +15,35 @@ from typing import Annotated, Any, TypeVar
 import msgspec
 
 from rescheduler.formats.documents import dump_document, read_document
+from rescheduler.formats.scenario.settings import FORMAT_2_COSTS
 from rescheduler.formats.unpacking import read_bytes
 from rescheduler.railway.cache import CachingDict, cached
 from rescheduler.railway.clock import DAY_END
-from rescheduler.railway.disruption import KINDS, Disruption
+from rescheduler.railway.disruption import (
+    ALL_TRAINS,
+    KINDS,
+    Blockage,
+    ClosedStation,
+    Disruption,
+    Stop,
+)
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.pin import PIN_KINDS, Pin
 from rescheduler.railway.plan import Announced, Move, MoveKind, Plan, in_order
 from rescheduler.railway.terms import Terms
 from rescheduler.railway.timetable import Connection, ConnectionKind
+from rescheduler.railway.workings import (
+    NO_WORKINGS,
+    Division,
+    SpecialRun,
+    StrandedAction,
+    StrandedTrain,
+    Workings,
+)
 from rescheduler.railway.yard.plan import YardPlan
 
 PLAN_FILE = "plan.json"
-FORMAT = 1
+FORMAT = 2
 
 _Time = Annotated[int, msgspec.Meta(ge=-2 * DAY_END, le=2 * DAY_END)]
 
@@ -47,6 +64,39 @@ class _StoredMove(msgspec.Struct):
     time: _Time
     earliest: _Time
     latest: _Time
+
+
+class _StoredDivision(msgspec.Struct, omit_defaults=True):
+    trip: str
+    station: str
+    call: int
+    rest: str
+    units: tuple[str, ...] | None = None
+    """The formation of the first part. Under `formations` it would seem to run the whole trip."""
+
+
+class _StoredStop(msgspec.Struct):
+    station: str
+    arrival: _Time
+    departure: _Time
+
+
+class _StoredRun(msgspec.Struct, omit_defaults=True):
+    trip: str
+    train: str
+    stops: list[_StoredStop]
+    after: str = ""
+
+
+class _StoredStranded(msgspec.Struct, omit_defaults=True):
+    trip: str
+    train: str
+    station: str
+    action: StrandedAction
+    time: _Time
+    cause: str
+    event: int = 0
+    until: _Time | None = None
 
 
 class _StoredPlan(msgspec.Struct, kw_only=True):
@@ -70,7 +120,14 @@ class _StoredPlan(msgspec.Struct, kw_only=True):
     seat_norm: bool = False
     yards: dict[str, YardPlan] = {}
     holds: dict[str, _Time] | msgspec.UnsetType = msgspec.UNSET
-    """Left out when there are none."""
+    """This field and those below, which came with format 2, are left out when they are empty."""
+    paper_costs: bool | msgspec.UnsetType = msgspec.UNSET
+    divisions: list[_StoredDivision] | msgspec.UnsetType = msgspec.UNSET
+    endings: tuple[str, ...] | msgspec.UnsetType = msgspec.UNSET
+    runs: list[_StoredRun] | msgspec.UnsetType = msgspec.UNSET
+    stranded: list[_StoredStranded] | msgspec.UnsetType = msgspec.UNSET
+    announced_fetched: dict[str, tuple[str, ...]] | msgspec.UnsetType = msgspec.UNSET
+    announced_stabled: dict[str, tuple[str, ...]] | msgspec.UnsetType = msgspec.UNSET
 
 
 Item = TypeVar("Item")
@@ -87,10 +144,64 @@ def _untagged(record: dict[str, Any], kinds: Mapping[str, type[Item]]) -> Item:
     return msgspec.convert(record, kinds[record["kind"]])
 
 
+def _is_revision(plan: Plan) -> bool:
+    return plan.now is not None or bool(plan.disruptions)
+
+
+def _as_format_1_meant(plan: Plan) -> Plan:
+    """In format 1, trains under way cleared a closure, and a revision had the paper's costs."""
+    disruptions = (
+        replace(d, let_clear=d.let_clear or (ALL_TRAINS,))
+        if isinstance(d, Blockage | ClosedStation)
+        else d
+        for d in plan.disruptions
+    )
+    terms = replace(plan.terms, paper_costs=plan.terms.paper_costs or _is_revision(plan))
+    return replace(plan, disruptions=tuple(disruptions), terms=terms)
+
+
+def _fits_format_1(plan: Plan) -> bool:
+    return (
+        not (plan.workings or plan.stranded or plan.announced.fetched or plan.announced.stabled)
+        and plan.terms.paper_costs == _is_revision(plan)
+        and FORMAT_2_COSTS.isdisjoint(plan.terms.costs)
+        and all(
+            d.let_clear == (ALL_TRAINS,) and not (isinstance(d, Blockage) and d.obstruction)
+            for d in plan.disruptions
+            if isinstance(d, Blockage | ClosedStation)
+        )
+    )
+
+
 def _stored(plan: Plan) -> _StoredPlan:
+    stored = _stored_in_any_format(plan)
+    if _fits_format_1(plan):
+        for record in stored.disruptions:
+            if record.pop("let_clear", None):
+                record.pop("obstruction", None)
+        return stored
+    workings, announced = plan.workings, plan.announced
+    # A trip that is divided twice has its first part's final length in the last division.
+    divisions = [
+        _StoredDivision(d.trip, d.station, d.call, d.rest, stored.formations.pop(d.trip, None))
+        for d in reversed(workings.divisions)
+    ]
+    added = {
+        "paper_costs": plan.terms.paper_costs,
+        "divisions": divisions[::-1],
+        "endings": workings.endings,
+        "runs": msgspec.convert(workings.runs, list[_StoredRun], from_attributes=True),
+        "stranded": msgspec.convert(plan.stranded, list[_StoredStranded], from_attributes=True),
+        "announced_fetched": dict(sorted(announced.fetched.items())),
+        "announced_stabled": dict(sorted(announced.stabled.items())),
+    }
+    return msgspec.structs.replace(stored, format=2, **{k: v for k, v in added.items() if v})
+
+
+def _stored_in_any_format(plan: Plan) -> _StoredPlan:
     """Sort everything, so that equal plans are stored alike however they were put together."""
     return _StoredPlan(
-        format=FORMAT,
+        format=1,
         now=plan.now,
         disruptions=[tagged(disruption) for disruption in plan.disruptions],
         pins=[tagged(pin) for pin in plan.pins],
@@ -153,12 +264,39 @@ def _circulation_hash(
     return hashlib.sha256(msgspec.json.encode((starts, formations, rows), order="sorted")).digest()
 
 
+def _formations(stored: _StoredPlan) -> dict[str, tuple[str, ...]]:
+    formations = dict(stored.formations)
+    for division in stored.divisions or ():
+        if division.units is not None:
+            if division.trip in formations:
+                raise InputError(f"the divided trip {division.trip} has its units in two places")
+            formations[division.trip] = division.units
+    return formations
+
+
+def _workings(stored: _StoredPlan) -> Workings:
+    workings = Workings(
+        tuple(Division(d.trip, d.station, d.call, d.rest) for d in stored.divisions or ()),
+        stored.endings or (),
+        tuple(
+            SpecialRun(
+                run.trip,
+                run.train,
+                tuple(Stop(s.station, s.arrival, s.departure) for s in run.stops),
+                run.after,
+            )
+            for run in stored.runs or ()
+        ),
+    )
+    return workings or NO_WORKINGS
+
+
 def parse_plan(name: str, data: bytes) -> Plan:
     stored = read_document(name, data, _StoredPlan, FORMAT)
     try:
-        return Plan(
+        plan = Plan(
             starts=stored.starts,
-            formations=stored.formations,
+            formations=_formations(stored),
             connections=tuple(
                 Connection(c.kind, c.arrivals, c.departures, c.pooled, c.via_yard)
                 for c in stored.connections
@@ -177,13 +315,26 @@ def parse_plan(name: str, data: bytes) -> Plan:
             since=stored.since,
             now=stored.now,
             announced=Announced(
-                stored.announced_compositions, frozenset(stored.announced_turnarounds)
+                stored.announced_compositions,
+                frozenset(stored.announced_turnarounds),
+                stored.announced_fetched or {},
+                stored.announced_stabled or {},
             ),
-            terms=Terms(costs=stored.costs, cyclic=stored.cyclic, seat_norm=stored.seat_norm),
+            terms=Terms(
+                costs=stored.costs,
+                cyclic=stored.cyclic,
+                seat_norm=stored.seat_norm,
+                paper_costs=bool(stored.paper_costs),
+            ),
             yards=stored.yards,
+            workings=_workings(stored),
+            stranded=tuple(
+                StrandedTrain(**msgspec.structs.asdict(own)) for own in stored.stranded or ()
+            ),
         )
     except (msgspec.ValidationError, InputError) as error:
         raise InputError(f"{name}: {error}") from None
+    return _as_format_1_meant(plan) if stored.format == 1 else plan
 
 
 def read_plan(path: Path) -> Plan:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields, replace
 from rescheduler.railway.errors import InputError
 
 LARGEST_COST = 1e9
+_LARGE_TRIP = 150, 1000
+"""Its kilometres and passengers."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,11 @@ class Costs:
     changed_move: float = 50
     unasked_gain: float = 1
     """Of what a trip gains on both the reference and the plan in force, the share not credited."""
+
+    @property
+    def conflict(self) -> float:
+        """A penalty that is above the price of a cancellation."""
+        return 2 * max(self.cancellation(*_LARGE_TRIP), 1e4)
 
     def cancellation(self, km: float, passengers: float) -> float:
         """The price of cancelling a trip, apart from putting its passengers off a running train."""

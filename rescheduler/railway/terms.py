@@ -6,9 +6,6 @@ from dataclasses import dataclass, field, fields, replace
 from rescheduler.railway.costs import LARGEST_COST, Costs, as_in_the_paper
 from rescheduler.railway.errors import unknown
 
-_LARGE_TRIP = 150, 1000
-"""Its kilometres and passengers."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
@@ -31,5 +28,5 @@ class Terms:
     def applied_to(self, costs: Costs) -> Costs:
         costs = replace(as_in_the_paper(costs) if self.paper_costs else costs, **self.costs)
         # It is priced above a cancellation rather than forbidden, so that there is always a plan.
-        dearest = min(2 * max(costs.cancellation(*_LARGE_TRIP), 1e4), LARGEST_COST)
+        dearest = min(costs.conflict, LARGEST_COST)
         return replace(costs, end_deviation=dearest) if self.cyclic else costs

@@ -135,7 +135,7 @@ def test_a_preset_sets_table_24_and_single_costs_go_before_it(files):
         ("scenario.toml", "shunting = 10", "shunting = -1", "cost shunting must be a number"),
         ("scenario.toml", "Europe/Amsterdam", "Mars", "unknown time zone"),
         ("scenario.toml", "[rules]", "[rules", "line"),
-        ("plan.json", '"format": 1', '"format": 2', "newer than this release"),
+        ("plan.json", '"format": 1', '"format": 3', "newer than this release"),
         ("plan.json", '"starts": {', '"starts": 5, "x": {', r"\$.starts"),
         ("plan.json", "{", "", "not JSON"),
     ],

@@ -11,12 +11,21 @@ from rescheduler.formats.dates import parse_date
 from rescheduler.formats.table import Faults
 from rescheduler.formats.text import decode
 from rescheduler.railway.clock import MINUTE, ServiceDay
-from rescheduler.railway.costs import SHUNTING_PRESETS, Costs
+from rescheduler.railway.costs import HARM, SHUNTING_PRESETS, Costs
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.scenario import Rules, Scenario
 
 SETTINGS_FILE = "scenario.toml"
 FORMAT = 1
+
+FORMAT_2_COSTS = frozenset(
+    [
+        *HARM,
+        *("held_train", "empty_run", "empty_km", "substitute_km", "set_swap", "passenger_swapped"),
+        *("changed_trip", "changed_move", "unasked_gain"),
+    ]
+)
+"""The costs that a reader of format 1 does not know, in a scenario or in a plan."""
 
 _IN_MINUTES = (
     "notice",

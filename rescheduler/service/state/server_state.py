@@ -251,6 +251,11 @@ class ServerState:
         plan = put_together(journal.pieces(number), self.current.plan)
         if digest(plan) != update.in_force.digest:
             raise ValueError(f"the plan of version {number} does not have its digest")
+        # The update of a plan of format 1 does not say that trains under way clear its closures.
+        del update.in_force.disruptions[:]
+        update.in_force.disruptions.extend(
+            wire.disruption_out(d) for d in plan.disruptions if d.until is None
+        )
         in_force = InForce(scenario, plan, wire.verdict_in(update.in_force.verdict), update)
         self._publish(in_force, [own.update for own in versions])
         for entry in journal.unsettled():
