@@ -2,19 +2,25 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from rescheduler.api import Delay, Disruption, Pin
+from rescheduler.api import Blockage, ClosedStation, Delay, Disruption, Pin
+from rescheduler.railway.disruption import ALL_TRAINS
 
 EXAMPLES = 3
+
+Closure = Blockage | ClosedStation
 
 
 @dataclass(frozen=True)
 class Event:
-    """An event is one report to the server, at a time of the simulated day."""
+    """An event is one report to the server, at a time of the simulated day.
+
+    One without any content only tells the time, so that an assumed end is put off.
+    """
 
     at: int
     news: tuple[Disruption | Pin, ...] = ()
@@ -28,14 +34,22 @@ class Event:
         undone = (f"{v} {name}" for v in ("end", "withdraw", "unpin") for name in getattr(self, v))
         delays = [item for item in self.news if isinstance(item, Delay)]
         if len(delays) <= EXAMPLES:
-            return "; ".join([*map(str, self.news), *undone])
+            return "; ".join([*map(str, self.news), *undone]) or "still closed"
         others = (str(item) for item in self.news if not isinstance(item, Delay))
         return "; ".join([*others, *undone, f"{len(delays)} delays"])
 
     @property
     def has_only_delays(self) -> bool:
         undoes = self.end or self.withdraw or self.unpin
-        return not undoes and all(isinstance(item, Delay) for item in self.news)
+        return bool(self.news) and not undoes and all(isinstance(item, Delay) for item in self.news)
+
+    def letting_all_clear(self) -> "Event":
+        """Return the event with all trains under way let through each of its closures."""
+        news = (
+            replace(item, let_clear=(ALL_TRAINS,)) if isinstance(item, Closure) else item
+            for item in self.news
+        )
+        return replace(self, news=tuple(news))
 
     def parts(self) -> list["Event"]:
         """Split the event into events of one item each."""

@@ -1,35 +1,23 @@
 """The simulated trains leave with the units that they are ordered to take, if those are there.
 
 Nothing is taken from the server except its orders. A train's times follow from its own delays, from
-waiting for its units, and from being held. Trains never hinder each other.
+waiting for its units, from being held, and from the signals. Trains never hinder each other.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import NamedTuple, assert_never
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from rescheduler.api import Departure, InputError, clock
-from rescheduler.railway.clock import DAWN, DAY_END, MINUTE
-from rescheduler.railway.disruption import (
-    AbsentWorker,
-    Blockage,
-    CancelledTrain,
-    ClosedStation,
-    ClosedTrack,
-    Delay,
-    DemandChange,
-    Disruption,
-    ExtraTrain,
-    FailedUnit,
-    ShuntingBan,
-    each_by_kind,
-)
+from rescheduler.railway.clock import DAWN, MINUTE
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from simulator.events import Event
+from simulator.orders import GRACE, OrderBook
 from simulator.running import least_stop, least_times
+from simulator.signals import Approach, SectionRun, Signals
+from simulator.truth import GroundTruth
 
 MAX_WAIT = 30 * MINUTE
 """A unit counts as missing if it is ready more than this long after the ordered departure."""
@@ -49,60 +37,24 @@ class TripRun:
 
     units: tuple[str, ...]
     fetched: tuple[str, ...] = ()
-    arrival: int = DAWN
+    times: Sequence[int] = ()
+    """The time of each of the trip's events."""
+    held: bool = False
+    """Whether it left later than it could have, for its stock or its shunting."""
     stayed: set[str] = field(default_factory=set)
     """These units went on from the trip's destination without a visit to the yard."""
-
-
-class GroundTruth:
-    """The ground truth is all of the day's delays and failures, reported yet or not."""
-
-    def __init__(self, scenario: Scenario, events: Iterable[Event]) -> None:
-        self.delays: dict[str, dict[str, Delay]] = defaultdict(dict)
-        self.failures: dict[str, list[range]] = defaultdict(list)
-        failed: dict[object, tuple[str, range]] = {}
-        for event in events:
-            for item in each_by_kind(n for n in event.news if isinstance(n, Disruption)):
-                with suppress(InputError):  # The server refuses it too.
-                    match item:
-                        case Delay():
-                            code = scenario.network.station(item.station).code
-                            self.delays[item.train][code] = item
-                        case FailedUnit():
-                            period = range(max(item.start, event.at), item.end or 2 * DAY_END)
-                            failed[item.id or item] = scenario.fleet.unit(item.unit).id, period
-                        case (
-                            Blockage()
-                            | ClosedStation()
-                            | CancelledTrain()
-                            | ExtraTrain()
-                            | DemandChange()
-                            | ShuntingBan()
-                            | ClosedTrack()
-                            | AbsentWorker()
-                        ):
-                            pass  # These reach the trains through the server's orders.
-                        case _:
-                            assert_never(item)
-            for name in (*event.end, *event.withdraw):
-                if name in failed:
-                    unit, period = failed[name]
-                    failed[name] = unit, range(period.start, min(period.stop, event.at))
-            for own in self.delays.values() if event.withdraw else ():
-                for code, delay in list(own.items()):
-                    if (delay.id or f"delay-{delay.train}") in event.withdraw:
-                        del own[code]
-        for unit, period in failed.values():
-            self.failures[unit].append(period)
 
 
 class TrainSimulation:
     """The simulation carries out departure orders, and tracks where every unit is."""
 
-    def __init__(self, scenario: Scenario, truth: GroundTruth) -> None:
+    def __init__(self, scenario: Scenario, truth: GroundTruth, orders: OrderBook) -> None:
         assert scenario.reference
         self.day = scenario
-        """This scenario has the published times, and the extra trains reported so far."""
+        """This scenario has the published times, the extra trains and the special workings."""
+        self.orders = orders
+        self.ways_back = {run.trip for run in orders.workings.runs if run.after}
+        self.signals = Signals(scenario.network, truth.closures)
         self._truth = truth
         self.positions = {
             unit: UnitPosition(code) for unit, code in scenario.reference.starts.items()
@@ -115,6 +67,8 @@ class TrainSimulation:
         self.blocked: set[str] = set()
         self.missing: list[str] = []
         """A line for each train whose units were not all there."""
+        self.stopped: dict[str, str] = {}
+        """A line for each train that was ordered into a closure, by its number."""
 
     def is_handled(self, trip: str) -> bool:
         return trip in self.runs or trip in self.blocked
@@ -146,6 +100,25 @@ class TrainSimulation:
         failed = any(period.start + grace <= time < period.stop for period in periods)
         return failed and self.day.network.stations[trip.origin].turn
 
+    def run_as_ordered(self) -> None:
+        """Carry out all of the day's orders."""
+        for order in self.orders.in_order(self.day.timetable.trips):
+            self.carry_out(self._overtaken(order) or order)
+
+    def _overtaken(self, order: Departure) -> Departure | None:
+        """Return how a train runs on, if it was told to end at a station that it had left."""
+        told = self.orders.divided_at(order.trip) if order.blocked else None
+        if told is None:
+            return None
+        trip = self.day.timetable.trips[order.trip]
+        first = next(d.trip for d in self.orders.workings.divisions if d.rest == trip.id)
+        if not (run := self.runs.get(first)) or not run.units:
+            return None
+        time = self.orders.after_waiting(trip.id, 0, max(run.times[-1], self.least_times(trip)[0]))
+        if time + GRACE >= told:
+            return None
+        return replace(order, time=time, units=run.units, blocked=False)
+
     def carry_out(self, order: Departure) -> None:
         """A train leaves with those of its units that are there. With none, it is cancelled."""
         trip = self.day.timetable.trips[order.trip]
@@ -162,18 +135,76 @@ class TrainSimulation:
         if not units:
             self.runs[trip.id] = TripRun(())
             return
-        first, *later = self.least_times(trip)
-        time = max(first, *(self.ready(unit, trip, unit in order.fetched) for unit in units))
+        soonest = self.least_times(trip)
+        due = self.orders.after_waiting(trip.id, 0, max([soonest[0], *self._fed(trip, units)]))
+        time = max(due, *(self.ready(unit, trip, unit in order.fetched) for unit in units))
         time = max(time, order.held_until or time)
-        for least, soonest in zip(least_times(trip, self.day.rules), later, strict=True):
-            time = max(time + least, soonest)
-        self.runs[trip.id] = TripRun(units, tuple(u for u in units if u in order.fetched), time)
+        times = self._drive(trip, [time, *soonest[1:]], order.time - time)
+        fetched = tuple(unit for unit in units if unit in order.fetched)
+        self.runs[trip.id] = TripRun(units, fetched, times, held=time > due)
         for unit in units:
             if (last := self.positions[unit].trip) and unit not in order.fetched:
                 self.runs[last.id].stayed.add(unit)
-            self.positions[unit] = UnitPosition(trip.destination, time, trip)
+            self.positions[unit] = UnitPosition(trip.destination, times[-1], trip)
             del self.stock[trip.origin][unit]
             self.stock[trip.destination][unit] = None
+
+    def _feeders(self, trip: Trip) -> list[Trip]:
+        """Return the trips that have run, and whose passengers travel on in this one."""
+        feed = self.day.timetable.before.get(trip.id)
+        names = feed.arrivals if feed and feed.carries_passengers else ()
+        trips, runs = self.day.timetable.trips, self.runs
+        return [trips[name] for name in names if name in runs and runs[name].units]
+
+    def _fed(self, trip: Trip, units: Sequence[str]) -> Iterator[int]:
+        """Yield when the passengers of each feeder are ready, in their own set or in another."""
+        for feeder in self._feeders(trip):
+            run, stop = self.runs[feeder.id], least_stop(self.day, feeder, trip)
+            if set(units).isdisjoint(run.units):
+                stop = max(stop, min(self.day.rules.swap_time, trip.departure - feeder.arrival))
+            yield run.times[-1] + stop
+
+    def _drive(self, trip: Trip, soonest: Sequence[int], ahead: int) -> list[int]:
+        """Return the times of a trip's events. It is ready so far `ahead` of its order."""
+        times, time = list[int](), soonest[0]
+        for event, least in enumerate((0, *least_times(trip, self.day.rules))):
+            ready = max(time + least, soonest[event])
+            time = self.orders.after_waiting(trip.id, event, ready)
+            ahead = 0 if time > ready else ahead
+            here, there = trip.calls[event // 2 : event // 2 + 2]
+            if event % 2 == 0 and self.signals.guard(here.station, there.station):
+                train = self._approach(trip, times)
+                clear, cause = self.signals.clear_at(train, time)
+                # A train that meets a closure only by being early or late was not ordered into it.
+                if cause and self.signals.clear_at(train, time + ahead)[1]:
+                    self.stopped.setdefault(
+                        trip.train,
+                        f"{trip} stands at {here.station} from {clock(time)} "
+                        f"to {clock(clear)}: {cause}",
+                    )
+                time, ahead = clear, 0 if cause else ahead
+                self.signals.passed(train, time)
+            times.append(time)
+        return times
+
+    def _approach(self, trip: Trip, times: Sequence[int]) -> Approach:
+        """Describe a train whose trip has had events at these times, and is next to leave."""
+        event, stations = len(times), self.day.network.stations
+        here, there = trip.calls[event // 2 : event // 2 + 2]
+        legs = [(trip, times)]
+        while feeders := self._feeders(legs[-1][0]):
+            legs.append((feeders[0], self.runs[feeders[0].id].times))
+        behind = [
+            SectionRun(leg.calls[k].station, leg.calls[k + 1].station, own[2 * k])
+            for leg, own in legs
+            for k in reversed(range(len(own) // 2))
+        ]
+        begun = next((own for leg, own in legs if stations[leg.origin].turn), legs[-1][1])
+        running = list(least_times(trip, self.day.rules))[event], there.arrival - here.departure
+        section = here.station, there.station
+        return Approach(
+            trip.train, *section, here.departure, running, behind, begun[0] if begun else None
+        )
 
     def _why_missing(self, unit: str, trip: Trip, order: Departure) -> str:
         if (position := self.positions[unit]).station != trip.origin:

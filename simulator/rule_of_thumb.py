@@ -8,11 +8,12 @@
 5. Or else cancel it.
 
 This dispatcher knows when each train will arrive, and needs no tracks, staff or coupling rules.
+Trains under way towards a closure end, go back or wait as the server has them do. The server's
+measures are not for this dispatcher, who runs nothing empty and uses no substitute families.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
 from collections.abc import Set as AbstractSet
-from dataclasses import replace
 
 from rescheduler.api import Departure
 from rescheduler.railway.clock import HOUR, MINUTE
@@ -34,14 +35,22 @@ class RuleOfThumb:
         self._simulation, self._booked = simulation, simulation.day.reference
         self._cut: AbstractSet[str] = frozenset()
 
-    def order(self, due: Departure, cut: AbstractSet[str]) -> Departure:
+    def run(self) -> None:
+        """Decide on every departure in the timetable's order, which no server's hold can change."""
+        simulation = self._simulation
+        for trip in simulation.day.timetable.in_order:
+            simulation.carry_out(self._order(trip))
+
+    def _order(self, trip: Trip) -> Departure:
         """Decide on a departure, using nothing of the server's order but whether it is blocked."""
-        simulation, self._cut = self._simulation, cut
-        trip = simulation.day.timetable.trips[due.trip]
-        time = simulation.least_times(trip)[0]
-        staying, fetched = ((), ()) if due.blocked else self._choose(trip, time)
+        simulation, orders = self._simulation, self._simulation.orders
+        blocked = orders.departures[trip.id].blocked
+        time = orders.after_waiting(trip.id, 0, simulation.least_times(trip)[0])
+        self._cut = orders.blocked_at(time)
+        staying, fetched = ((), ()) if blocked else self._choose(trip, time)
         ready = max([time, *(simulation.ready(unit, trip, fetched=False) for unit in staying)])
-        return replace(due, time=ready, units=staying + fetched, fetched=fetched, held_until=None)
+        units = staying + fetched
+        return Departure(trip.id, trip.train, trip.origin, ready, units, fetched, blocked)
 
     def _choose(self, trip: Trip, time: int) -> tuple[Units, Units]:
         """Choose the units that stay at the platform, and those that come from the yard."""
@@ -81,7 +90,7 @@ class RuleOfThumb:
         units = tuple(unit for arrival in feed.arrivals for unit in self._still_with(arrival))
         planned = [unit for arrival in feed.arrivals for unit in booked.units(arrival)]
         staying = booked.staying(feed).intersection(booked.units(departure))
-        if len(staying) == len(planned):
+        if len(staying) == len(planned) or departure in self._simulation.ways_back:
             return units
         if staying.issubset(units):
             return tuple(unit for unit in units if unit in staying)
@@ -93,6 +102,8 @@ class RuleOfThumb:
 
     def _onward(self, arrival: Trip) -> tuple[str, ...]:
         published = self._simulation.day.timetable.after.get(arrival.id)
+        if published and self._simulation.ways_back.intersection(published.departures):
+            return published.departures
         connection = self._booked.after.get(arrival.id, published)
         return connection.departures if connection else ()
 
@@ -102,13 +113,14 @@ class RuleOfThumb:
         return any(unit in self._share(departure) for departure in onward)
 
     def _left_standing(self, trip: Trip, time: int) -> Iterator[Units]:
-        """Yield the trains whose booked next trip is blocked, or has left without them."""
+        """Yield the trains that came back, or whose booked next trip is blocked or has left."""
         positions = map(self._simulation.positions.__getitem__, self._simulation.stock[trip.origin])
         arrivals = {
             (last.series != trip.series, position.since, last.id)
             for position in positions
             if (last := position.trip) and position.since > time - STANDING
-            if (onward := self._onward(last)) and not any(map(self._is_pending, onward))
+            if (onward := self._onward(last)) or last.id in self._simulation.ways_back
+            if not any(map(self._is_pending, onward))
             if not self._simulation.runs[last.id].stayed
         }
         trains = (

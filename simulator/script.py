@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from rescheduler.api import InputError, parse_clock
+from rescheduler.api import Disruption, InputError, parse_clock
+from rescheduler.cli.closures import ClosureOrders, closure_in_force, with_standing_orders
 from rescheduler.formats.notation import NOTATIONS, parse_notation
 from rescheduler.formats.scenario.settings import read_toml, require_format, require_keys
 from rescheduler.formats.table import Faults
@@ -15,6 +16,7 @@ FORMAT = 1
 BUNDLED_SCRIPT = Path(__file__).with_name("bad_day.toml")
 
 _UNDOING = ("end", "withdraw", "unpin")
+_ORDERS = ("obstruction", "let_clear")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class ScriptEvent:
     end: tuple[str, ...]
     withdraw: tuple[str, ...]
     unpin: tuple[str, ...]
+    orders: ClosureOrders
 
 
 @dataclass(frozen=True)
@@ -40,30 +43,40 @@ class Script:
 
     def resolve(self, scenario: Scenario) -> list[Event]:
         """Parse all notations at once, so that a mistake in one leaves the server as it was."""
-        faults, events = Faults(), []
+        faults, events, network = Faults(), [], scenario.network
+        latest: dict[str, Disruption] = {}
         for own in self.events:
             with faults.at(own.place):
-                news = (parse_notation(*item, scenario.network) for item in own.news)
-                named = tuple(replace(item, id=own.id) for item in news)
-                events.append(Event(own.at, named, own.end, own.withdraw, own.unpin, own.place))
+                known = list(latest.values())
+                news = [replace(parse_notation(*item, network), id=own.id) for item in own.news]
+                if own.id and not news:
+                    news = [closure_in_force(own.id, known)]
+                news = [with_standing_orders(item, known, lambda: network) for item in news]
+                news = own.orders.applied_to(news, lambda: network)
+                latest |= {n.id: n for n in news if n.id and isinstance(n, Disruption)}
+                undone = own.end, own.withdraw, own.unpin
+                events.append(Event(own.at, tuple(news), *undone, own.place))
         faults.stop_if_any()
         return events
 
 
 def _event(place: str, table: object) -> ScriptEvent:
-    event = require_keys(table, ("at", "id", *NOTATIONS, *_UNDOING), "key")
+    event = require_keys(table, ("at", "id", *NOTATIONS, *_ORDERS, *_UNDOING), "key")
 
     def listed(key: str) -> tuple[str, ...]:
         value = event.get(key, [])
         return tuple(map(str, value if isinstance(value, list) else [value]))
 
     news = tuple((kind, text) for kind in NOTATIONS for text in listed(kind))
-    if "at" not in event or not (news or any(map(listed, _UNDOING))):
+    orders = ClosureOrders.typed({key: listed(key) for key in _ORDERS})
+    if "at" not in event or not (news or orders or any(map(listed, _UNDOING))):
         raise InputError('it needs at = "HH:MM", and something to report such as block')
-    if "id" in event and len(news) != 1:
+    if "id" in event and len(news) != 1 and (news or not orders):
         raise InputError("an id needs exactly one disruption or pin")
     at, name = parse_clock(str(event["at"])), str(event.get("id", ""))
-    return ScriptEvent(place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"))
+    return ScriptEvent(
+        place, at, news, name, listed("end"), listed("withdraw"), listed("unpin"), orders
+    )
 
 
 def read_script(path: Path) -> Script:

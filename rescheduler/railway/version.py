@@ -8,6 +8,7 @@ from rescheduler.railway.clock import ServiceDay
 from rescheduler.railway.disruption import Disruption
 from rescheduler.railway.pin import Pin
 from rescheduler.railway.proposal import Change, Verdict
+from rescheduler.railway.workings import NO_WORKINGS, StrandedTrain, Workings
 
 
 class Clock(StrEnum):
@@ -56,7 +57,7 @@ class Departure:
     """Those of its units that come from the yard."""
     blocked: bool
     held_until: int | None = None
-    """The time until which it has to wait for its shunting, if it has to."""
+    """The time until which it is held for its stock or its shunting, if it is."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,10 @@ class Departures:
     """The departures in order of time."""
     blocked: frozenset[str]
     """The blocked trips of the whole day."""
+    workings: Workings = NO_WORKINGS
+    """The divided trips, early endings and special runs of the whole day."""
+    stranded: tuple[StrandedTrain, ...] = ()
+    """The day's trains that were under way towards a closure, with their orders."""
 
 
 @dataclass(frozen=True)

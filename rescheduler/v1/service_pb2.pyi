@@ -472,6 +472,8 @@ class GetDeparturesResponse(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     DEPARTURES_FIELD_NUMBER: _builtins.int
     BLOCKED_TRIPS_FIELD_NUMBER: _builtins.int
+    WORKINGS_FIELD_NUMBER: _builtins.int
+    STRANDED_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Of the plan in force."""
     @_builtins.property
@@ -482,16 +484,26 @@ class GetDeparturesResponse(_message.Message):
     def blocked_trips(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Of the whole day."""
 
+    @_builtins.property
+    def workings(self) -> _plan_pb2.Workings:
+        """Of the whole day. They make the trips that are in no timetable."""
+
+    @_builtins.property
+    def stranded(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.StrandedTrain]:
+        """Of the whole day, with the orders for the trains that have left."""
+
     def __init__(
         self,
         *,
         version: _builtins.int = ...,
         departures: _abc.Iterable[_plan_pb2.Departure] | None = ...,
         blocked_trips: _abc.Iterable[_builtins.str] | None = ...,
+        workings: _plan_pb2.Workings | None = ...,
+        stranded: _abc.Iterable[_plan_pb2.StrandedTrain] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["workings", b"workings"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_trips", b"blocked_trips", "departures", b"departures", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["blocked_trips", b"blocked_trips", "departures", b"departures", "stranded", b"stranded", "version", b"version", "workings", b"workings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

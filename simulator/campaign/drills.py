@@ -3,16 +3,15 @@
 import hashlib
 import random
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rescheduler.api import Blockage, InputError, clock
 from rescheduler.formats.notation import parse_line
 from rescheduler.railway.clock import HOUR, MINUTE
 from rescheduler.railway.scenario import Scenario
-from simulator.events import Event, Recording
+from simulator.events import Closure, Event, Recording
 from simulator.sources.disruptions import ArchiveFilter, recorded
-from simulator.sources.estimates import Closure
 from simulator.sources.runs import Unmatched
 from simulator.sources.synthetic import lines_of
 
@@ -29,9 +28,14 @@ class Drill:
 
     @property
     def key(self) -> str:
-        """The key is the same for the same events, on any machine."""
-        told = "\n".join(f"{event.at} {event}" for event in self.events)
+        """The key is the same for the same closures, on any machine and in any release."""
+        told = "\n".join(f"{event.at} {_without_obstructions(event)}" for event in self.events)
         return hashlib.sha256(f"{self.name}\n{told}".encode()).hexdigest()[:16]
+
+
+def _without_obstructions(event: Event) -> Event:
+    news = (replace(n, obstruction=()) if isinstance(n, Blockage) else n for n in event.news)
+    return replace(event, news=tuple(news))
 
 
 def blockages(

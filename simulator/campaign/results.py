@@ -4,6 +4,8 @@ import io
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from itertools import starmap
+from operator import eq, gt, lt
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -13,11 +15,13 @@ from rescheduler.formats.table import write_table
 from rescheduler.railway.clock import HOUR
 from simulator.campaign.drills import Drill
 from simulator.campaign.worker import Scores
-from simulator.score import SERVER, Score, table_text
+from simulator.score import ADDED, HEADINGS, SERVER, Score, table_text
 
 FORMAT = 1
 SUFFIXES = ".csv", ".parquet"
 SHOWN = 10
+COMPARED = {"cancelled_trips": "trips", "cancelled_passenger_km": "passenger-km"}
+OUTCOMES = "fewer", "as_many", "more"
 
 Row = dict[str, Any]
 
@@ -38,8 +42,10 @@ def result_rows(drills: Sequence[Drill], done: Mapping[str, Scores], usual: floa
             "end": clock(drill.end),
             "dispatcher": name,
             "harm": round(score["blocked_passenger_km"] + score["seat_shortage_km"] - usual, 3),
-            **score,
+            **{figure: value for figure, value in score.items() if figure not in ADDED},
             "format": FORMAT,
+            # These follow the columns of the first release, whose drills have none of them.
+            **{figure: score.get(figure) for figure in ADDED},
         }
         for drill in drills
         for name, score in done.get(drill.key, {}).items()
@@ -63,9 +69,37 @@ def totals(rows: Sequence[Row]) -> dict[str, Score]:
         return (max if name == "latency_max" else mean)(values) if values else None
 
     return {
-        name: Score(*(figure(own, f.name) for f in fields(Score)))
+        name: Score(**{f.name: figure(own, f.name) for f in fields(Score)})
         for name, own in _by(rows, "dispatcher").items()
     }
+
+
+def comparisons(rows: Sequence[Row]) -> dict[str, dict[str, dict[str, int]]]:
+    """Count the drills in which the rescheduler cancels fewer than each baseline, as many or more.
+
+    A drill that lacks a figure is not counted for that figure.
+    """
+    groups = _by(rows, "dispatcher")
+    ours = {row["drill"]: row for row in groups.pop(SERVER)}
+
+    def tally(theirs: Sequence[Row], figure: str) -> dict[str, int]:
+        pairs = [(ours[row["drill"]][figure], row[figure]) for row in theirs]
+        known = [pair for pair in pairs if None not in pair]
+        return {
+            outcome: sum(starmap(test, known))
+            for outcome, test in zip(OUTCOMES, (lt, eq, gt), strict=True)
+        }
+
+    return {name: {f: tally(own, f) for f in COMPARED} for name, own in groups.items()}
+
+
+def comparison_text(compared: Mapping[str, Mapping[str, Mapping[str, int]]]) -> str:
+    rows = [["Drills in which the rescheduler cancels", "Fewer", "As many", "More"]]
+    for name, figures in compared.items():
+        for figure, counts in figures.items():
+            cells = (str(n) if any(counts.values()) else "-" for n in counts.values())
+            rows.append([f"{HEADINGS[name]}: {COMPARED[figure]}", *cells])
+    return table_text(rows)
 
 
 def ranking(rows: Sequence[Row], column: str) -> list[Row]:

@@ -9,7 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from rescheduler.api import InputError, RunError
+from rescheduler.api import InputError, RunError, SolveOptions
 from rescheduler.formats.scenario.settings import require_format
 from rescheduler.formats.storage import write_file
 from rescheduler.formats.table import Faults
@@ -32,7 +32,17 @@ class CampaignJournal:
         files = [(name, sha256(data).hexdigest()) for name, data in sorted(setup.files.items())]
         options = setup.playback.options
         terms = options.time_limit, options.gap, options.method, options.turning, options.pools
-        told = files, terms, sorted(options.terms.costs.items()), sorted(setup.baselines)
+        told: list[object] = [files, terms, sorted(options.terms.costs.items())]
+        told.append(sorted(setup.baselines))
+        # Later options count only where they are not the default, so earlier journals resume.
+        later = {
+            name: value
+            for name in ("measures", "max_hold", "improve")
+            if (value := getattr(options, name)) != getattr(SolveOptions(), name)
+        }
+        switches = {"paper_costs": options.terms.paper_costs, "let_clear": setup.let_clear}
+        later |= {name: on for name, on in switches.items() if on}
+        told += [later] if later else []
         head = {"format": FORMAT, "campaign": sha256(json.dumps(told).encode()).hexdigest()}
         self._path, self.done = path, dict[str, Scores]()
         # What follows the last line's end was cut off in the writing.

@@ -10,9 +10,10 @@ from typing import Any
 from rescheduler.api import Client, RunError, local_server
 from rescheduler.formats.scenario.folder import parse_scenario
 from rescheduler.railway.scenario import Scenario
+from simulator.baselines import scores_beside
 from simulator.campaign.drills import Drill
-from simulator.player import PlaybackOptions, Player
-from simulator.score import FIXED, RULE, SERVER
+from simulator.player import PlaybackOptions, PlayedDay, Player
+from simulator.score import SERVER
 from simulator.target_server import LOADING
 
 IDLE = 30
@@ -28,6 +29,8 @@ class CampaignSetup:
     files: Mapping[str, bytes]
     playback: PlaybackOptions
     baselines: frozenset[str]
+    let_clear: bool = False
+    """Whether all trains under way drive on through each closure."""
 
 
 class ServerPool:
@@ -87,15 +90,15 @@ def _scenario(files: tuple[tuple[str, bytes], ...]) -> Scenario:
 
 def play_drill(setup: CampaignSetup, drill: Drill) -> Scores:
     scenario = _scenario(tuple(setup.files.items()))
-    playbacks = {SERVER: setup.playback, FIXED: setup.playback.with_fixed_turnarounds()}
-    scores = {}
+    events = [own.letting_all_clear() if setup.let_clear else own for own in drill.events]
     with SERVERS.one() as client:
-        for name in (SERVER, *setup.baselines & {FIXED}):
+
+        def play(name: str, playback: PlaybackOptions) -> PlayedDay:
             client.load_scenario(setup.files)
-            played = Player(client, scenario, playbacks[name]).play(drill.events)
+            played = Player(client, scenario, playback).play(events)
             if played.refused:
-                raise RunError(f"the server refused {played.refused[0]}")
-            scores[name], by_rule = played.scores
-            if name == SERVER and RULE in setup.baselines:
-                scores[RULE] = by_rule
+                raise RunError(f"the server refused {played.refused[0]} (playing {name})")
+            return played
+
+        scores = scores_beside(play(SERVER, setup.playback), setup.playback, setup.baselines, play)
     return {name: score.record() for name, score in scores.items()}

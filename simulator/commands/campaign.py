@@ -24,13 +24,21 @@ from simulator.campaign import results as tables
 from simulator.campaign.drills import Drill, blockages, recorded_drills, sample
 from simulator.campaign.run import CampaignJournal, executor, results
 from simulator.campaign.worker import CampaignSetup
-from simulator.commands.options import baseline_option, progress, recorded_options, say, seed_option
+from simulator.commands.options import (
+    baseline_option,
+    let_clear_option,
+    progress,
+    recorded_options,
+    say,
+    seed_option,
+)
 from simulator.player import PlaybackOptions
 from simulator.score import SERVER, score_table, table_text
 from simulator.sources.disruptions import ArchiveFilter
 from simulator.target_server import DEFAULT_SCENARIO
 
 _PATH = click.Path(path_type=Path)
+_FAULTS = "violations", "missing_units", "ordered_into_closure"
 
 
 def _hours(_: click.Context, __: click.Parameter, text: str) -> list[int]:
@@ -61,9 +69,16 @@ def _hours(_: click.Context, __: click.Parameter, text: str) -> list[int]:
 )
 @recorded_options
 @click.option("--drills", "count", type=click.IntRange(1), metavar="N", help="A sample of so many.")
+@click.option(
+    "--others",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Add a sample of so many recorded disruptions that --line and --id do not select.",
+)
 @seed_option
 @turning_option
 @measure_options()
+@let_clear_option
 @search_options(time_limit=3)
 @baseline_option("rule")
 @click.option("--workers", type=click.IntRange(1, 4096), metavar="N", help="Drills at a time.")
@@ -85,9 +100,13 @@ def campaign(
     wanted, zone = ArchiveFilter(*map(given.pop, ("ids", "lines", "extent"))), given.pop("times_in")
     hours, minutes, count, restart = map(given.pop, ("hours", "duration", "count", "restart"))
     scheduler, workers, baselines = map(given.pop, ("scheduler", "workers", "baselines"))
+    others, let_clear = given.pop("others"), bool(given.pop("let_clear"))
     tables.require_table(out)
     require_file_writable(out)
-    setup = CampaignSetup(read_files(scenario), PlaybackOptions(solve_options(**given)), baselines)
+    if others and not (disruptions and (wanted.lines or wanted.ids)):
+        raise InputError("--others needs --disruptions, and a --line or an --id")
+    playback = PlaybackOptions(solve_options(**given))
+    setup = CampaignSetup(read_files(scenario), playback, baselines, let_clear)
     day = parse_scenario(setup.files)
     usual, recordings = sound_reference(day)[1].figures.seat_shortage_km, []
     if disruptions:
@@ -98,7 +117,13 @@ def campaign(
     else:
         drills = blockages(day, wanted.lines, hours, minutes, seed)
     accounts = [own.text() for own in recordings]
-    if not (drills := sample(drills, count or len(drills), seed)):
+    selected, drills = {drill.name for drill in drills}, sample(drills, count or len(drills), seed)
+    if others and disruptions:
+        every, _ = recorded_drills(disruptions, day, ArchiveFilter(extent=wanted.extent), zone)
+        rest = [drill for drill in every if drill.name not in selected]
+        drills += (drawn := sample(rest, others, seed))
+        accounts.append(f"{len(drawn):,} more are drawn from the {len(rest):,} others that apply.")
+    if not drills:
         raise InputError("there are no drills to play", *accounts)
     say(accounts)
 
@@ -113,8 +138,14 @@ def campaign(
     unclean = [
         row["drill"]
         for row in rows
-        if row["dispatcher"] == SERVER and (row["violations"] or row["missing_units"])
+        if row["dispatcher"] == SERVER and any(row[figure] for figure in _FAULTS)
     ]
+    compared = tables.comparisons(rows)
+    earlier = len({row["drill"] for row in rows if row["cancelled_passenger_km"] is None})
+    lacking = (
+        f"{earlier} drills were played by an earlier release, which let trains under way clear "
+        "and kept fewer figures. A figure covers only the drills that have it."
+    )
     record = {
         "file": str(out),
         "drills": [drill.name for drill in drills],
@@ -123,6 +154,7 @@ def campaign(
         "unclean": unclean,
         "sources": [own.record() for own in recordings],
         "scores": {name: score.record() for name, score in totals.items()},
+        "comparisons": compared,
         "lines": ranked["line"],
         "hours": ranked["hour"],
         "synthetic": day.synthetic,
@@ -130,9 +162,14 @@ def campaign(
     lines = [
         *accounts,
         *(f"Failed: {name}: {cause}" for name, cause in failed.items()),
-        *(f"With violations or missing units: {name}" for name in unclean),
+        *(
+            f"With violations, missing units or trains ordered into a closure: {name}"
+            for name in unclean
+        ),
         f"{len(drills) - len(failed)} drills are in {out}. The mean of a drill:\n",
         table_text(score_table(totals, means=True)),
+        *[f"\n{lacking}"] * bool(earlier),
+        *[f"\n{tables.comparison_text(compared)}"] * bool(compared),
         *(f"\n{tables.ranking_text(own, column)}" for column, own in ranked.items()),
         "\nHarm is the passenger-km that are blocked, or have lost their seat.",
         *synthetic_note(day.synthetic),

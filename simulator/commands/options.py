@@ -9,10 +9,19 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from rescheduler.cli.connection import credential_options
 from rescheduler.cli.conventions import Command, together
-from simulator.score import FIXED, RULE
+from rescheduler.formats.table import words
+from rescheduler.railway.disruption import ALL_TRAINS
+from simulator.score import FIXED, NO_MEASURES, RULE
 from simulator.sources.closures import TRAINS_LEFT, Extent
 
-_BASELINES = {"rule": {RULE}, "fixed": {FIXED}, "both": {RULE, FIXED}, "none": set[str]()}
+_BASELINES = {
+    "rule": {RULE},
+    "fixed": {FIXED},
+    NO_MEASURES: {NO_MEASURES},
+    "both": {RULE, FIXED},
+    "all": {RULE, FIXED, NO_MEASURES},
+    "none": set[str](),
+}
 
 target_options = together(
     click.option(
@@ -39,17 +48,30 @@ recorded_options = together(
 seed_option = click.option(
     "--seed", default=1, show_default=True, help="The same seed gives the same events."
 )
+let_clear_option = click.option(
+    "--let-clear",
+    type=click.Choice([ALL_TRAINS], case_sensitive=False),
+    help="Let the trains under way drive on through every closure.",
+)
+
+
+def _baselines(_: click.Context, __: click.Parameter, text: str) -> frozenset[str]:
+    names = words(text.lower().replace("-", "_"))
+    if not names or not set(names) <= _BASELINES.keys():
+        raise click.BadParameter(f'"{text}" is not a list of {", ".join(_BASELINES)}')
+    return frozenset(own for name in names for own in _BASELINES[name])
 
 
 def baseline_option(default: str) -> Callable[[Command], Command]:
     return click.option(
         "--baseline",
         "baselines",
-        type=click.Choice(list(_BASELINES), case_sensitive=False),
         default=default,
         show_default=True,
-        callback=lambda _, __, value: frozenset(_BASELINES[value]),
-        help="Compare with a rule of thumb, or with fixed turnarounds, which plays it all again.",
+        callback=_baselines,
+        metavar="LIST",
+        help="Compare with the rule of thumb (rule), fixed turnarounds (fixed) or --measures none "
+        "(no_measures); or with both of the first two, all or none.",
     )
 
 

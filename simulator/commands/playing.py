@@ -27,8 +27,10 @@ from rescheduler.railway.clock import HOUR
 from rescheduler.report.page.content import PageContent, SolveProgress
 from rescheduler.report.records import Record, proposal_record, status_record
 from rescheduler.report.text import status_text, synthetic_note
+from simulator.baselines import scores_beside
 from simulator.commands.options import (
     baseline_option,
+    let_clear_option,
     progress,
     recorded_options,
     say,
@@ -36,8 +38,8 @@ from simulator.commands.options import (
     target_options,
 )
 from simulator.events import Event, merged
-from simulator.player import PlaybackOptions, Player
-from simulator.score import FIXED, RULE, SERVER, score_table, table_text
+from simulator.player import PlaybackOptions, PlayedDay, Player
+from simulator.score import HEADINGS, score_table, table_text
 from simulator.script import BUNDLED_SCRIPT, read_script
 from simulator.sources.any_file import SourceReader
 from simulator.sources.disruptions import ArchiveFilter
@@ -54,6 +56,7 @@ _PATH = click.Path(path_type=Path)
 @turning_option
 @hold_option()
 @measure_options()
+@let_clear_option
 @search_options(time_limit=5)
 @baseline_option("both")
 @html_option
@@ -62,6 +65,7 @@ def drill(
     path: Path,
     scenario: str | None,
     server: str | None,
+    let_clear: str | None,
     baselines: frozenset[str],
     html: Path | None,
     as_json: bool,
@@ -71,7 +75,9 @@ def drill(
     script, playback = read_script(path), PlaybackOptions(solve_options(**search), scripted=True)
     with ExitStack() as stack:
         target = TargetServer(stack, server, scenario, credentials())
-        day = _Playback(script.name, script.resolve(target.scenario), playback, baselines, html)
+        events = script.resolve(target.scenario)
+        events = [event.letting_all_clear() for event in events] if let_clear else events
+        day = _Playback(script.name, events, playback, baselines, html)
         record, text, clean = day.play(target)
     finish(as_json, {"script": script.name, **record}, text, clean)
 
@@ -103,6 +109,7 @@ def drill(
 @turning_option
 @hold_option(5)
 @measure_options()
+@let_clear_option
 @search_options()
 @click.option(
     "--delay-time-limit",
@@ -123,6 +130,7 @@ def replay(
     date: str | None,
     seed: int,
     interval: int,
+    let_clear: str | None,
     baselines: frozenset[str],
     dry_run: bool,
     html: Path | None,
@@ -144,6 +152,7 @@ def replay(
         reader = SourceReader(target.scenario, target.files, recorded_on, zone, wanted)
         recordings = list(map(reader.read, paths)) or [synthetic_day(target.scenario, seed)]
         events = merged((event for own in recordings for event in own.events), interval)
+        events = [event.letting_all_clear() for event in events] if let_clear else events
         accounts = [own.text() for own in recordings]
         record: Record = {"sources": [own.record() for own in recordings]}
         if dry_run:
@@ -188,17 +197,18 @@ class _Playback:
                 advance("" if quiet and not self.playback.scripted else _line(event, answer))
 
             played = Player(client, scenario, self.playback).play(events, take)
+            _ = played.server  # Running the trains is part of the day's seconds.
         seconds, status, plan = time.monotonic() - began, client.status(), client.plan()
         assert status.in_force
-        scores = dict(zip((SERVER, RULE), played.scores, strict=True))
-        if RULE not in self.baselines:
-            del scores[RULE]
-        if FIXED in self.baselines:
-            say(["Playing it again with fixed turnarounds."])
-            with progress("Fixed turnarounds", len(events)) as advance:
-                player = Player(target.fresh(), scenario, self.playback.with_fixed_turnarounds())
-                scores[FIXED] = player.play(events, lambda *_: advance("")).scores[0]
 
+        def again(name: str, playback: PlaybackOptions) -> PlayedDay:
+            say([f"Playing it again for the baseline: {HEADINGS[name].lower()}."])
+            with progress(HEADINGS[name], len(events)) as advance:
+                player = Player(target.fresh(), scenario, playback)
+                return player.play(events, lambda *_: advance(""))
+
+        scores = scores_beside(played, self.playback, self.baselines, again)
+        stopped = list(played.server.stopped.values())
         missing, table = played.server.missing, score_table(scores)
         tally = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
         notes = [
@@ -209,6 +219,7 @@ class _Playback:
                 for violation in list(played.violations.values())[:MISSING_SHOWN]
             ),
             *(f"Units not there: {line}" for line in missing[:MISSING_SHOWN]),
+            *(f"Ordered into a closure: {line}" for line in stopped[:MISSING_SHOWN]),
         ]
         if self.html:
             plans = stored_reference(scenario), plan, status.in_force.verdict
@@ -221,6 +232,7 @@ class _Playback:
             "messages": outcomes,
             "unused": played.unused.record(),
             "missing_units": missing,
+            "ordered_into_closure": stopped,
             "scores": {name: score.record() for name, score in scores.items()},
         }
         ending = (
@@ -235,6 +247,7 @@ def _line(event: Event, answer: Proposal) -> str:
         f"{clock(event.at)}  {event}\n"
         f"       version {answer.version}, {answer.outcome} in {answer.seconds:.1f} s (first plan "
         f"{answer.first_plan_seconds:.1f} s): {kinds.count(ChangeKind.CUT)} trains cut, "
+        f"{kinds.count(ChangeKind.STRANDED)} stranded, "
         f"{kinds.count(ChangeKind.TURNAROUND)} new turnarounds, "
         f"{answer.verdict.figures.cancelled_trips} trips cancelled so far, "
         f"{len(answer.verdict.violations)} violations"

@@ -1,14 +1,16 @@
 """The archive does not say which sections were closed, or how fully, so that is inferred here."""
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import StrEnum
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from rescheduler.api import Blockage, ClosedStation
 from rescheduler.railway.network import Network
-from simulator.sources.estimates import Closure
+from simulator.events import Closure
 from simulator.sources.runs import Unmatched
 
 TRAINS_LEFT = 2
@@ -57,10 +59,23 @@ def closures_of(
             if known
             else "on lines that are not in the scenario"
         )
-    return [
+    blockages = (
         Blockage(one, other, *period, trains_per_hour=trains_left)
         for one, other in _stretches(network, sections)
-    ]
+    )
+    return [own if trains_left else _obstructed_midway(network, own) for own in blockages]
+
+
+def _obstructed_midway(network: Network, blockage: Blockage) -> Blockage:
+    """Put the trouble in the section halfway along the line.
+
+    A row lists all the stations that lose their trains, but the trouble is at one place. Without
+    such a place, every train on the line would stand for as long as the closure lasts.
+    """
+    sections = list(pairwise(blockage.stretch(network)))
+    reached = list(accumulate(network.km(*section) for section in sections))
+    middle = sections[bisect_left(reached, reached[-1] / 2)]
+    return replace(blockage, obstruction=middle) if len(sections) > 1 else blockage
 
 
 def _stretches(network: Network, sections: set[tuple[str, str]]) -> Iterator[tuple[str, str]]:

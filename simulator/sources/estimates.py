@@ -3,15 +3,12 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from rescheduler.api import Blockage, ClosedStation
 from rescheduler.railway.clock import HOUR, MINUTE
-from simulator.events import Event
+from simulator.events import Closure, Event
 
 FIRST_ESTIMATE = HOUR
 REVISED_BEFORE = 15 * MINUTE
 LEAST_EXTENSION = 30 * MINUTE
-
-Closure = Blockage | ClosedStation
 
 
 def as_estimates(closures: Sequence[Closure], until: int, place: str = "") -> Iterator[Event]:

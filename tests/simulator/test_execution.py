@@ -8,24 +8,9 @@ import pytest
 from rescheduler.api import Blockage, Delay, FailedUnit
 from rescheduler.check.checker import check
 from rescheduler.formats.scenario.folder import read_scenario
-from rescheduler.service.wire.departures import departures_in, departures_out
-from rescheduler.service.wire.fields import Fields
-from rescheduler.v1 import service_pb2 as pb
-from simulator.events import Event
-from simulator.execution import GroundTruth, TrainSimulation
-from simulator.rule_of_thumb import RuleOfThumb
 from simulator.score import score
 from tests.railways import planned, random_railway, solve
-
-
-def run(scenario, plan, *news, by_rule=False):
-    message = departures_out(scenario, plan, 1, pb.GetDeparturesRequest())
-    board = departures_in(Fields(scenario.day), message)
-    simulation = TrainSimulation(scenario, GroundTruth(scenario, [Event(0, news)]))
-    rule = RuleOfThumb(simulation)
-    for order in board.departures:
-        simulation.carry_out(rule.order(order, board.blocked) if by_rule else order)
-    return simulation
+from tests.simulator.days import run
 
 
 def assert_as_checked(result, verdict):

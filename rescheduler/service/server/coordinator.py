@@ -61,6 +61,7 @@ class Coordinator:
         # Large reads have threads of their own, so that they cannot keep a report waiting.
         self._readers = ThreadPoolExecutor(2, "reader")
         self._maintenance: asyncio.Task[None] | None = None
+        self._last_loaded: tuple[dict[str, bytes], LoadedScenario] | None = None
 
     async def open(self, files: Mapping[str, bytes] | None) -> None:
         """Resume from the stored state if there is one, and otherwise load these scenario files."""
@@ -95,7 +96,12 @@ class Coordinator:
         with in_field("next_day"):
             if next_day and self.state.clock is not Clock.WALL:
                 raise InputError("on a simulated clock, a day begins when its scenario is loaded")
-        loaded = await self.in_reader_thread(LoadedScenario.of, files, self._settings.limits)
+        # Each drill of a campaign loads the same files, which need be read and prepared only once.
+        if self._last_loaded and self._last_loaded[0] == files:
+            loaded = self._last_loaded[1]
+        else:
+            loaded = await self.in_reader_thread(LoadedScenario.of, files, self._settings.limits)
+            self._last_loaded = dict(files), loaded
         day, name = loaded.scenario.day, loaded.scenario.name
 
         async def work(job: Job) -> None:

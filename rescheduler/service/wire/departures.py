@@ -1,14 +1,16 @@
 """The departures of a period are converted to and from their protobuf message."""
 
+from functools import lru_cache
 from itertools import takewhile
 from operator import attrgetter, itemgetter
 
 from rescheduler.railway.amended import day_of, on_time
-from rescheduler.railway.clock import DAWN, DAY_END
+from rescheduler.railway.clock import DAWN, DAY_END, ServiceDay
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.version import Departure, Departures
-from rescheduler.service.wire.fields import Fields
+from rescheduler.railway.workings import StrandedTrain, Workings
+from rescheduler.service.wire.plan import Wire
 from rescheduler.v1 import plan_pb2
 from rescheduler.v1 import service_pb2 as pb
 
@@ -16,7 +18,7 @@ from rescheduler.v1 import service_pb2 as pb
 def departures_out(
     scenario: Scenario, plan: Plan, version: int, request: pb.GetDeparturesRequest
 ) -> pb.GetDeparturesResponse:
-    wire = Fields(scenario.day)
+    wire = Wire(scenario.day)
     since, until = (wire.optional_time(request, name) for name in ("since", "until"))
     period = range(DAWN if since is None else since, 2 * DAY_END if until is None else until)
     # The published order is at hand. Putting a whole late day in order would take far longer.
@@ -38,12 +40,32 @@ def departures_out(
         for trip in sorted(trips, key=attrgetter("departure", "id"))
         if trip.departure in period
     )
-    return pb.GetDeparturesResponse(
+    message = pb.GetDeparturesResponse(
         version=version, departures=departures, blocked_trips=sorted(plan.blocked)
+    )
+    message.MergeFrom(_workings_out(scenario.day, plan.workings, plan.stranded))
+    return message
+
+
+# A day of delays asks for the departures every minute, and its workings seldom change.
+@lru_cache(maxsize=1)
+def _workings_out(
+    day: ServiceDay, workings: Workings, stranded: tuple[StrandedTrain, ...]
+) -> pb.GetDeparturesResponse:
+    wire = Wire(day)
+    return pb.GetDeparturesResponse(
+        workings=wire.fill(plan_pb2.Workings(), workings) if workings else None,
+        stranded=map(wire.stranded_out, stranded),
     )
 
 
-def departures_in(wire: Fields, message: pb.GetDeparturesResponse) -> Departures:
+@lru_cache(maxsize=1)
+def _workings_in(day: ServiceDay, data: bytes) -> tuple[Workings, tuple[StrandedTrain, ...]]:
+    wire, message = Wire(day), pb.GetDeparturesResponse.FromString(data)
+    return wire.read(Workings, message.workings), tuple(map(wire.stranded_in, message.stranded))
+
+
+def departures_in(wire: Wire, message: pb.GetDeparturesResponse) -> Departures:
     departures = (
         Departure(
             *(d.trip, d.train, d.station),
@@ -55,4 +77,10 @@ def departures_in(wire: Fields, message: pb.GetDeparturesResponse) -> Departures
         )
         for d in message.departures
     )
-    return Departures(message.version, tuple(departures), frozenset(message.blocked_trips))
+    special = pb.GetDeparturesResponse(workings=message.workings, stranded=message.stranded)
+    return Departures(
+        message.version,
+        tuple(departures),
+        frozenset(message.blocked_trips),
+        *_workings_in(wire.day, special.SerializeToString()),
+    )

@@ -219,7 +219,7 @@ class Wire(YardWire):
             announced_fetched=_compositions_out(plan.announced.fetched),
             announced_stabled=_compositions_out(plan.announced.stabled),
             workings=self.fill(plan_pb2.Workings(), plan.workings) if plan.workings else None,
-            stranded=map(self._stranded_out, plan.stranded),
+            stranded=map(self.stranded_out, plan.stranded),
             announced_turnarounds=[
                 plan_pb2.Turnaround(arrival=a, departure=d)
                 for a, d in sorted(plan.announced.turnarounds)
@@ -272,14 +272,14 @@ class Wire(YardWire):
                 _compositions_in(message.announced_stabled),
             ),
             workings=self.read(Workings, message.workings),
-            stranded=tuple(map(self._stranded_in, message.stranded)),
+            stranded=tuple(map(self.stranded_in, message.stranded)),
         )
 
-    def _stranded_out(self, own: StrandedTrain) -> plan_pb2.StrandedTrain:
+    def stranded_out(self, own: StrandedTrain) -> plan_pb2.StrandedTrain:
         action = enum_out("STRANDED_ACTION", own.action)
         return self.fill(plan_pb2.StrandedTrain(), replace(own, action=action))
 
-    def _stranded_in(self, message: plan_pb2.StrandedTrain) -> StrandedTrain:
+    def stranded_in(self, message: plan_pb2.StrandedTrain) -> StrandedTrain:
         action = enum_in(StrandedAction, message, "action")
         return replace(self.read(StrandedTrain, message), action=action)
 

@@ -1,0 +1,156 @@
+"""The signals keep the simulated trains out of blocked sections and closed stations.
+
+They go by the ground truth, whatever the server orders, and share no code with its traffic rules or
+its checker. Signals stand at stations, so a train that is between two always reaches the next.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise, takewhile
+from math import ceil
+from typing import NamedTuple
+
+from rescheduler.railway.clock import HOUR
+from rescheduler.railway.disruption import ALL_TRAINS, Blockage, ClosedStation
+from rescheduler.railway.network import Network
+from simulator.events import Closure
+
+
+class SectionRun(NamedTuple):
+    """A train ran from one station to the next."""
+
+    here: str
+    there: str
+    left: int
+
+
+@dataclass(frozen=True)
+class Approach:
+    """A train is about to leave a station for the next."""
+
+    train: str
+    here: str
+    there: str
+    timetabled: int
+    """When the timetable has it leave."""
+    running_times: tuple[int, int]
+    """The least and the timetabled time to the next station."""
+    behind: Sequence[SectionRun]
+    """The train's way so far, the last section first."""
+    set_out: int | None
+    """When it began its run from a turning station. It is None if that run begins here."""
+
+
+class Signals:
+    """The signals of one simulated day. They remember the trains let onto a partly blocked line."""
+
+    def __init__(self, network: Network, closures: Sequence[Closure]) -> None:
+        self._closures = closures
+        self._guarding: dict[tuple[str, str], list[Closure]] = defaultdict(list)
+        self._places: dict[Closure, dict[str, int]] = {}
+        self._entries: dict[tuple[str, bool], list[tuple[int, int]]] = defaultdict(list)
+        for own in closures:
+            if isinstance(own, Blockage):
+                line = own.stretch(network)
+                self._places[own] = {code: k for k, code in enumerate(line)}
+                sections = [*pairwise(line), *(() if own.one_way else pairwise(line[::-1]))]
+            else:
+                ends = [(s.one, s.other) for s in network.sections]
+                sections = [way for e in ends if own.station in e for way in (e, (e[1], e[0]))]
+            for section in sections:
+                self._guarding[section].append(own)
+
+    def guard(self, here: str, there: str) -> bool:
+        """Tell whether any closure of the day concerns this section, in this direction."""
+        return (here, there) in self._guarding
+
+    def clear_at(self, train: Approach, time: int) -> tuple[int, Closure | None]:
+        """Return the first moment from `time` when the train may leave, and what first held it."""
+        cause = None
+        while True:
+            for own in self._guarding[train.here, train.there]:
+                if (later := self._red_until(own, train, time)) > time:
+                    time, cause = later, cause or own
+                    break
+            else:
+                return time, cause
+
+    def passed(self, train: Approach, time: int) -> None:
+        """Note that the train has left, and so may have used a path on a partly blocked line."""
+        for own in self._guarding[train.here, train.there]:
+            if isinstance(own, Blockage) and time in own.effect and not self._on_line(own, train):
+                self._entries[own.id, self._goes_up(own, train)].append((time, train.timetabled))
+
+    def _red_until(self, closure: Closure, train: Approach, time: int) -> int:
+        """Return the time at which to ask again, which is `time` if the train may go."""
+        if not closure.held_at(time) or train.train in closure.let_clear:
+            return time
+        if isinstance(closure, ClosedStation):
+            return self._at_station(closure, train, time)
+        if time not in closure.effect or self._is_let_clear(closure, train, time):
+            return time
+        on_line = self._on_line(closure, train)
+        if on_line and (closure.trains_per_hour or ALL_TRAINS in closure.let_clear):
+            return time
+        if closure.trains_per_hour:
+            return min(self._next_path(closure, train, time), closure.effect.stop)
+        if on_line and on_line[-1].left < self._began(closure) and self._leads_away(closure, train):
+            return time
+        return closure.effect.stop
+
+    def _at_station(self, closure: ClosedStation, train: Approach, time: int) -> int:
+        least, usual = (0, 0) if train.here == closure.station else train.running_times
+        soonest = max(time + least, train.timetabled + usual)
+        if soonest not in closure.window or time + usual not in closure.window:
+            return time
+        if self._is_let_clear(closure, train, soonest):
+            return time
+        reopens = closure.window.end - usual
+        return reopens if closure.until is None else min(reopens, closure.until)
+
+    def _is_let_clear(self, closure: Closure, train: Approach, time: int) -> bool:
+        """Tell whether the train had set out before anyone knew of a closure at this time."""
+        if ALL_TRAINS not in closure.let_clear or train.set_out is None:
+            return False
+        # An order to let all trains clear is itself news, and frees those that stand waiting.
+        reports = (own for own in self._reports(closure) if ALL_TRAINS in own.let_clear)
+        return not any(
+            time in own.window and (own.known_at or 0) <= train.set_out for own in reports
+        )
+
+    def _reports(self, closure: Closure) -> list[Closure]:
+        return [own for own in self._closures if own.id == closure.id]
+
+    def _began(self, closure: Closure) -> int:
+        """Return the time since which the closure has been in force without a break."""
+        began = closure.effect.start
+        for own in reversed(self._reports(closure)):
+            if own.effect.start < began <= own.effect.stop:
+                began = own.effect.start
+        return began
+
+    def _on_line(self, blockage: Blockage, train: Approach) -> list[SectionRun]:
+        """Return the sections of the blocked line that the train has just come by."""
+        place = self._places[blockage]
+        return list(takewhile(lambda run: run.here in place and run.there in place, train.behind))
+
+    def _goes_up(self, blockage: Blockage, train: Approach) -> bool:
+        return self._places[blockage][train.here] < self._places[blockage][train.there]
+
+    def _leads_away(self, blockage: Blockage, train: Approach) -> bool:
+        place = self._places[blockage]
+        if not (ends := [place[code] for code in blockage.obstruction if code in place]):
+            return False
+        here = place[train.here]
+        return here >= max(ends) if self._goes_up(blockage, train) else here <= min(ends)
+
+    def _next_path(self, blockage: Blockage, train: Approach, time: int) -> int:
+        """Trains keep their distance, but a late one keeps the path that the timetable gave it."""
+        apart = ceil(HOUR / blockage.trains_per_hour)
+        in_the_way = (
+            entered + apart
+            for entered, timetabled in self._entries[blockage.id, self._goes_up(blockage, train)]
+            if abs(entered - time) < apart and abs(timetabled - train.timetabled) < apart
+        )
+        return max(in_the_way, default=time)
