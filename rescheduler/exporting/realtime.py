@@ -28,17 +28,19 @@ def trip_updates(
 ) -> tuple[bytes, int]:
     """Return a feed with every train that does not run as published, and the number of updates.
 
-    Nobody can ride through a train that is cut in two, so its later parts are added trips.
+    Nobody can ride through a train that is cut in two, so its later parts are added trips. So is
+    a stranded train's way back. An empty run is not for passengers, and is left out.
     """
     day, feed = day_of(scenario, plan), rt.FeedMessage()
     feed.header.gtfs_realtime_version = "2.0"
     feed.header.incrementality = rt.FeedHeader.FULL_DATASET
     feed.header.timestamp = int(day.day.start.timestamp()) + (plan.reached or 0)
     stop_ids = {stop.station: stop.stop_id for own in known.values() for stop in own.stops}
-    changed = {*plan.blocked, *plan.cancelled, *plan.delays} | (
-        day.timetable.trips.keys() - scenario.timetable.trips.keys()
-    )
-    for train in sorted({day.timetable.trips[name].train for name in changed}):
+    trips, runs = day.timetable.trips, {run.trip: run for run in plan.workings.runs}
+    added_trips = trips.keys() - scenario.timetable.trips.keys()
+    added_trips -= {division.rest for division in plan.workings.divisions}
+    changed = {*plan.blocked, *plan.cancelled, *plan.delays, *added_trips} - runs.keys()
+    for train in sorted({trips[name].train for name in changed}):
         published = known.get(train)
         trip = published or FeedTrip(train, train, stops=list(own_stops(day, train, stop_ids)))
         parts = list(_parts(plan, day.timetable.of_train(train), trip.stops))
@@ -50,22 +52,32 @@ def trip_updates(
                 _stop_update(update, day.day, served.get(stop, _Served(stop, None, None)), True)
         for k, part in enumerate(parts, 2 if published else 1):
             name = f"{train}_{k}" if k > 1 else train
-            added = FeedTrip(name, name, trip.route_id, part[0].stop.departure)
-            update = _entity(feed, day.day, added, name, _Trip.ADDED)
-            for own in part:
-                _stop_update(update, day.day, own, False)
+            _add_trip(feed, day.day, name, trip.route_id, part)
+    for run in (run for run in runs.values() if run.after):
+        feeder, stops = known.get(trips[run.after].train), own_stops(day, run.train, stop_ids)
+        for part in _parts(plan, [trips[run.trip]], list(stops)):
+            _add_trip(feed, day.day, run.train, feeder.route_id if feeder else "", part)
     return feed.SerializeToString(), len(feed.entity)
+
+
+def _add_trip(feed: Any, day: ServiceDay, name: str, route: str, stops: Sequence[_Served]) -> None:
+    if len(stops) > 1:
+        trip = FeedTrip(name, name, route, stops[0].stop.departure)
+        update = _entity(feed, day, trip, name, _Trip.ADDED)
+        for own in stops:
+            _stop_update(update, day, own, False)
 
 
 def _parts(plan: Plan, trips: Sequence[Trip], stops: Sequence[FeedStop]) -> Iterator[list[_Served]]:
     """Split a train's stops into the unbroken parts that run."""
     part: list[_Served] = []
-    at = 0
+    at, reached = 0, ""
     for trip in trips:
         runs = bool(plan.units(trip.id))
-        if part and not (runs and part[-1].stop.station == trip.origin):
+        if part and not (runs and reached == trip.origin):
             yield part
             part = []
+        reached = trip.destination
         for k, call in enumerate(trip.calls):
             onward = (n for n in range(at, len(stops)) if stops[n].station == call.station)
             if not call.stops or (found := next(onward, None)) is None:

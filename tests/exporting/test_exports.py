@@ -8,10 +8,12 @@ from rescheduler.api import parse_clock
 from rescheduler.exporting.realtime import trip_updates
 from rescheduler.exporting.tables import duties_table, orders_table
 from rescheduler.formats.scenario.folder import read_scenario
+from rescheduler.railway.division import divided
 from simulator.events import merged
 from simulator.sources.realtime import read_realtime
 from tests.feeds import imported, own_names, write_feed
 from tests.railways import fleet, planned, solve
+from tests.report import revisions
 
 
 def updates(scenario, plan, names):
@@ -79,3 +81,65 @@ def test_orders_in_a_yard_name_tracks_and_staff():
     assert all(
         row["staff"] and row["from"] != row["to"] for row in orders if row["work"] == "shunt"
     )
+
+
+def served(update):
+    return [s.stop_id for s in update.stop_time_update if s.schedule_relationship != s.SKIPPED]
+
+
+def test_passengers_are_told_of_a_way_back_and_not_of_an_empty_run(line):
+    found = updates(line, revisions.going_back(line), own_names(line))
+    assert {name: served(own) for name, own in found.items()} == {
+        "3": ["A", "B"],
+        "3R": ["M", "B"],
+        "5": ["A", "B"],
+        "8": ["B", "A"],
+    }
+    assert found["3R"].trip.schedule_relationship == rt.TripDescriptor.ADDED
+    assert [s.stop_id for s in found["3"].stop_time_update] == ["A", "B", "C"]
+
+
+def test_a_waiting_or_held_train_has_its_delay_also_on_a_divided_trip(line):
+    plan = divided(revisions.holding(line), [revisions.AT_MIDDLE])
+    found = updates(line, plan, own_names(line))
+    assert found.keys() == {"3", "8", "7"}
+    assert [s.arrival.delay for s in found["3"].stop_time_update] == [0, 0, 1200]
+    assert found["8"].stop_time_update[0].departure.delay == 300
+
+
+def test_a_divided_trip_that_runs_as_before_is_not_published_or_changed(line):
+    plan = divided(line.reference, [revisions.AT_MIDDLE])
+    assert updates(line, plan, own_names(line)) == {}
+    assert {row["changed"] for row in rows(duties_table(line, plan))} == {"no"}
+
+
+def test_the_tables_mark_the_measures_in_their_last_columns(line):
+    line = revisions.with_other_family(line)
+
+    def marked(table, plan, *key):
+        found = rows(table(line, plan))
+        assert list(found[0])[-5:] == ["format", "working", "held_until", "substitute", "swap"]
+        marks = {" ".join(map(row.get, key)): list(row.values())[-4:] for row in found}
+        return {name: own for name, own in marks.items() if own != ["", "", "no", "no"]}
+
+    back, held, swap = (
+        f(line) for f in (revisions.going_back, revisions.holding, revisions.swapping)
+    )
+    assert marked(duties_table, back, "unit", "trip") == {
+        "S1 E1": ["empty_run", "", "no", "no"],
+        "S2 3-B": ["goes_back", "", "no", "no"],
+        "S2 3R": ["way_back", "", "no", "no"],
+    }
+    assert marked(duties_table, held, "trip") == {
+        "3-B": ["waits", "09:52", "no", "no"],
+        "8-C": ["", "10:05", "no", "no"],
+    }
+    assert marked(duties_table, swap, "unit", "trip") == {"D1 7-B": ["", "", "yes", "yes"]}
+    assert marked(orders_table, back, "work", "train") == {
+        "starter E1": ["empty_run", "", "no", "no"]
+    }
+    assert marked(orders_table, swap, "work", "units") == {
+        "starter D1": ["", "", "yes", "yes"],
+        "finisher S2": ["", "", "no", "yes"],
+        "finisher D1": ["", "", "yes", "no"],
+    }

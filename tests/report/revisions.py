@@ -116,8 +116,9 @@ def swapping(line):
     """Train 7 changes to the substitute D1 at B. The line must be `with_other_family`."""
     plan = line.reference
     moves = (
+        *(replace(m, units=("D1",)) if m.trip == "7-B" else m for m in plan.moves),
         Move(MoveKind.STARTER, "B", "7-B", ("D1",), *[at("11:14")] * 3),
         Move(MoveKind.FINISHER, "B", "7-A", ("S2",), *[at("11:25")] * 3),
     )
     links = [link("finisher", "7-A"), link("starter", "", "7-B")]
-    return revised(plan, {"7-B": "D1"}, links, moves=(*plan.moves, *moves))
+    return revised(plan, {"7-B": "D1"}, links, moves=moves)

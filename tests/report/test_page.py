@@ -7,15 +7,17 @@ from dataclasses import replace
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from rescheduler.api import Blockage, SolveOptions
+from rescheduler.api import Blockage, SolveOptions, Verdict
 from rescheduler.cli.pages import solve_content
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.clock import parse_clock
 from rescheduler.recovery.pipeline import recover
 from rescheduler.report.changes import describe_changes
+from rescheduler.report.page.content import PageContent
 from rescheduler.report.page.html import page
 from rescheduler.report.page.stays import yard_data
 from tests.railways import solve, state_after, with_station
+from tests.report import revisions
 
 QUIET = "background-networking", "component-update", "sync", "quic", "gpu"
 
@@ -136,6 +138,34 @@ def test_a_train_that_an_earlier_estimate_cut_is_put_down_to_the_blockage(line):
         plan = best.plan
     changes = describe_changes(line, line.reference, plan)
     assert {c.cause for c in changes if c.kind == "cut"} == {"B-C blocked 07:00-11:40"}
+
+
+@pytest.mark.parametrize(
+    ("revise", "texts"),
+    [
+        (revisions.going_back, ["Goes back from Middle", "Way back 3R", "Empty run E1"]),
+        (revisions.ending, ["Ends at Bee"]),
+        (revisions.holding, ["Waits at Middle until 09:52", "Held at Cee-on-Sea until 10:05"]),
+        (revisions.swapping, ["Substitute stock", "Changes sets at Bee"]),
+    ],
+)
+def test_the_orders_show_in_the_diagram_and_the_duties(opened, line, revise, texts):
+    line = revisions.with_other_family(line)
+    tab = opened(PageContent("Orders", line, line.reference, revise(line), Verdict(())))
+    for view in ("diagram", "duties"):
+        found = hover_texts(tab, show(tab, view))
+        assert [text for text in texts if text not in found] == []
+        for entry in ("Empty run", "Way back", "Substitute", "Ends early", "Waits", "Held", "sets"):
+            expect(tab.locator(f"#view-{view} .legend")).to_contain_text(entry)
+
+
+def test_each_diagram_has_the_trips_of_its_own_plan(opened, line):
+    plan = revisions.going_back(line)
+    tab = opened(PageContent("Orders", line, line.reference, plan, Verdict(())))
+    after, before = hover_texts(tab, show(tab, "diagram")), hover_texts(tab, tab.locator("#before"))
+    whole, part = "Bee 09:24 to Cee-on-Sea 09:40", "Bee 09:24 to Middle 09:32"
+    assert [text in before for text in (whole, part, "E1", "3R")] == [True, False, False, False]
+    assert [text in after for text in (whole, part, "E1", "3R")] == [False, True, True, True]
 
 
 def test_users_text_stays_text(opened, line):

@@ -171,6 +171,16 @@ class Chart {
     pen.fillText(shown, x, y);
   }
 
+  // A sign in a white ring, so that it stands out from the lines beneath it.
+  sign({ sign, colour }, x, y, size = 13) {
+    const { pen } = this;
+    Object.assign(pen, { strokeStyle: "#fff", lineWidth: 3, textAlign: "center", textBaseline: "middle" });
+    pen.font = `400 ${size}px system-ui, sans-serif`;
+    pen.setLineDash([]);
+    pen.strokeText(sign, x, y);
+    this.write(sign, x, y, { align: "center", colour, size });
+  }
+
   markNow() {
     if (data.now === null || !this.shows(data.now, data.now)) return;
     this.stroke([[this.x(data.now), Chart.TOP], [this.x(data.now), this.bottom]], INK, 1, [2, 3]);
@@ -178,7 +188,8 @@ class Chart {
 }
 
 function legend(entries) {
-  const entry = ([text, background]) => {
+  const entry = ([text, background, sign]) => {
+    if (sign) return element("span", {}, element("span", { style: `color: ${background}` }, `${sign} `), text);
     const swatch = element("i");
     swatch.style.background = background;
     return element("span", {}, swatch, text);
@@ -187,4 +198,10 @@ function legend(entries) {
 }
 
 const dashes = (colour) => `repeating-linear-gradient(90deg, ${colour} 0 4px, #fff 4px 6px) center / 100% 2px no-repeat`;
+const dots = (colour) => `repeating-linear-gradient(90deg, ${colour} 0 2px, #fff 2px 5px) center / 100% 3px no-repeat`;
+const measureEntries = [
+  ["Empty run", dots(INK)], ["Way back", WAY_BACK], ["Substitute", SUBSTITUTE],
+  ...Object.values(MARKS).map(({ name, colour, sign }) => [name, colour, sign]),
+];
+const backing = (plan, trip) => (plan.substitutes.has(trip.index) ? SUBSTITUTE : trip.kind === "back" && WAY_BACK);
 const typeEntries = types.map((type) => [type.name, type.colour]);

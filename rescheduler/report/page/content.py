@@ -27,9 +27,11 @@ from rescheduler.railway.disruption import (
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import ChangeKind, Verdict
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.timetable import ConnectionKind, natural
-from rescheduler.report.changes import describe_changes
+from rescheduler.railway.timetable import natural
+from rescheduler.report.changes import changes_in
+from rescheduler.report.comparison import Comparison
 from rescheduler.report.page.stays import yard_data
+from rescheduler.report.page.trips import PageTrips
 from rescheduler.report.text import SECTIONS, figure_rows, synthetic_note
 
 
@@ -58,23 +60,16 @@ class PageContent:
 
 
 def page_data(content: PageContent) -> dict[str, Any]:
-    scenario, before, after = content.scenario, content.before, content.after
-    day = on_time(scenario, after)
-    trips, fleet, stations = day.timetable.in_order, day.fleet, day.network.stations
+    scenario, before = content.scenario, content.before
+    plans = Comparison(scenario, before, content.after)
+    after, day = plans.after, on_time(scenario, plans.after)
+    fleet, stations = day.fleet, day.network.stations
     place, unit_number = _positions(stations), _positions(fleet.units)
-    trip_number, type_number = _positions([trip.id for trip in trips]), _positions(fleet.types)
-
-    def side(plan: Plan) -> dict[str, Any]:
-        turns = (c for c in plan.connections if c.kind is ConnectionKind.TURNAROUND)
-        return {
-            "units": [[unit_number[unit] for unit in plan.units(trip.id)] for trip in trips],
-            "blocked": [trip_number[name] for name in sorted(plan.blocked)],
-            "late": {trip_number[name]: late for name, late in plan.delays.items()},
-            "turns": [[trip_number[name] for name in c.trips] for c in turns],
-            "closures": list(_closures(day, plan, place)),
-        }
-
-    changes = describe_changes(scenario, before, after)
+    type_number, trips = (
+        _positions(fleet.types),
+        PageTrips(scenario, before, after, place, unit_number),
+    )
+    changes = changes_in(plans)
     lasting = [d for d in _latest(after) if not isinstance(d, Delay)]
     delays = [str(d) for d in _latest(after) if isinstance(d, Delay)]
     return {
@@ -101,19 +96,11 @@ def page_data(content: PageContent) -> dict[str, Any]:
         "stations": [(s.code, s.name, s.turn) for s in stations.values()],
         "types": [(t.name, t.seats_first + t.seats_second) for t in fleet.types.values()],
         "units": [(unit.id, type_number[unit.type]) for unit in fleet.units.values()],
-        "trips": [
-            (
-                t.train,
-                [place[c.station] for c in t.calls],
-                t.events,
-                t.demand_first + t.demand_second,
-            )
-            for t in trips
-        ],
-        "lines": list(_lines(day, place)),
-        "before": side(before),
-        "after": side(after),
-        "yards": list(yard_data(day, before, after, place, unit_number)),
+        "trips": trips.rows(),
+        "lines": list(_lines(day, after, place)),
+        "before": trips.before() | {"closures": list(_closures(day, before, place))},
+        "after": trips.after() | {"closures": list(_closures(day, after, place))},
+        "yards": list(yard_data(day, plans.before, after, place, unit_number)),
     }
 
 
@@ -155,12 +142,17 @@ def _closures(day: Scenario, plan: Plan, place: Mapping[str, int]) -> Iterator[d
         if end > d.start:
             stations = [place[code] for code in codes]
             yield {"stations": stations, "start": d.start, "end": end, "text": _told(d)}
+            if isinstance(d, Blockage) and d.obstruction:
+                first, last = sorted(map(codes.index, d.obstruction))
+                stations = stations[first : last + 1]
+                text = f"{_told(d)}\nThe obstruction is at {'-'.join(d.obstruction)}"
+                yield {"stations": stations, "start": d.start, "end": end, "text": text}
 
 
-def _lines(day: Scenario, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
+def _lines(day: Scenario, plan: Plan, place: Mapping[str, int]) -> Iterator[dict[str, Any]]:
     """Choose the lines for the diagrams: each train's path, unless its series has a longer one."""
     ways: dict[tuple[str, ...], set[str]] = {}
-    for train in day.timetable.trains:
+    for train in day.timetable.trains - {run.train for run in plan.workings.runs}:
         trips, way = day.timetable.of_train(train), list[str]()
         for code in (call.station for trip in trips for call in trip.calls):
             if way[-1:] != [code]:

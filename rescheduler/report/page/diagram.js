@@ -59,11 +59,15 @@ function paintDiagram(chart, plan, line) {
   const stands = (trip) => (sought.active ? sought.trips.has(trip) : trip.changed || !byId("dim").checked);
   chart.clipped(() => {
     for (const closure of plan.closures) paintClosure(chart, closure, line, y);
-    const shown = tripsOn(line).filter((t) => chart.shows(t.times[0], plan.times[t.index].at(-1) + 2 * HOUR));
+    const shown = tripsOn(line).filter((t) => plan.has(t) && chart.shows(t.times[0], plan.times[t.index].at(-1) + 2 * HOUR));
     for (const trip of shown.sort((a, b) => stands(a) - stands(b))) {
       chart.pen.globalAlpha = stands(trip) ? 1 : 0.3;
       paintTrip(chart, plan, trip, line, y);
       paintTurn(chart, plan, trip, line, y);
+    }
+    for (const trip of shown) {
+      chart.pen.globalAlpha = stands(trip) ? 1 : 0.3;
+      paintMarks(chart, plan, trip, line, y);
     }
     chart.pen.globalAlpha = 1;
     chart.markNow();
@@ -90,14 +94,25 @@ function paintTrip(chart, plan, trip, line, y) {
   const width = Math.min(1.6, Math.max(0.6, 30 * chart.perUnit));
   for (const points of runs) {
     if (!own.length) chart.stroke(points, plan.blocked.has(trip.index) ? FAINT : ALARM, 1.2, [4, 3]);
+    if (own.length && backing(plan, trip)) chart.stroke(points, backing(plan, trip), 5 + 1.6 * width * own.length);
     const [[x1, y1], [x2, y2]] = [points[0], points.at(-1)], length = Math.hypot(x2 - x1, y2 - y1) || 1;
     own.forEach((unit, k) => {
       const shift = ((k - (own.length - 1) / 2) * 1.6 * width) / length;
-      chart.stroke(points.map(([px, py]) => [px + shift * (y2 - y1), py - shift * (x2 - x1)]), units[unit].type.colour, width);
+      const beside = points.map(([px, py]) => [px + shift * (y2 - y1), py - shift * (x2 - x1)]);
+      chart.stroke(beside, units[unit].type.colour, ...(trip.kind === "empty" ? [1.6 * width, [2, 3]] : [width]));
     });
     if (chart.pen.globalAlpha === 1 && Math.abs(y2 - y1) > 30 && (sought.active || chart.perUnit > 1 / 14)) {
       chart.write(trip.train, x1 + (x2 - x1) / 3 + 6, y1 + (y2 - y1) / 3, { size: 10 });
     }
+  }
+}
+
+function paintMarks(chart, plan, trip, line, y) {
+  for (const mark of marksOf(plan, trip).filter(({ station }) => line.place.has(station))) {
+    const [x1, x2, level] = [chart.x(mark.time), chart.x(mark.until ?? mark.time), y(mark.station)];
+    chart.stroke([[x1, level], [x2, level]], mark.colour, 3);
+    chart.sign(mark, x1, level);
+    chart.shapes.push({ x1: x1 - 4, y1: level, x2: x2 + 4, y2: level, name: trip.train, text: () => describeTrip(plan, trip) });
   }
 }
 
@@ -136,6 +151,7 @@ function setUpDiagram() {
   byId("dim").checked = trips.some((trip) => trip.changed);
   byId("view-diagram").append(legend([
     ...typeEntries, ["Blocked", dashes(FAINT)], ["Cancelled", dashes(ALARM)], ["New turnaround", NEW], ["Closed", `${ALARM}40`],
+    ...measureEntries,
   ]));
   return (move) => {
     const hopsOf = (line) => [...sought.trips].reduce((n, trip) => n + hopsOn(line, trip.calls), 0);

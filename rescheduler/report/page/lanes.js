@@ -28,9 +28,10 @@ function rowChart(canvas, rowsOf) {
   };
 }
 
-function paintBar(chart, { from, to, y, height, colour, label, marked, faded, shape }) {
+function paintBar(chart, { from, to, y, height, colour, label, marked, faded, shape, hollow }) {
   if (!chart.shows(from, to)) return;
-  const [x1, x2] = chart.box(from, to, y, height, `${colour}${faded ? "30" : "80"}`, shape);
+  const [x1, x2] = chart.box(from, to, y, height, `${colour}${faded || hollow ? "30" : "80"}`, shape);
+  if (hollow) chart.stroke([[x1, y + height - 2], [x2, y + height - 2]], INK, 2.5, [2, 3]);
   if (marked) chart.stroke([[x1, y], [x2, y], [x2, y + height], [x1, y + height], [x1, y]], NEW, 1.5);
   if (height >= 10 && x2 - x1 > 6.2 * label.length + 6) {
     chart.write(label, Math.max(x1, chart.left) + 3, y + height / 2 + 0.5, { size: 10, colour: faded ? FAINT : INK });
@@ -38,17 +39,22 @@ function paintBar(chart, { from, to, y, height, colour, label, marked, faded, sh
 }
 
 function setUpDuties() {
-  const key = (plan, unit) => plan.duties[unit].map((trip) => trip.index).join();
-  const changed = units.map((_, unit) => key(before, unit) !== key(after, unit));
+  const differsFor = (unit, plan, trip) => (plan === after
+    ? !before.units[trip.was.index].includes(unit)
+    : !trip.parts.length || trip.parts.some((part) => !after.units[part.index].includes(unit)));
+  const changed = units.map((_, unit) => [before, after].some((plan) => plan.duties[unit].some((trip) => differsFor(unit, plan, trip))));
+  const marked = after.duties.map((duty) => duty.some((trip) => marksOf(after, trip).length));
   const paintDuty = (unit) => (chart, top) => {
     const bars = (plan, y, height) => plan.duties[unit].forEach((trip) => {
-      const times = plan.times[trip.index], other = plan === after ? before : after;
+      const times = plan.times[trip.index];
       const [from, to] = [trip.calls[0], trip.calls.at(-1)].map((station) => stations[station].code);
       const long = `${trip.train} ${from}\u2013${to}`, roomy = (times.at(-1) - times[0]) * chart.perUnit > 6.2 * long.length + 6;
-      const differs = !other.units[trip.index].includes(unit);
+      const differs = differsFor(unit, plan, trip), behind = backing(plan, trip);
+      if (behind && chart.shows(times[0], times.at(-1))) chart.box(times[0], times.at(-1), y - 3, height + 6, behind);
       paintBar(chart, {
         from: times[0], to: times.at(-1), y, height,
         colour: plan === after ? units[unit].type.colour : "#566170",
+        hollow: trip.kind === "empty",
         label: roomy ? long : trip.train,
         marked: plan === after && differs,
         faded: sought.active ? !sought.trips.has(trip) : plan === before && !differs,
@@ -57,11 +63,16 @@ function setUpDuties() {
     });
     bars(after, top + 3, 16);
     if (changed[unit]) bars(before, top + 22, 11);
+    for (const mark of after.duties[unit].flatMap((trip) => marksOf(after, trip))) {
+      const [x1, x2] = [mark.time, mark.until ?? mark.time].map((time) => chart.x(time));
+      chart.stroke([[x1, top + 17], [x2, top + 17]], mark.colour, 3);
+      chart.sign(mark, x1, top + 16, 11);
+    }
   };
   let rows = [];
   const redraw = rowChart(byId("duty-chart"), () => rows);
   const update = () => {
-    const wanted = (unit) => (sought.active ? sought.units.has(unit) : changed[unit] || !byId("changed-duties").checked);
+    const wanted = (unit) => (sought.active ? sought.units.has(unit) : changed[unit] || marked[unit] || !byId("changed-duties").checked);
     rows = [...units.keys()].filter(wanted).map((unit) => ({
       label: units[unit].id, bold: changed[unit], height: changed[unit] ? 36 : 22, paint: paintDuty(unit),
     }));
@@ -70,7 +81,7 @@ function setUpDuties() {
   };
   byId("changed-duties").checked = changed.includes(true);
   byId("changed-duties").onchange = update;
-  byId("view-duties").append(legend([...typeEntries, ["New in this duty", NEW], ["The duty before", "#56617080"]]));
+  byId("view-duties").append(legend([...typeEntries, ["New in this duty", NEW], ["The duty before", "#56617080"], ...measureEntries]));
   return update;
 }
 

@@ -9,10 +9,11 @@ function search(text, move = true) {
   const wanted = text.trim().toLowerCase(), is = (name) => name.toLowerCase() === wanted;
   const train = trainNumbers.find(is), unit = train ? -1 : units.findIndex(({ id }) => is(id));
   const found = unit >= 0 ? after.duties[unit] : trips.filter((trip) => trip.train === train);
-  const unitsOf = (trip) => [...after.units[trip.index], ...before.units[trip.index]];
+  const drawn = found.filter(after.has), wholes = found.map((trip) => trip.was);
+  const unitsOf = (trip) => [...after.units[trip.index], ...before.units[trip.was.index]];
   Object.assign(sought, {
     active: Boolean(train) || unit >= 0,
-    trips: new Set(found),
+    trips: new Set([...found, ...wholes]),
     trains: new Set(found.map((trip) => trip.train)),
     units: new Set(unit >= 0 ? [unit] : found.flatMap(unitsOf)),
   });
@@ -20,7 +21,7 @@ function search(text, move = true) {
   const near = [...trainNumbers, ...units.map(({ id }) => id)].filter((name) => wanted && name.toLowerCase().startsWith(wanted));
   byId("names").replaceChildren(...(sought.active ? [] : near.slice(0, 12)).map((value) => element("option", { value })));
   byId("found").textContent = sought.active
-    ? `${train ? `Train ${train}` : `Unit ${units[unit].id}`}: ${counted(found.length, "trip")}`
+    ? `${train ? `Train ${train}` : `Unit ${units[unit].id}`}: ${counted(drawn.length || found.length, "trip")}`
     : wanted && `No train or unit "${text.trim()}"`;
   if (move && found.length) timeAxis.show(found[0].times[0] - HOUR, after.times[found.at(-1).index].at(-1) + HOUR);
   for (const follow of followers) follow(move);
