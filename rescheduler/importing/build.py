@@ -9,6 +9,7 @@ from rescheduler.importing import defaults
 from rescheduler.importing.blocks import VehicleBlocks, chain_blocks
 from rescheduler.importing.geography import Geography
 from rescheduler.importing.source import PublishedTimetable, TimetableLeg, TrainService
+from rescheduler.importing.substitutes import substitutes_note, with_substitutes
 from rescheduler.importing.topology import infer_network
 from rescheduler.importing.trains import Trains
 from rescheduler.railway.clock import MINUTE, ServiceDay
@@ -69,6 +70,8 @@ def build_scenario(
         return route_trip(network, name, first.train, service.series, calls, demand, stock.families)
 
     trips, connections = trains.timetable(network, make_trip)
+    rules = defaults.rules_for({service.mode for service in wanted})
+    trips = with_substitutes(trips, rules)
     blocks = chain_blocks(wanted, trips)
     network = blocks.allowed_on(network)
     free = {name: trip for name, trip in trips.items() if trip.train not in blocks.trains}
@@ -89,7 +92,7 @@ def build_scenario(
         network=with_layouts(replace(network, stations=stations), trips.values()),
         fleet=fleet_of(counts),
         timetable=timetable,
-        rules=defaults.rules_for({service.mode for service in wanted}),
+        rules=rules,
         synthetic=(
             *("fleet", "demand", *["turnarounds"] * bool(made_up)),
             *("station rules", "station layouts"),
@@ -184,6 +187,7 @@ def _assumptions(
                 f"trips.csv: {stock.family} units and a synthetic {stock.passengers} passengers at "
                 f"midday, more in the peaks, for series {', '.join(sorted(series, key=natural))}."
             )
+    yield substitutes_note(scenario.timetable.trips)
     yield (
         f"units.csv: a synthetic fleet, sized to that demand with {defaults.RESERVE:.0%} in "
         f"reserve: {', '.join(f'{count} {name}' for name, count in counts.items())}."

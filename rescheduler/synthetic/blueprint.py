@@ -1,11 +1,12 @@
 """This module builds a synthetic scenario with a clock-face timetable from a short description."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import pairwise
 
 from rescheduler.railway.clock import HOUR, MINUTE, ServiceDay
+from rescheduler.railway.costs import Costs
 from rescheduler.railway.network import End, Network, Section, Station
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.side import Side
@@ -73,6 +74,9 @@ class Blueprint:
     reversing: frozenset[tuple[str, str]] = frozenset()
     """Sections that leave a station on the side by which their line came in."""
     yards: Mapping[str, YardSize] = field(default_factory=dict)
+    substitutes: frozenset[str] = frozenset()
+    """Families that may stand in for each other."""
+    costs: Costs = field(default_factory=Costs)
 
 
 def build(blueprint: Blueprint) -> Scenario:
@@ -82,6 +86,9 @@ def build(blueprint: Blueprint) -> Scenario:
         train for series in blueprint.series for train in _trains(network, series, blueprint.passed)
     ]
     trips = {trip.id: trip for train in trains for trip in train}
+    for trip in trips.values():
+        if trip.families & blueprint.substitutes:
+            trips[trip.id] = replace(trip, substitutes=blueprint.substitutes - trip.families)
     connections = list(_running_on(trains, blueprint.portions))
     connections += plan_turnarounds(network, trips, connections)
     return Scenario(
@@ -90,6 +97,7 @@ def build(blueprint: Blueprint) -> Scenario:
         network=with_yards(with_layouts(network, trips.values()), blueprint.yards),
         fleet=fleet_of(blueprint.fleet),
         timetable=Timetable(trips, tuple(connections)),
+        costs=blueprint.costs,
         synthetic=(
             "timetable",
             "demand",

@@ -68,6 +68,7 @@ NOORDOOST = Blueprint(
     portions={20500: 500, 10500: 500, 10700: 700, 21700: 1700},
     passed=frozenset({"NKK", "PT", "HD", "NS", "MP"}),
     reversing=frozenset({("UT", "AMF")}),
+    substitutes=frozenset({"ICM", "VIRM"}),
     yards={
         **{station.code: YardSize(10) for station in _TURNING},
         "UT": YardSize(14, drivers=4, cleaners=2),

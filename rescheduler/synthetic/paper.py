@@ -1,12 +1,17 @@
 """These are synthetic counterparts of the five scenarios of Leijte (2012), table 6.
 
-The numbers of series and units, and the ends of the lines, are the paper's. The rest is invented.
+The numbers of series and units, the ends of the lines and the costs are the paper's, and as there,
+no family stands in for another. The rest is invented.
 """
 
 from dataclasses import replace
 
+from rescheduler.railway.costs import Costs, as_in_the_paper
 from rescheduler.synthetic.blueprint import Blueprint, Series, terminus, through_station
 from rescheduler.synthetic.noordoost import NOORDOOST
+
+_COSTS = as_in_the_paper(Costs())
+_FOUR = replace(NOORDOOST, substitutes=frozenset(), costs=_COSTS)
 
 _3000 = Series(
     3000,
@@ -31,6 +36,7 @@ _ONE = Blueprint(
     others={},
     series=(_3000,),
     reversing=frozenset({("AH", "NM")}),
+    costs=_COSTS,
 )
 _TWO = replace(
     _ONE,
@@ -63,7 +69,7 @@ _PEAK_SERIES = tuple(
     for evening, hours in enumerate(((6, 10), (15, 20)))
 )
 _THREE = replace(
-    NOORDOOST,
+    _FOUR,
     yards={},
     name="paper-3",
     fleet={"ICM-3": 76, "ICM-4": 46},
@@ -77,6 +83,6 @@ EXAMPLES = {
     "paper-2": _TWO,
     "paper-3": _THREE,
     # The fifth is the fourth with Amersfoort-Zwolle blocked from 16:00 to 19:00.
-    "paper-4": NOORDOOST,
-    "paper-5": NOORDOOST,
+    "paper-4": _FOUR,
+    "paper-5": _FOUR,
 }

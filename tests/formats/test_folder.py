@@ -9,9 +9,11 @@ import pytest
 from rescheduler.check.checker import check
 from rescheduler.formats.plan_file import digest, dump_plan, parse_plan, read_plan
 from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_scenario
-from rescheduler.railway.costs import Costs
+from rescheduler.railway.costs import Costs, as_in_the_paper
 from rescheduler.railway.errors import InputError
-from tests.railways import random_railway, solve, with_station
+from rescheduler.synthetic.blueprint import build
+from rescheduler.synthetic.paper import EXAMPLES
+from tests.railways import fleet, random_railway, solve, with_station
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "format-1"
 
@@ -90,7 +92,9 @@ def test_text_cannot_become_a_formula(line):
 
 
 def test_a_preset_sets_table_24_and_single_costs_go_before_it(files):
-    files = edited(files, "scenario.toml", '"standard"', '"high"\nchanged_starter = 7')
+    files = edited(
+        files, "scenario.toml", 'g_preset = "standard"', 'g_preset = "high"\nchanged_starter = 7'
+    )
     assert parse_scenario(files).costs == replace(
         Costs(),
         new_shunting=200,
@@ -116,6 +120,8 @@ def test_a_preset_sets_table_24_and_single_costs_go_before_it(files):
         ("trips.csv", ",10,80", ",ten,80", 'line 2: demand_first: "ten" is not a number'),
         ("trips.csv", ",10,80", ",10,1.000", "line 2: demand_second: .* two ways"),
         ("trips.csv", ",80,", ",80,Z", 'line 2: unknown family "Z"'),
+        ("trips.csv", ",80,,", ",80,X,Z", 'line 2: unknown family "Z"'),
+        ("trips.csv", ",80,,", ",80,,X", "line 2: it has substitutes, but no families"),
         ("trips.csv", ",80,", ",80,,,x", "line 2: it has more cells"),
         ("trips.csv", "arrival", "arrives", "has no column arrival"),
         ("connections.csv", "1-A,1-B", "1-A,2-C", "line 2: its trips are at different stations"),
@@ -130,9 +136,11 @@ def test_a_preset_sets_table_24_and_single_costs_go_before_it(files):
         ("stations.csv", ",5,20,", ",5,2,", "line 2: min_reuse at A"),
         ("sections.csv", ",30", ",0", "line 2: km must be above 0"),
         ("units.csv", "S1,S", "S1,T", 'line 2: unknown unit type "T"'),
-        ("scenario.toml", "format = 1", "format = 2", "newer than this release"),
+        ("scenario.toml", "format = 2", "format = 3", "newer than this release"),
         ("scenario.toml", "carriage_km", "carriage_kms", "did you mean carriage_km"),
         ("scenario.toml", "shunting = 10", "shunting = -1", "cost shunting must be a number"),
+        ("scenario.toml", '"standard"', '"papers"', "preset must be one of standard, paper"),
+        ("scenario.toml", "swap_time = 5", "swap_time = -5", "rule swap_time must be from 0"),
         ("scenario.toml", "Europe/Amsterdam", "Mars", "unknown time zone"),
         ("scenario.toml", "[rules]", "[rules", "line"),
         ("plan.json", '"format": 1', '"format": 3', "newer than this release"),
@@ -159,3 +167,59 @@ def test_a_missing_table_is_named(files):
 
 def test_the_plan_file_is_plain_json(files):
     assert json.loads(files["plan.json"])["formations"]["1-A"] == ["S1"]
+
+
+PAPER = as_in_the_paper(Costs())
+NO_HARM = Costs(cancelled_km=0, cancelled_passenger_km=0, passenger_put_off=0)
+
+
+@pytest.mark.parametrize(
+    ("number", "lines", "costs"),
+    [
+        (1, "cancelled_trip = 1000000", Costs()),
+        (1, "", Costs()),
+        (1, "cancelled_trip = 5000", replace(NO_HARM, cancelled_trip=5000)),
+        (1, "cancelled_trip = 0\ncancelled_km = 7", replace(NO_HARM, cancelled_km=7)),
+        (1, 'cancelled_trip = 1e6\npreset = "paper"', PAPER),
+        (2, "cancelled_trip = 1000000", Costs(cancelled_trip=1_000_000)),
+        (2, 'preset = "Paper"\nchanged_trip = 3', replace(PAPER, changed_trip=3)),
+    ],
+)
+def test_the_price_of_a_cancellation_in_each_format(files, number, lines, costs):
+    text = (FORMAT_1 / "scenario.toml").read_text().replace("format = 1", f"format = {number}")
+    text = text.replace("cancelled_trip = 1000000", lines)
+    scenario = parse_scenario(files | {"scenario.toml": text.encode()})
+    assert scenario.costs == costs
+    assert parse_scenario(dump_scenario(scenario)).costs == costs
+
+
+def test_changing_the_preset_of_a_written_file_has_its_whole_effect(line):
+    for costs, old, new, other in (
+        (Costs(), "standard", "paper", PAPER),
+        (PAPER, "paper", "standard", Costs()),
+    ):
+        files = dump_scenario(replace(line, costs=costs))
+        files = edited(files, "scenario.toml", f'\npreset = "{old}"', f'\npreset = "{new}"')
+        assert parse_scenario(files).costs == other
+
+
+def test_substitutes_are_the_other_families_that_a_trip_allows(line):
+    files = dump_scenario(replace(line, fleet=fleet("S1", "D1"), reference=None))
+    scenario = parse_scenario(edited(files, "trips.csv", ",80,,", ",80,X,y x"))
+    first = scenario.timetable.trips["1-A"]
+    assert (first.families, first.substitutes) == ({"X"}, {"Y"})
+    assert parse_scenario(dump_scenario(scenario)) == scenario
+
+
+def test_the_bundled_tables_are_those_of_the_generator():
+    bundled = replace(read_scenario("noordoost"), reference=None)
+    assert bundled == parse_scenario(dump_scenario(build(EXAMPLES["noordoost"])))
+    rules = {(t.families, t.substitutes) for t in bundled.timetable.in_order if t.families}
+    assert rules == {(frozenset({"ICM"}), frozenset({"VIRM"}))}
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if name.startswith("paper")])
+def test_the_examples_of_the_paper_have_its_costs_and_no_substitutes(name):
+    scenario = build(EXAMPLES[name])
+    assert scenario.costs == PAPER
+    assert not any(trip.substitutes for trip in scenario.timetable.in_order)

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 import tomli_w
@@ -11,12 +11,18 @@ from rescheduler.formats.dates import parse_date
 from rescheduler.formats.table import Faults
 from rescheduler.formats.text import decode
 from rescheduler.railway.clock import MINUTE, ServiceDay
-from rescheduler.railway.costs import HARM, SHUNTING_PRESETS, Costs
+from rescheduler.railway.costs import (
+    HARM,
+    PAPER_CANCELLATION,
+    SHUNTING_PRESETS,
+    Costs,
+    as_in_the_paper,
+)
 from rescheduler.railway.errors import InputError, unknown
 from rescheduler.railway.scenario import Rules, Scenario
 
 SETTINGS_FILE = "scenario.toml"
-FORMAT = 1
+FORMAT = 2
 
 FORMAT_2_COSTS = frozenset(
     [
@@ -26,6 +32,8 @@ FORMAT_2_COSTS = frozenset(
     ]
 )
 """The costs that a reader of format 1 does not know, in a scenario or in a plan."""
+
+_PRESETS = {"standard": Costs(), "paper": as_in_the_paper(Costs())}
 
 _IN_MINUTES = (
     "notice",
@@ -94,7 +102,7 @@ def parse_settings(data: bytes) -> ScenarioSettings:
     with faults.at(SETTINGS_FILE):
         rules = _rules(content.get("rules", {}))
     with faults.at(SETTINGS_FILE):
-        costs = _costs(content.get("costs", {}))
+        costs = _costs(content.get("costs", {}), content.get("format") == 1)
     faults.stop_if_any()
     return ScenarioSettings(str(content["name"]), day, rules, costs, tuple(map(str, synthetic)))
 
@@ -113,27 +121,41 @@ def _rules(table: object) -> Rules:
     return Rules(**values)
 
 
-def _costs(table: object) -> Costs:
-    values = require_keys(table, ("shunting_preset", *(c.name for c in fields(Costs))), "cost")
-    preset = str(values.pop("shunting_preset", "standard")).casefold()
-    if preset not in SHUNTING_PRESETS:
-        raise InputError(
-            f'shunting_preset must be one of {", ".join(SHUNTING_PRESETS)}, not "{preset}"'
-        )
-    return Costs(**(SHUNTING_PRESETS[preset] | values))
+def _costs(table: object, format_1: bool) -> Costs:
+    names = "preset", "shunting_preset", *(cost.name for cost in fields(Costs))
+    values = require_keys(table, names, "cost")
+
+    def preset(key: str, choices: Iterable[str]) -> str:
+        if (name := str(values.pop(key, "standard")).strip().casefold()) not in choices:
+            raise InputError(f'{key} must be one of {", ".join(choices)}, not "{name}"')
+        return name
+
+    base = _PRESETS[preset("preset", _PRESETS)]
+    shunting = SHUNTING_PRESETS[preset("shunting_preset", SHUNTING_PRESETS)]
+    if format_1 and "cancelled_trip" in values:
+        # Every file of format 1 was written with the default of its day. Any other price was chosen
+        # as the whole price of a cancellation.
+        if values["cancelled_trip"] == PAPER_CANCELLATION:
+            del values["cancelled_trip"]
+        else:
+            values = dict.fromkeys(HARM, 0) | values
+    return replace(base, **(shunting | values))
+
+
+def _costs_table(costs: Costs) -> dict[str, object]:
+    """Costs that a preset sets are left to it, so that changing the preset has its effect."""
+    preset = "standard" if any(getattr(costs, name) for name in HARM) else "paper"
+    standard, paper, base = (asdict(_PRESETS[name]) for name in ("standard", "paper", preset))
+    of_preset = {name for name in base if standard[name] != paper[name]}
+    of_preset.update(SHUNTING_PRESETS["high"])
+    own = {k: v for k, v in asdict(costs).items() if k not in of_preset or v != base[k]}
+    return {"preset": preset, "shunting_preset": "standard"} | own
 
 
 def dump_settings(scenario: Scenario) -> bytes:
     rules = asdict(scenario.rules)
     for name in _IN_MINUTES:
         rules[name] = rules[name] / MINUTE if rules[name] % MINUTE else rules[name] // MINUTE
-    # Costs of the preset are left to it, so that changing the preset has its effect.
-    default = asdict(Costs())
-    costs = {
-        name: value
-        for name, value in asdict(scenario.costs).items()
-        if name not in SHUNTING_PRESETS["high"] or value != default[name]
-    }
     return tomli_w.dumps(
         {
             "format": FORMAT,
@@ -142,6 +164,6 @@ def dump_settings(scenario: Scenario) -> bytes:
             "timezone": scenario.day.zone,
             "synthetic": scenario.synthetic,
             "rules": rules,
-            "costs": {"shunting_preset": "standard"} | costs,
+            "costs": _costs_table(scenario.costs),
         }
     ).encode()

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 from rescheduler.formats.table import Faults, Row, words, write_table
 from rescheduler.railway.clock import clock
@@ -19,7 +20,7 @@ from rescheduler.railway.timetable import (
 
 _TRIPS = (
     *("trip", "train", "series", "from", "departure", "to", "arrival"),
-    *("demand_first", "demand_second", "families"),
+    *("demand_first", "demand_second", "families", "substitutes"),
 )
 _STOPS = ("trip", "station", "arrival", "departure", "stops")
 _CONNECTIONS = ("kind", "arrival", "departure", "arrival_2", "departure_2")
@@ -98,16 +99,20 @@ def _trip(row: Row, between: list[Call], network: Network, fleet: Fleet) -> Trip
             times.append(row.clock(column))
     with faults.at():
         demand = [row.whole("demand_first", 0), row.whole("demand_second", 0)]
-    families = frozenset(words(row.get("families").upper()))
+    families, substitutes = (frozenset(words(row.get(column).upper())) for column in _TRIPS[-2:])
     known = {kind.family for kind in fleet.types.values()}
-    if strange := families - known:
+    if strange := (families | substitutes) - known:
         faults.add("", unknown("family", min(strange), known))
+    if substitutes and not families:
+        message = "it has substitutes, but no families; name those that should run it"
+        faults.add("", InputError(message))
     faults.stop_if_any()
     first, last = (Call(code, time, time) for code, time in zip(codes, times, strict=True))
     names = row.text("trip"), row.label("train"), row.label("series")
     if not network.sections:
         return None
-    return route_trip(network, *names, [first, *between, last], (demand[0], demand[1]), families)
+    trip = route_trip(network, *names, [first, *between, last], (demand[0], demand[1]), families)
+    return replace(trip, substitutes=substitutes - families) if substitutes else trip
 
 
 def _connection(row: Row, trips: Mapping[str, Trip], network: Network) -> Connection:
@@ -141,7 +146,8 @@ def dump_timetable(timetable: Timetable, network: Network) -> dict[str, bytes]:
     trips = (
         (
             *(t.id, t.train, t.series, t.origin, clock(t.departure), t.destination),
-            *(clock(t.arrival), t.demand_first, t.demand_second, " ".join(sorted(t.families))),
+            *(clock(t.arrival), t.demand_first, t.demand_second),
+            *(" ".join(sorted(names)) for names in (t.families, t.substitutes)),
         )
         for t in timetable.trips.values()
     )
