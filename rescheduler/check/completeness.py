@@ -17,7 +17,7 @@ def check_readable(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     """Check that the plan's disruptions, delays, holds and pins make sense in the scenario."""
     day = scenario
     for k, item in enumerate(plan.disruptions):
-        if fault := _unreadable(day, item):
+        if (fault := _unreadable(day, item)) and not _names_special_run(scenario, plan, item):
             yield fault
             return
         if isinstance(item, ExtraTrain):
@@ -37,6 +37,14 @@ def check_readable(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     for name, late in plan.delays.items():
         if name not in day.timetable.trips or len(late) != len(day.timetable.trips[name].events):
             yield Violation(Rule.UNKNOWN_REFERENCE, f'the delays of "{name}" fit no trip')
+
+
+def _names_special_run(scenario: Scenario, plan: Plan, item: Disruption) -> bool:
+    """Whether a disruption makes sense once the trains that the plan adds are known."""
+    try:
+        return bool(plan.workings.runs) and not _unreadable(on_time(scenario, plan), item)
+    except InputError:
+        return False
 
 
 def _unreadable(day: Scenario, item: Disruption | Pin) -> Violation | None:

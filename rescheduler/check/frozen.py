@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from collections.abc import Set as AbstractSet
-from itertools import repeat
+from itertools import chain, islice, repeat
 from math import inf
 
 from rescheduler.check.notice import FindImpossible, excused, second_report
@@ -46,6 +46,7 @@ def check_frozen(
             released |= excused(claimed - released, plan, previous, find_impossible)
         yield from _formations(scenario, plan, previous, now, released) if released else changed
     yield from _times(scenario, plan, previous, now)
+    yield from _workings(scenario, plan, previous, now)
     yield from _moves(plan, previous, now)
     yield from _yards(plan, previous, now)
 
@@ -55,6 +56,7 @@ def _formations(
 ) -> Iterator[Violation]:
     """Notice binds neither the `released` trips, nor a trip whose units are kept from it."""
     fetched = {move.trip for move in previous.moves if move.kind.from_yard and move.time < now}
+    ways_back = {run.trip for run in plan.workings.runs if run.after}
     stranded: set[str] = set()
     trips = scenario.timetable.trips
     changed = [trips[name] for name in changed_formations(plan, previous) if name in trips]
@@ -68,9 +70,9 @@ def _formations(
         if trip.departure > last:
             break
         was = previous.units(trip.id)
-        due = trip.id in fetched or (
-            trip.departure < now + scenario.rules.notice and trip.id not in released
-        )
+        # A train that goes back does so without notice.
+        free = trip.id in released or (trip.id in ways_back and not was)
+        due = trip.id in fetched or (trip.departure < now + scenario.rules.notice and not free)
         if trip.departure >= now and (not due or trip.id in plan.blocked or stranded & set(was)):
             stranded.update(was)
         elif plan.units(trip.id) != was:
@@ -90,6 +92,39 @@ def _times(scenario: Scenario, plan: Plan, previous: Plan, now: int) -> Iterator
         if any(new != old and min(time, time - new + old) < now for time, new, old in late):
             message = f"the times of {trip} before {clock(now)} are past, and cannot change"
             yield Violation(Rule.PAST_CHANGED, message, trip.origin, trip.departure, (name,))
+
+
+def _workings(scenario: Scenario, plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:
+    """Check the special runs and the parts of trips that only the previous plan has."""
+    if plan.workings == previous.workings:
+        return
+    for run in previous.workings.runs:
+        first = run.stops[0]
+        leaves = first.departure + previous.delays.get(run.trip, (0,))[0]
+        if leaves < now and previous.units(run.trip) and run not in plan.workings.runs:
+            message = f"{run.train} had left {first.station} at {clock(now)}, and cannot be undone"
+            yield Violation(Rule.PAST_CHANGED, message, first.station, leaves)
+    begins: dict[str, tuple[str, int]] = {}
+    """For each part, the trip that has it in this plan, and the call at which it begins there."""
+    for division in previous.workings.divisions:
+        if division in plan.workings.divisions:
+            continue
+        name, offset = begins.get(division.trip, (division.trip, 0))
+        begins[division.rest] = name, offset + division.call
+        if not (trip := scenario.timetable.trips.get(name)):
+            continue
+        first_event = min(2 * (offset + division.call), len(trip.events) - 1)
+        ours = islice(chain(plan.delays.get(name, ()), repeat(0)), first_event, None)
+        theirs = previous.delays.get(division.rest) or repeat(0)
+        past = [
+            new == old
+            for time, new, old in zip(trip.events[first_event:], ours, theirs, strict=False)
+            if min(time, time - new + old) < now
+        ]
+        if past and not (all(past) and plan.units(name) == previous.units(division.rest)):
+            message = f"what became of {trip} at {division.station} is past, and cannot change"
+            time = trip.events[first_event]
+            yield Violation(Rule.PAST_CHANGED, message, division.station, time, (name,))
 
 
 def _moves(plan: Plan, previous: Plan, now: int) -> Iterator[Violation]:

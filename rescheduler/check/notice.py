@@ -29,6 +29,8 @@ def carried_on(scenario: Scenario, plan: Plan, disruptions: News, delays: Delays
     if all(isinstance(d, Blockage) for d in news) and delays == plan.delays:
         return None
     trips = amended(scenario, disruptions, {}, plan.workings).timetable.trips.keys()
+    if not delays.keys() <= trips:
+        delays = {trip: late for trip, late in delays.items() if trip in trips}
     unplanned = dict.fromkeys(trips - plan.formations.keys() - plan.blocked, ())
     formations = {**plan.formations, **unplanned} if unplanned else plan.formations
     return replace(plan, formations=formations, disruptions=disruptions, delays=delays, pins=())

@@ -34,6 +34,7 @@ from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.railway.workings import NO_WORKINGS, StrandedTrain, Workings
 from rescheduler.railway.yard.station_day import shut_in
 from rescheduler.traffic.past import Past
+from rescheduler.traffic.stages import restarted_trips
 from rescheduler.traffic.turning import Links, TurningRules, relink
 
 
@@ -155,6 +156,8 @@ class Problem:
             pinned=tuple(pair for forbid, pair in turns if not forbid),
             forbidden=forbidden,
             by_pair=bool(forbidden or self.scenario.costs.turn_pattern),
+            ended=self.workings.last_trips,
+            restarted=restarted_trips(self.scenario.timetable, self.workings),
         )
 
     @cached_property

@@ -13,7 +13,7 @@ from rescheduler.railway.clock import DAWN, DAY, DAY_END, MINUTE, Window, clock
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.fleet import Fleet
 from rescheduler.railway.network import Network
-from rescheduler.railway.timetable import Call, Timetable, Trip, route_trip
+from rescheduler.railway.timetable import Call, Timetable, Trip, natural, route_trip
 
 ALL_TRAINS = "all"
 """In `let_clear`, every train that is past its last turning station."""
@@ -114,6 +114,21 @@ class _OnLine:
         return way if way[0] == self.from_station else way[::-1]
 
 
+def _trains_let_clear(names: tuple[str, ...], timetable: Timetable) -> tuple[str, ...]:
+    """The trains in one order and each once, or `ALL_TRAINS` alone."""
+    trains = {name.strip() for name in names}
+    everyone = {name for name in trains if name.casefold() == ALL_TRAINS}
+    for train in sorted(trains - everyone):
+        timetable.of_train(train)
+    return (ALL_TRAINS,) if everyone else tuple(sorted(trains, key=natural))
+
+
+def _told_to_clear(trains: tuple[str, ...]) -> str:
+    if not trains:
+        return ""
+    return f", letting {'all trains' if ALL_TRAINS in trains else ' and '.join(trains)} clear"
+
+
 @dataclass(frozen=True)
 class Blockage(Lasting, _OnLine):
     """No train may enter the line between two stations, or only a few."""
@@ -136,17 +151,48 @@ class Blockage(Lasting, _OnLine):
         if not 0 <= self.trains_per_hour <= 60:
             raise InputError(f"trains an hour must be from 0 to 60, not {self.trains_per_hour}")
         one, other = self.ends(network)
-        return replace(self, from_station=one, to_station=other)
+        found = replace(self, from_station=one, to_station=other)
+        return replace(
+            found,
+            obstruction=found._obstruction_on(network),
+            let_clear=_trains_let_clear(self.let_clear, timetable),
+        )
+
+    def _obstruction_on(self, network: Network) -> tuple[str, ...]:
+        """The codes of the obstruction's stations, in the order of the line."""
+        codes, line = (
+            [network.station(text).code for text in self.obstruction],
+            self.stretch(network),
+        )
+        if codes and (len(codes) != 2 or codes[0] == codes[1]):
+            raise InputError(
+                f"an obstruction lies between two different stations, not {'-'.join(codes)}"
+            )
+        if outside := [code for code in codes if code not in line]:
+            raise InputError(
+                f"the obstruction must lie within the blocked line, {'-'.join(line)}, "
+                f"and {outside[0]} does not"
+            )
+        return tuple(sorted(codes, key=line.index))
+
+    @property
+    def spares_trains_under_way(self) -> bool:
+        """Whether every train that is too far to be cut drives on, and so none is stranded."""
+        return bool(self.trains_per_hour) or ALL_TRAINS in self.let_clear
 
     def _content(self) -> Disruption:
         ends = self.from_station, self.to_station
         one, other = ends if self.one_way else sorted(ends)
-        return Lasting._content(replace(self, from_station=one, to_station=other))
+        place = tuple(sorted(self.obstruction))
+        return Lasting._content(
+            replace(self, from_station=one, to_station=other, obstruction=place)
+        )
 
     def __str__(self) -> str:
         line = f"{self.from_station}{'>' if self.one_way else '-'}{self.to_station}"
         left = f" to {self.trains_per_hour} trains an hour" if self.trains_per_hour else ""
-        return f"{line} blocked{left} {self.period}"
+        place = f", obstructed at {'-'.join(self.obstruction)}" if self.obstruction else ""
+        return f"{line} blocked{left} {self.period}{place}{_told_to_clear(self.let_clear)}"
 
 
 @dataclass(frozen=True)
@@ -161,10 +207,16 @@ class ClosedStation(Lasting):
     """The trains under way that drive on through the station, or `ALL_TRAINS` alone."""
 
     def resolve(self, network: Network, fleet: Fleet, timetable: Timetable) -> Self:
-        return replace(self, station=network.station(self.station).code)
+        code = network.station(self.station).code
+        return replace(self, station=code, let_clear=_trains_let_clear(self.let_clear, timetable))
+
+    @property
+    def spares_trains_under_way(self) -> bool:
+        """Whether every train that is too far to be cut drives on, and so none is stranded."""
+        return ALL_TRAINS in self.let_clear
 
     def __str__(self) -> str:
-        return f"{self.station} closed {self.period}"
+        return f"{self.station} closed {self.period}{_told_to_clear(self.let_clear)}"
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,11 @@ class Workings:
     """The trips after which a train ends, although the timetable has it run on."""
     runs: tuple[SpecialRun, ...] = ()
 
+    @property
+    def last_trips(self) -> frozenset[str]:
+        """The trips with which trains end early: those with an ending, and the ways back."""
+        return frozenset((*self.endings, *(run.trip for run in self.runs if run.after)))
+
     def __bool__(self) -> bool:
         return bool(self.divisions or self.endings or self.runs)
 

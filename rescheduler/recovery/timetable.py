@@ -4,7 +4,7 @@ from collections.abc import Set as AbstractSet
 
 from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
-from rescheduler.railway.amended import amended
+from rescheduler.railway.amended import Delays, amended
 from rescheduler.railway.disruption import out_of_service
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
@@ -12,12 +12,7 @@ from rescheduler.traffic.cuts import cut_trains
 from rescheduler.traffic.delays import Pair, spread
 from rescheduler.traffic.intake import DisruptionState
 from rescheduler.traffic.past import announced_changes, freeze
-
-
-def _lost(scenario: Scenario, in_force: Plan, state: DisruptionState) -> set[str]:
-    """The blocked trips that should have left by now."""
-    trips = amended(scenario, state.disruptions, in_force.delays, in_force.workings).timetable.trips
-    return {trip for trip in in_force.blocked if trips[trip].departure < state.now}
+from rescheduler.traffic.stranding import Orders
 
 
 def amended_problem(
@@ -26,43 +21,55 @@ def amended_problem(
     state: DisruptionState,
     waiting: AbstractSet[Pair] = frozenset(),
 ) -> Problem:
-    """The reference plan, what has already happened, and all disruptions in force."""
-    now, disruptions = state.now, state.disruptions
-    published = amended(scenario, disruptions, {}, in_force.workings)
-    lost = _lost(scenario, in_force, state)
+    """The reference plan, what has already happened, and all disruptions in force.
 
-    # Times decide which trains are cut, and a train that is cut passes on no delay.
-    delays, waits = spread(published, in_force, disruptions, now, waiting, lost)
-    if delays:
-        cut = cut_trains(
-            amended(scenario, disruptions, delays, in_force.workings), disruptions, lost
-        ).blocked
-        if cut - lost:
-            of_blocked = {trip: late for trip, late in delays.items() if trip in cut}
-            delays, waits = spread(published, in_force, disruptions, now, waiting, cut)
-            delays, lost = {**delays, **of_blocked}, set(cut)
-    day = amended(scenario, disruptions, delays, in_force.workings)
-    released = checker_of(scenario).impossible_trips(in_force, disruptions, delays)
+    Times decide which trains are cut or stranded. A train that is cut passes on no delay, and one
+    that waits does, so the two are worked out in turn until nothing changes. A cut or an order is
+    never taken back on the way, so that comes to an end.
+    """
+    now, disruptions = state.now, state.disruptions
+    orders = Orders(scenario, in_force, state, waiting)
+    cut_at: dict[str, tuple[int, ...]] = {}
+    """The trips that are cut, each with the delays by which it was, if any."""
+    too_late: set[str] = set()
     while True:
-        cuts = cut_trains(day, disruptions, lost)
-        past = freeze(
-            day, in_force, cuts.blocked, now, released, out_of_service(disruptions, now).keys()
+        lost = orders.lost() | cut_at.keys()
+        delays, waits = spread(
+            orders.published, orders.draft, disruptions, now, orders.waiting, lost
         )
-        if not (too_late := in_force.blocked & past.formations.keys()):
+        delays = _with_times_of_cuts(delays, cut_at)
+        day = amended(scenario, disruptions, delays, orders.draft.workings)
+        cuts = cut_trains(day, disruptions, lost | too_late, now)
+        if orders.divide(day, cuts):
+            continue
+        undecided = orders.give(day, cuts)
+        if undecided is not None or (delays and cuts.blocked - lost):
+            newly_cut = cuts.blocked.difference(lost, undecided or ())
+            cut_at |= {trip: delays.get(trip, ()) for trip in newly_cut}
+            continue
+        before = orders.in_force()
+        released = checker_of(scenario).impossible_trips(before, disruptions, delays)
+        failed = out_of_service(disruptions, now).keys()
+        past = freeze(day, before, cuts.blocked, now, released, failed)
+        if not (unrestored := before.blocked & past.formations.keys()):
             break
-        lost |= too_late
+        too_late |= unrestored
     return Problem(
         day,
-        in_force=in_force,
+        in_force=before,
         now=now,
         disruptions=disruptions,
         blocked=cuts.blocked,
         past=past,
-        announced=announced_changes(day, in_force, now),
-        pins=state.pins,
+        announced=announced_changes(day, before, now),
+        pins=orders.draft.pins,
         delays=delays,
         waits=waits,
-        released=released | in_force.released,
-        workings=in_force.workings,
-        stranded=in_force.stranded,
+        released=released | before.released,
+        workings=orders.draft.workings,
+        stranded=orders.stranded(day, cuts),
     )
+
+
+def _with_times_of_cuts(delays: Delays, cut_at: Delays) -> Delays:
+    return {trip: late for trip, late in {**delays, **cut_at}.items() if late}

@@ -52,6 +52,11 @@ def holds_from(plan: Plan, now: int) -> dict[str, int]:
     return {trip: time for trip, time in plan.holds.items() if time >= now}
 
 
+def soonest(scenario: Scenario, now: int) -> int:
+    """The first time to which a late event can still be brought forward."""
+    return now + max(scenario.rules.notice, LEAST_NOTICE)
+
+
 def spread(
     scenario: Scenario,
     plan: Plan,
@@ -87,8 +92,19 @@ def spread(
                 assert_never(d)
     for name, time in plan.holds.items():
         propagation.push(scenario.timetable.trips[name], 0, time)
+    for stranded in plan.stranded:
+        if stranded.until is not None:
+            propagation.push(
+                scenario.timetable.trips[stranded.trip], stranded.event, stranded.until
+            )
     propagation.keep_headways()
     return propagation.delays(), frozenset(propagation.waited)
+
+
+def least_running_time(scenario: Scenario, trip: str, hop: int) -> int:
+    """The time in which a late train runs one section of its trip. `scenario` has no delays."""
+    rules, events = scenario.rules, scenario.timetable.trips[trip].events
+    return _least_steps(events, rules.supplement, rules.min_dwell)[2 * hop]
 
 
 @lru_cache(maxsize=4096)
@@ -114,11 +130,11 @@ class _Propagation:
         self._scenario, self._trips = scenario, scenario.timetable.trips
         self._plan, self._now, self._not_running = plan, now, not_running
         self._waiting = waiting
+        self._going_back = {run.after for run in plan.workings.runs}
         self.waited: set[Pair] = set()
         self._times: dict[str, list[int]] = {}
         self._moved: list[tuple[int, str, int]] = []
         self._queued: dict[str, set[int]] = defaultdict(set)
-        soonest = now + max(scenario.rules.notice, LEAST_NOTICE)
         self._over: dict[str, tuple[int, ...]] = {}
         """Trips that arrived too long ago to hold up anything."""
         stations = scenario.network.stations.values()
@@ -132,7 +148,7 @@ class _Propagation:
             self._worst = max(self._worst, *late)
             pairs = zip(self._trips[name].events, late, strict=True)
             # A trip that does not run keeps the times by which it was cut.
-            latest = 2 * DAY_END if name in not_running else soonest
+            latest = 2 * DAY_END if name in not_running else soonest(scenario, now)
             self._times[name] = [max(time, min(time + delay, latest)) for time, delay in pairs]
         for name, times in list(self._times.items()):
             trip = self._trips[name]
@@ -223,6 +239,8 @@ class _Propagation:
             return
         station = self._scenario.network.stations[trip.destination]
         least = max(self._scenario.rules.min_dwell, station.coupling_time)
+        if trip.id in self._going_back:
+            least = max(least, station.min_turn)
         for name in connection.departures:
             yield self._trips[name], min(least, self._trips[name].departure - trip.arrival)
 

@@ -132,6 +132,8 @@ def _settled_trips(
                 and plan.before[trip.id].arrivals[0] in settled
             )
         )
+        # A trip that the plan has never had, such as a way back, has no units to keep.
+        due &= trip.id in plan.formations or trip.id in plan.blocked
         if due and trip.id not in blocked and free_units.isdisjoint(units):
             settled[trip.id] = units
         else:

@@ -35,6 +35,9 @@ class TurningRules:
     forbidden: AbstractSet[tuple[str, str]] = frozenset()
     by_pair: bool = False
     """Whether the model keeps a pool for each pair of trains, and not for each station."""
+    ended: AbstractSet[str] = frozenset()
+    """The last trips of stranded trains. They count as cut, like the `restarted` ones."""
+    restarted: AbstractSet[str] = frozenset()
 
 
 def relink(
@@ -82,13 +85,15 @@ def relink(
         trip
         for trip in in_order
         if trip.id in free_in and stations[trip.destination].turn
-        if (onward := timetable.after.get(trip.id)) and lost.intersection(onward.departures)
+        if trip.id in rules.ended
+        or ((onward := timetable.after.get(trip.id)) and lost.intersection(onward.departures))
     ]
     cut_out = [
         trip
         for trip in in_order
         if trip.id in free_out and stations[trip.origin].turn
-        if (feed := timetable.before.get(trip.id)) and lost.intersection(feed.arrivals)
+        if trip.id in rules.restarted
+        or ((feed := timetable.before.get(trip.id)) and lost.intersection(feed.arrivals))
     ]
     measure = standard_measure(scenario, cut_in, cut_out)
     connections += [c for c in measure if _can_turn(scenario, c, rules)]

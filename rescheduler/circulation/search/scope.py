@@ -90,6 +90,8 @@ class Scopes:
             if move.time >= problem.now
             if move.time > move.latest or stations[move.station].bans or move.station in troubled
         )
+        trips.update(division.trip for division in problem.workings.divisions)
+        trips.update(set(problem.workings.endings) ^ set(plan.workings.endings))
         # Extra trains are in no circuit, so the trips of each are taken up together.
         trips.update(timetable.changed - self._circuits.keys())
         return self._of(trips)

@@ -1,0 +1,317 @@
+"""A stranded train is under way towards a closure. It ends, goes back or waits.
+
+It ends at the last turning station before the closure, if it still has one ahead. Otherwise it
+waits, unless the wait is long and its way back is open. After a long wait it ends as soon as it
+can, so that the rest of its run need not be late.
+"""
+
+from collections.abc import Iterable, Iterator
+from collections.abc import Set as AbstractSet
+from dataclasses import replace
+from itertools import count, pairwise
+
+from rescheduler.railway.amended import amended
+from rescheduler.railway.disruption import Blockage, ClosedStation
+from rescheduler.railway.division import divided
+from rescheduler.railway.plan import Plan
+from rescheduler.railway.scenario import Scenario
+from rescheduler.railway.timetable import Trip
+from rescheduler.railway.workings import Division, StrandedAction, StrandedTrain
+from rescheduler.traffic.closures import BarredEvent
+from rescheduler.traffic.cuts import BarredStage, Cuts
+from rescheduler.traffic.delays import Pair, least_running_time, soonest
+from rescheduler.traffic.intake import DisruptionState
+from rescheduler.traffic.stages import (
+    Place,
+    Stage,
+    feeders_of,
+    onward_of,
+    places_of,
+    rest_of_run,
+    stage_of,
+)
+from rescheduler.traffic.way_back import WaysBack
+
+
+class Orders:
+    """The workings and the waits that the closures call for, while one solve works them out.
+
+    Waits and endings that are still to come are decided anew. Divisions and ways back stay.
+    """
+
+    def __init__(
+        self, scenario: Scenario, in_force: Plan, state: DisruptionState, waiting: AbstractSet[Pair]
+    ) -> None:
+        self._scenario, self._in_force = scenario, in_force
+        self._disruptions, self._now = state.disruptions, state.now
+        self.draft = replace(in_force, waits=frozenset(waiting), pins=state.pins)
+        """The plan in force, with the workings and the stranded trains decided so far."""
+        if in_force.stranded:
+            self.draft = replace(self.draft, stranded=tuple(self._still_held()))
+        if in_force.workings.endings:
+            self._set_endings(self._settled_endings())
+        self._end_after_long_waits()
+
+    @property
+    def published(self) -> Scenario:
+        """The day with the workings so far, and without delays."""
+        return amended(self._scenario, self._disruptions, {}, self.draft.workings)
+
+    @property
+    def waiting(self) -> frozenset[Pair]:
+        """The turnarounds that wait for late stock, in terms of the divided trips."""
+        return self.draft.waits
+
+    def in_force(self) -> Plan:
+        """The plan in force, in terms of the divided trips."""
+        return divided(self._in_force, self.draft.workings.divisions)
+
+    def lost(self) -> set[str]:
+        """The blocked trips that should have left by now, or whose train has gone back."""
+        day, plan = self.published, self.draft
+        trips, stations = day.timetable.trips, day.network.stations
+        lost = {name for name in plan.blocked if self._leaves(trips[name]) < self._now}
+        for code in {trips[run.after].destination for run in plan.workings.runs if run.after}:
+            for trip in (trips[passage.trip] for passage in day.timetable.passages(code)):
+                if not stations[trip.origin].turn and trip.id not in day.timetable.before:
+                    lost.update(own.id for own in stage_of(day, trip))
+        return lost
+
+    def divide(self, day: Scenario, cuts: Cuts) -> bool:
+        """Divide trips at turning stations, so that less has to be cut. False if none can be."""
+        moving = self._moving(cuts)
+        later = _later_trips(day, moving)
+        places = [
+            place
+            for barred in cuts.kept_out
+            if barred.stage[0].id not in later
+            for place in self._stops_beside(day, barred)
+        ]
+        for stage, events in moving:
+            ahead = self._ahead(stage, events[0])
+            places += [p for p in ahead if day.network.stations[p.call.station].turn][-1:]
+        return self._divide_at(places)
+
+    def give(self, day: Scenario, cuts: Cuts) -> set[str] | None:
+        """Have the trains that cannot end go back or wait. None if there was no order to give.
+
+        Returns their later trips, whose times are not known until the waits have been passed on.
+        """
+        moving, before = self._moving(cuts), self.draft
+        ways_back = WaysBack(day, self.published, cuts.blocked, self._disruptions, self._now)
+        for stage, events in moving:
+            wait = self._wait(stage, events[0])
+            is_long = events[0].until - max(self._now, wait.time) > day.rules.longest_wait
+            if not (is_long and self._send_back(ways_back, stage, events[0])):
+                self._record(wait)
+        if self.draft is before:
+            return None
+        self._end_after_long_waits()
+        return _later_trips(day, moving)
+
+    def stranded(self, day: Scenario, cuts: Cuts) -> tuple[StrandedTrain, ...]:
+        """The day's stranded trains, once no event is barred any more."""
+        trips, blocked = day.timetable.trips, cuts.blocked
+        found = {}
+        for own in (*self._newly_ending(day, cuts), *self.draft.stranded):
+            runs_on = any(t.id not in blocked for t in onward_of(day.timetable, own.trip))
+            if own.trip in blocked or (own.action is StrandedAction.ENDS and runs_on):
+                continue
+            time = trips[own.trip].arrival if own.until is None else own.time
+            found[own.trip, own.action, own.event] = replace(own, time=time)
+        return tuple(sorted(found.values(), key=lambda own: (own.time, own.trip, own.event)))
+
+    def _leaves(self, published: Trip) -> int:
+        """When a trip leaves in the plan in force."""
+        return published.departure + self.draft.delays.get(published.id, (0,))[0]
+
+    def _still_held(self) -> Iterator[StrandedTrain]:
+        """The stranded trains, each waiting no longer than has been announced for certain."""
+        trips, certain = self.published.timetable.trips, soonest(self._scenario, self._now)
+        for own in self.draft.stranded:
+            if own.until is None or own.until <= certain:
+                yield own
+            elif certain > max(own.time, trips[own.trip].events[own.event]):
+                yield replace(own, until=certain)
+
+    def _settled_endings(self) -> list[str]:
+        """The endings in force that it is too late to take back."""
+        plan, now = self.draft, self._now
+        unended = replace(plan.workings, endings=())
+        timetable = amended(self._scenario, self._disruptions, {}, unended).timetable
+        fixed = {run.after for run in plan.workings.runs} | self._fetched()
+        return [
+            name
+            for name in plan.workings.endings
+            if name in fixed
+            or timetable.trips[name].arrival + plan.delays.get(name, (0,))[-1] < now
+            or any(
+                onward.id in fixed or self._leaves(onward) < now + self._scenario.rules.notice
+                for onward in onward_of(timetable, name)
+            )
+        ]
+
+    def _fetched(self) -> set[str]:
+        return {m.trip for m in self.draft.moves if m.time < self._now and m.kind.from_yard}
+
+    def _set_endings(self, endings: Iterable[str]) -> None:
+        workings = replace(self.draft.workings, endings=tuple(sorted(set(endings))))
+        if workings != self.draft.workings:
+            # The same object lets what has been derived from it be used again.
+            same = workings == self._in_force.workings
+            self.draft = replace(self.draft, workings=self._in_force.workings if same else workings)
+
+    def _end_after_long_waits(self) -> None:
+        """End each train that waits long at the next turning station where it stops."""
+        longest = self._scenario.rules.longest_wait
+        waits = [w for w in self.draft.stranded if w.until and w.until - w.time > longest]
+        day, fetched = self.published, self._fetched() if waits else set()
+        places = []
+        for wait in waits:
+            trip = day.timetable.trips[wait.trip]
+            ahead = places_of(stage_of(day, trip))
+            for place in ahead[ahead.index(Place(trip, wait.event // 2 + 1)) :]:
+                if place.call.stops and day.network.stations[place.call.station].turn:
+                    if self._can_end(day, place, fetched):
+                        places.append(place)
+                    break
+        self._end_at(places)
+
+    def _can_end(self, day: Scenario, place: Place, fetched: AbstractSet[str]) -> bool:
+        """Whether a train is still to run on from a place, and has had no units fetched there."""
+        if not place.is_end:
+            late = self.draft.delays.get(place.trip.id)
+            return place.call.departure + (late[2 * place.position] if late else 0) >= self._now
+        onward = onward_of(day.timetable, place.trip.id)
+        return bool(onward) and all(
+            trip.id not in fetched and self._leaves(trip) >= self._now for trip in onward
+        )
+
+    def _end_at(self, places: list[Place]) -> None:
+        places = list({place.trip.id: place for place in places}.values())
+        self._divide_at(places)
+        self._set_endings([*self.draft.workings.endings, *(place.trip.id for place in places)])
+
+    def _divide_at(self, places: Iterable[Place]) -> bool:
+        """Divide trips at those of these places that are not their ends. False if all are."""
+        inner = {(p.trip.id, p.position, p.call.station) for p in places if not p.is_end}
+        taken = set(self.published.timetable.trips) if inner else set()
+        divisions = []
+        # From the far end of a trip backwards, so that each place is still in the first part.
+        for trip, index, station in sorted(inner, reverse=True):
+            plain = f"{trip.partition('~')[0]}~{station}"
+            names = (plain + f"~{k}" * (k > 1) for k in count(1))
+            taken.add(rest := next(name for name in names if name not in taken))
+            divisions.append(Division(trip, station, index, rest))
+        self.draft = divided(self.draft, divisions)
+        return bool(divisions)
+
+    def _moving(self, cuts: Cuts) -> list[BarredStage]:
+        """The stages under way that have a train, and were not cancelled."""
+        return [barred for barred in cuts.under_way if self.draft.units(barred.stage[0].id)]
+
+    def _stops_beside(self, day: Scenario, barred: BarredStage) -> Iterator[Place]:
+        """The stops at turning stations that bound the parts of a stage with barred events."""
+        places = places_of(barred.stage)
+        stops = [
+            k
+            for k, place in enumerate(places)
+            if place.call.stops and day.network.stations[place.call.station].turn
+        ]
+        for own in barred.events:
+            hop = places.index(Place(own.trip, own.event // 2 + 1))
+            bounds = [k for k in stops if k < hop][-1:] + [k for k in stops if k >= hop][:1]
+            yield from (places[k] for k in bounds)
+
+    def _ahead(self, stage: Stage, barred: BarredEvent) -> list[Place]:
+        """The places before a barred event that the train has yet to leave."""
+        places = places_of(stage)
+        last = places.index(Place(barred.trip, barred.event // 2 + 1))
+        special = {run.trip for run in self.draft.workings.runs}
+        return [
+            place
+            for place, following in pairwise(places[: last + 1])
+            if following.left_previous >= self._now and following.trip.id not in special
+        ]
+
+    def _wait(self, stage: Stage, barred: BarredEvent) -> StrandedTrain:
+        """The wait that keeps a train out. Before a closed station, it waits at the one before."""
+        trip, event, until = barred.trip, barred.event, barred.until
+        if event % 2 and trip.events[event - 1] >= self._now:
+            event, until = (
+                event - 1,
+                until - least_running_time(self.published, trip.id, event // 2),
+            )
+        if event % 2:
+            time = trip.events[event]
+        else:
+            time = trip.events[event - 1] if event else stage[stage.index(trip) - 1].arrival
+        earlier = (own for own in self.draft.stranded if _is_wait_at(own, trip.id, event))
+        time = min([time, *(own.time for own in earlier if event % 2)])
+        station = trip.calls[(event + 1) // 2].station
+        return StrandedTrain(
+            trip.id, trip.train, station, StrandedAction.WAITS, time, barred.cause.id, event, until
+        )
+
+    def _record(self, wait: StrandedTrain) -> None:
+        same = [own for own in self.draft.stranded if _is_wait_at(own, wait.trip, wait.event)]
+        # A train cannot be made to wait beyond the last time of the day, however often it is told.
+        if all((own.until or 0) < (wait.until or 0) for own in same):
+            others = (own for own in self.draft.stranded if own not in same)
+            self.draft = replace(self.draft, stranded=(*others, wait))
+
+    def _send_back(self, ways_back: WaysBack, stage: Stage, barred: BarredEvent) -> bool:
+        """Reverse a train at its last stop, or else as soon as it can. False if it cannot."""
+        ahead = self._ahead(stage, barred)
+        stops = [place for place in ahead if place.call.stops]
+        for place in (*reversed(stops), *(place for place in ahead if not place.call.stops)):
+            if run := ways_back.from_place(stage, place):
+                self._end_at([place])
+                trip, call = place.trip, place.call
+                order = StrandedTrain(
+                    trip.id,
+                    trip.train,
+                    call.station,
+                    StrandedAction.GOES_BACK,
+                    call.arrival,
+                    barred.cause.id,
+                )
+                workings = replace(self.draft.workings, runs=(*self.draft.workings.runs, run))
+                stranded = (*self.draft.stranded, order)
+                self.draft = replace(self.draft, workings=workings, stranded=stranded)
+                return True
+        return False
+
+    def _newly_ending(self, day: Scenario, cuts: Cuts) -> Iterator[StrandedTrain]:
+        """The trains under way that this solve cuts at a turning station ahead of them."""
+        timetable, blocked = day.timetable, cuts.blocked
+
+        def is_under_way(trip: Trip) -> bool:
+            if trip.id in blocked or not self.draft.units(trip.id):
+                return False
+            return trip.departure < self._now or any(
+                map(is_under_way, feeders_of(timetable, trip.id))
+            )
+
+        for name, cause in cuts.causes.items():
+            is_closure = (
+                isinstance(cause, Blockage | ClosedStation) and not cause.spares_trains_under_way
+            )
+            if cause and is_closure and name not in self.draft.blocked:
+                for trip in filter(is_under_way, feeders_of(timetable, name)):
+                    yield StrandedTrain(
+                        trip.id,
+                        trip.train,
+                        trip.destination,
+                        StrandedAction.ENDS,
+                        trip.arrival,
+                        cause.id,
+                    )
+
+
+def _is_wait_at(own: StrandedTrain, trip: str, event: int) -> bool:
+    return (own.action, own.trip, own.event) == (StrandedAction.WAITS, trip, event)
+
+
+def _later_trips(day: Scenario, moving: Iterable[BarredStage]) -> set[str]:
+    return {trip.id for stage, _ in moving for trip in rest_of_run(day.timetable, stage[-1].id)}
