@@ -51,7 +51,7 @@ def _order(
             if old and old.until is not None and until <= plans.now < old.until:
                 text = f"may go on again from {here} at {clock(trip.events[own.event])}"
             else:
-                text = f"waits at {here} until {clock(until)}"
+                text = f"waits {'outside' if own.event % 2 else 'at'} {here} until {clock(until)}"
                 if old and old.until not in (None, until):
                     text += f" instead of {clock(old.until or 0)}"
             text += passed_on(retimed)

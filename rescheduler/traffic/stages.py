@@ -11,7 +11,7 @@ Stage = list[Trip]
 """After a stranded train has gone back, the stage that it leaves undone begins where it stood."""
 
 
-class Place(NamedTuple):
+class Waypoint(NamedTuple):
     """A station that a stage comes to, as a call of the trip that arrives there."""
 
     trip: Trip
@@ -31,9 +31,9 @@ class Place(NamedTuple):
         return self.trip.calls[self.position - 1].departure
 
 
-def places_of(stage: Stage) -> list[Place]:
+def waypoints_of(stage: Stage) -> list[Waypoint]:
     """Every station of a stage but its first, in order."""
-    return [Place(trip, k) for trip in stage for k in range(1, len(trip.calls))]
+    return [Waypoint(trip, k) for trip in stage for k in range(1, len(trip.calls))]
 
 
 def feeders_of(timetable: Timetable, trip: str) -> list[Trip]:

@@ -22,13 +22,13 @@ from rescheduler.traffic.cuts import BarredStage, Cuts
 from rescheduler.traffic.delays import Pair, least_running_time, soonest
 from rescheduler.traffic.intake import DisruptionState
 from rescheduler.traffic.stages import (
-    Place,
     Stage,
+    Waypoint,
     feeders_of,
     onward_of,
-    places_of,
     rest_of_run,
     stage_of,
+    waypoints_of,
 )
 from rescheduler.traffic.way_back import WaysBack
 
@@ -169,15 +169,15 @@ class Orders:
         places = []
         for wait in waits:
             trip = day.timetable.trips[wait.trip]
-            ahead = places_of(stage_of(day, trip))
-            for place in ahead[ahead.index(Place(trip, wait.event // 2 + 1)) :]:
+            ahead = waypoints_of(stage_of(day, trip))
+            for place in ahead[ahead.index(Waypoint(trip, wait.event // 2 + 1)) :]:
                 if place.call.stops and day.network.stations[place.call.station].turn:
                     if self._can_end(day, place, fetched):
                         places.append(place)
                     break
         self._end_at(places)
 
-    def _can_end(self, day: Scenario, place: Place, fetched: AbstractSet[str]) -> bool:
+    def _can_end(self, day: Scenario, place: Waypoint, fetched: AbstractSet[str]) -> bool:
         """Whether a train is still to run on from a place, and has had no units fetched there."""
         if not place.is_end:
             late = self.draft.delays.get(place.trip.id)
@@ -187,12 +187,12 @@ class Orders:
             trip.id not in fetched and self._leaves(trip) >= self._now for trip in onward
         )
 
-    def _end_at(self, places: list[Place]) -> None:
+    def _end_at(self, places: list[Waypoint]) -> None:
         places = list({place.trip.id: place for place in places}.values())
         self._divide_at(places)
         self._set_endings([*self.draft.workings.endings, *(place.trip.id for place in places)])
 
-    def _divide_at(self, places: Iterable[Place]) -> bool:
+    def _divide_at(self, places: Iterable[Waypoint]) -> bool:
         """Divide trips at those of these places that are not their ends. False if all are."""
         inner = {(p.trip.id, p.position, p.call.station) for p in places if not p.is_end}
         taken = set(self.published.timetable.trips) if inner else set()
@@ -210,23 +210,23 @@ class Orders:
         """The stages under way that have a train, and were not cancelled."""
         return [barred for barred in cuts.under_way if self.draft.units(barred.stage[0].id)]
 
-    def _stops_beside(self, day: Scenario, barred: BarredStage) -> Iterator[Place]:
+    def _stops_beside(self, day: Scenario, barred: BarredStage) -> Iterator[Waypoint]:
         """The stops at turning stations that bound the parts of a stage with barred events."""
-        places = places_of(barred.stage)
+        places = waypoints_of(barred.stage)
         stops = [
             k
             for k, place in enumerate(places)
             if place.call.stops and day.network.stations[place.call.station].turn
         ]
         for own in barred.events:
-            hop = places.index(Place(own.trip, own.event // 2 + 1))
+            hop = places.index(Waypoint(own.trip, own.event // 2 + 1))
             bounds = [k for k in stops if k < hop][-1:] + [k for k in stops if k >= hop][:1]
             yield from (places[k] for k in bounds)
 
-    def _ahead(self, stage: Stage, barred: BarredEvent) -> list[Place]:
+    def _ahead(self, stage: Stage, barred: BarredEvent) -> list[Waypoint]:
         """The places before a barred event that the train has yet to leave."""
-        places = places_of(stage)
-        last = places.index(Place(barred.trip, barred.event // 2 + 1))
+        places = waypoints_of(stage)
+        last = places.index(Waypoint(barred.trip, barred.event // 2 + 1))
         special = {run.trip for run in self.draft.workings.runs}
         return [
             place

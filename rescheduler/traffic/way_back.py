@@ -13,7 +13,7 @@ from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.workings import SpecialRun
 from rescheduler.traffic.closures import meets_closure
 from rescheduler.traffic.paths import EmptyPaths
-from rescheduler.traffic.stages import Place, Stage, places_of
+from rescheduler.traffic.stages import Stage, Waypoint, waypoints_of
 
 PATIENCE = 15 * MINUTE
 """How much later than it could a train may go back, for the sake of a gap between other trains."""
@@ -39,12 +39,12 @@ class WaysBack:
         # Whether a way is open depends on the train, so that is seen to afterwards.
         return EmptyPaths(self._day, self._blocked, ())
 
-    def from_place(self, stage: Stage, place: Place) -> SpecialRun | None:
+    def from_place(self, stage: Stage, place: Waypoint) -> SpecialRun | None:
         """The way back of a train that reverses at this place, if it is open to that train.
 
         It takes as long over each section as the train did when it came.
         """
-        network, places = self._day.network, places_of(stage)
+        network, places = self._day.network, waypoints_of(stage)
         codes, hops = [place.call.station], []
         for behind in reversed(places[: places.index(place) + 1]):
             codes.append(behind.trip.calls[behind.position - 1].station)
@@ -79,7 +79,7 @@ class WaysBack:
         self._taken.add(run.train)
         return run
 
-    def _names(self, place: Place) -> tuple[str, str]:
+    def _names(self, place: Waypoint) -> tuple[str, str]:
         """A trip id and a train number that nothing else has. Train 756 returns as 756R."""
         timetable = self._day.timetable
         for train in (place.trip.train + "R" * k for k in count(1)):
