@@ -111,8 +111,7 @@ class TrainSimulation:
         if told is None:
             return None
         trip = self.day.timetable.trips[order.trip]
-        first = next(d.trip for d in self.orders.workings.divisions if d.rest == trip.id)
-        if not (run := self.runs.get(first)) or not run.units:
+        if not (run := self.runs.get(self.orders.part_before(trip.id))) or not run.units:
             return None
         time = self.orders.after_waiting(trip.id, 0, max(run.times[-1], self.least_times(trip)[0]))
         if time + GRACE >= told:
@@ -172,24 +171,25 @@ class TrainSimulation:
             time = self.orders.after_waiting(trip.id, event, ready)
             ahead = 0 if time > ready else ahead
             here, there = trip.calls[event // 2 : event // 2 + 2]
-            if event % 2 == 0 and self.signals.guard(here.station, there.station):
-                train = self._approach(trip, times)
-                clear, cause = self.signals.clear_at(train, time)
+            if self.signals.guard(here.station, there.station):
+                train, arriving = self._approach(trip, times), event % 2 == 1
+                clear, cause = self.signals.clear_at(train, time, arriving)
                 # A train that meets a closure only by being early or late was not ordered into it.
-                if cause and self.signals.clear_at(train, time + ahead)[1]:
+                if cause and self.signals.clear_at(train, time + ahead, arriving)[1]:
+                    place = f"outside {there.station}" if arriving else f"at {here.station}"
                     self.stopped.setdefault(
                         trip.train,
-                        f"{trip} stands at {here.station} from {clock(time)} "
-                        f"to {clock(clear)}: {cause}",
+                        f"{trip} stands {place} from {clock(time)} to {clock(clear)}: {cause}",
                     )
                 time, ahead = clear, 0 if cause else ahead
-                self.signals.passed(train, time)
+                if not arriving:
+                    self.signals.passed(train, time)
             times.append(time)
         return times
 
     def _approach(self, trip: Trip, times: Sequence[int]) -> Approach:
-        """Describe a train whose trip has had events at these times, and is next to leave."""
-        event, stations = len(times), self.day.network.stations
+        """Describe a train at the next event of its trip, which has had events at these times."""
+        event, stations = len(times) // 2 * 2, self.day.network.stations
         here, there = trip.calls[event // 2 : event // 2 + 2]
         legs = [(trip, times)]
         while feeders := self._feeders(legs[-1][0]):

@@ -11,7 +11,7 @@ from rescheduler.api import Departure, Departures, Disruption
 from rescheduler.railway.amended import amended
 from rescheduler.railway.clock import DAWN, DAY_END, MINUTE
 from rescheduler.railway.scenario import Scenario
-from rescheduler.railway.workings import NO_WORKINGS, Division, StrandedTrain, Workings
+from rescheduler.railway.workings import NO_WORKINGS, Division, StrandedTrain
 
 GRACE = 5 * MINUTE
 """An order still reaches a train that left so long ago. The simulated trains never hinder each
@@ -63,7 +63,7 @@ class OrderBook:
 
     def day(self, scenario: Scenario, empty_runs: bool = True) -> Scenario:
         """Return the scenario with the trips that the orders name, at their published times."""
-        workings: Workings = self.workings
+        workings = self.workings
         if not empty_runs:
             workings = replace(workings, runs=tuple(run for run in workings.runs if run.after))
         return amended(scenario, self.disruptions, {}, workings)
@@ -78,6 +78,12 @@ class OrderBook:
     def divided_at(self, rest: str) -> int | None:
         """Return when a trip became one of its own, if it is the second part of a divided one."""
         return self._divided_at[self._point(rest, 0)] if rest in self._divisions else None
+
+    def part_before(self, rest: str) -> str:
+        """Return the part of a divided trip that ends where this one begins."""
+        whole, begins = self._point(rest, 0)
+        parts = ((self._point(name, 0), name) for name in (whole, *self._divisions))
+        return max((k, name) for (own, k), name in parts if own == whole and k < begins)[1]
 
     def after_waiting(self, trip: str, event: int, time: int) -> int:
         """Return when a train that is ready for an event at `time` is let go by its orders."""

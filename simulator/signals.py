@@ -1,7 +1,7 @@
 """The signals keep the simulated trains out of blocked sections and closed stations.
 
 They go by the ground truth, whatever the server orders, and share no code with its traffic rules or
-its checker. Signals stand at stations, so a train that is between two always reaches the next.
+its checker. A train that is between two stations reaches the next, unless that one is closed.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ class SectionRun(NamedTuple):
 
 @dataclass(frozen=True)
 class Approach:
-    """A train is about to leave a station for the next."""
+    """A train is about to leave a station for the next, or to arrive there."""
 
     train: str
     here: str
@@ -40,6 +40,12 @@ class Approach:
     """The train's way so far, the last section first."""
     set_out: int | None
     """When it began its run from a turning station. It is None if that run begins here."""
+
+
+def _spares_all(closure: Closure) -> bool:
+    """A line that some trains still get through strands none that it is too late to turn."""
+    partial = isinstance(closure, Blockage) and closure.trains_per_hour > 0
+    return partial or ALL_TRAINS in closure.let_clear
 
 
 class Signals:
@@ -65,12 +71,17 @@ class Signals:
         """Tell whether any closure of the day concerns this section, in this direction."""
         return (here, there) in self._guarding
 
-    def clear_at(self, train: Approach, time: int) -> tuple[int, Closure | None]:
-        """Return the first moment from `time` when the train may leave, and what first held it."""
-        cause = None
+    def clear_at(
+        self, train: Approach, time: int, arriving: bool = False
+    ) -> tuple[int, Closure | None]:
+        """Return the first moment from `time` when the train may go on, and what first held it.
+
+        It is to leave its station, or else `arriving` at the next.
+        """
+        cause, red_until = None, self._red_outside if arriving else self._red_until
         while True:
             for own in self._guarding[train.here, train.there]:
-                if (later := self._red_until(own, train, time)) > time:
+                if (later := red_until(own, train, time)) > time:
                     time, cause = later, cause or own
                     break
             else:
@@ -91,7 +102,7 @@ class Signals:
         if time not in closure.effect or self._is_let_clear(closure, train, time):
             return time
         on_line = self._on_line(closure, train)
-        if on_line and (closure.trains_per_hour or ALL_TRAINS in closure.let_clear):
+        if on_line and _spares_all(closure):
             return time
         if closure.trains_per_hour:
             return min(self._next_path(closure, train, time), closure.effect.stop)
@@ -99,7 +110,14 @@ class Signals:
             return time
         return closure.effect.stop
 
+    def _red_outside(self, closure: Closure, train: Approach, time: int) -> int:
+        is_closed = isinstance(closure, ClosedStation) and closure.station == train.there
+        if not is_closed or time not in closure.effect or train.train in closure.let_clear:
+            return time
+        return time if self._is_let_clear(closure, train, time) else closure.effect.stop
+
     def _at_station(self, closure: ClosedStation, train: Approach, time: int) -> int:
+        """A train does not set off for a closed station until it would find it open."""
         least, usual = (0, 0) if train.here == closure.station else train.running_times
         soonest = max(time + least, train.timetabled + usual)
         if soonest not in closure.window or time + usual not in closure.window:
@@ -111,10 +129,10 @@ class Signals:
 
     def _is_let_clear(self, closure: Closure, train: Approach, time: int) -> bool:
         """Tell whether the train had set out before anyone knew of a closure at this time."""
-        if ALL_TRAINS not in closure.let_clear or train.set_out is None:
+        if not _spares_all(closure) or train.set_out is None:
             return False
         # An order to let all trains clear is itself news, and frees those that stand waiting.
-        reports = (own for own in self._reports(closure) if ALL_TRAINS in own.let_clear)
+        reports = (own for own in self._reports(closure) if _spares_all(own))
         return not any(
             time in own.window and (own.known_at or 0) <= train.set_out for own in reports
         )
