@@ -77,7 +77,7 @@ def _parts(plan: Plan, trips: Sequence[Trip], stops: Sequence[FeedStop]) -> Iter
         if part and not (runs and reached == trip.origin):
             yield part
             part = []
-        reached = trip.destination
+        reached = "" if trip.id in plan.workings.endings else trip.destination
         for k, call in enumerate(trip.calls):
             onward = (n for n in range(at, len(stops)) if stops[n].station == call.station)
             if not call.stops or (found := next(onward, None)) is None:

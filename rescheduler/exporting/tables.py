@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from rescheduler.formats.table import write_table
 from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import MINUTE, clock
-from rescheduler.railway.measures import is_substitute, swapped_from
+from rescheduler.railway.measures import endings_after_waits, is_substitute, swapped_from
 from rescheduler.railway.plan import Move, Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
+from rescheduler.railway.workings import StrandedAction
 from rescheduler.railway.yard.station_day import as_trains, undone_moves
 
 FORMAT = 1
@@ -39,6 +40,7 @@ class _Measures:
     def __init__(self, day: Scenario, plan: Plan) -> None:
         self._day, self._plan = day, plan
         self._workings = {own.trip: str(own.action) for own in plan.stranded}
+        self._workings |= dict.fromkeys(endings_after_waits(plan), StrandedAction.ENDS)
         self._workings |= {
             r.trip: "way_back" if r.after else "empty_run" for r in plan.workings.runs
         }

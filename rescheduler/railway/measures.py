@@ -1,8 +1,14 @@
-"""These functions find the substitutes and swaps of a plan, which it does not record as such."""
+"""These functions find the measures and orders that a plan has, but does not record as such."""
 
 from rescheduler.railway.fleet import Fleet
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.timetable import Timetable, Trip
+
+
+def endings_after_waits(plan: Plan) -> list[str]:
+    """The trips after which a train ends because it has waited long, and not at a closure."""
+    ordered = {own.trip for own in plan.stranded if own.until is None}
+    return [name for name in plan.workings.endings if name not in ordered and plan.units(name)]
 
 
 def is_substitute(fleet: Fleet, plan: Plan, trip: Trip) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import assert_never
 
 from rescheduler.railway.clock import clock
+from rescheduler.railway.measures import endings_after_waits
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Change, ChangeKind
 from rescheduler.railway.timetable import Trip
@@ -16,18 +17,34 @@ from rescheduler.report.hold_changes import Order, passed_on
 def stranded(plans: Comparison, causes: Causes) -> Iterator[Order]:
     """The orders that are new or changed, and those that are lifted."""
 
-    def by_place(plan: Plan) -> dict[tuple[str, str], StrandedTrain]:
-        return {(own.train, own.station): own for own in plan.stranded}
+    def by_place(plan: Plan) -> dict[tuple[str, str, StrandedAction], StrandedTrain]:
+        return {(own.train, own.station, own.action): own for own in plan.stranded}
 
-    was, now = by_place(plans.before), by_place(plans.after)
+    before, after = plans.before, plans.after
+    was, now = by_place(before), by_place(after)
+    ordered_anew = {own.train for place, own in now.items() if place not in was}
     for place, own in now.items():
         old = was.get(place)
-        if not old or (old.action, old.time, old.until) != (own.action, own.time, own.until):
+        if not old or (
+            (old.time, old.until) != (own.time, own.until) and own.train not in ordered_anew
+        ):
             yield _order(plans, causes, own, old)
-    ordered_anew = {own.train for place, own in now.items() if place not in was}
     for own in (own for place, own in was.items() if place not in now):
-        if own.train not in ordered_anew and plans.after.units(own.trip):
+        if own.train not in ordered_anew and after.units(own.trip):
             yield _lifted(plans, causes, own)
+    had, has = (set(endings_after_waits(plan)) for plan in (before, after))
+    for trip in (plans.trips[name] for name in had ^ has):
+        here = plans.name(trip.destination)
+        if trip.id in has:
+            text, cause = f"{trip.train} then ends at {here}", "it is too late to run on"
+        elif trip.id not in after.workings.endings and after.units(trip.id):
+            text, cause = f"{trip.train} no longer ends at {here}", causes.trigger
+        else:
+            continue
+        yield (
+            Change(ChangeKind.STRANDED, trip.arrival, trip.destination, (trip.train,), text, cause),
+            (),
+        )
 
 
 def _order(
@@ -48,12 +65,9 @@ def _order(
                 trains += [back.train] * (back.train != own.train)
         case StrandedAction.WAITS:
             retimed, until = plans.retimed_with(trip), own.until or own.time
-            if old and old.until is not None and until <= plans.now < old.until:
-                text = f"may go on again from {here} at {clock(trip.events[own.event])}"
-            else:
-                text = f"waits {'outside' if own.event % 2 else 'at'} {here} until {clock(until)}"
-                if old and old.until not in (None, until):
-                    text += f" instead of {clock(old.until or 0)}"
+            was = until if old is None or old.until is None else old.until
+            verb = f"may go on again from {here} at" if until < was else f"waits at {here} until"
+            text = f"{verb} {clock(until)}" + f" instead of {clock(was)}" * (was != until)
             text += passed_on(retimed)
         case _:
             assert_never(own.action)

@@ -8,7 +8,7 @@ from tests.cli.test_commands import BLOCK, record, run
 
 
 def orders(answer):
-    return {d["id"]: (d.get("obstruction"), d["let_clear"]) for d in answer["disruptions"]}
+    return {d["id"]: (d.get("obstruction"), sorted(d["let_clear"])) for d in answer["disruptions"]}
 
 
 def test_the_measures_are_a_list_or_none():
@@ -23,9 +23,9 @@ def test_an_obstruction_goes_to_the_blockage_whose_line_holds_it(folder):
     closures = "--block", "A-B@9:00-9:30", *BLOCK, "--close", "A@11:00-11:10"
     told = "--obstruction", "middle-c", "--let-clear", "3,2", "--let-clear", "3"
     assert orders(record("solve", folder, *closures, *told)) == {
-        "d1": ([], ["3", "2"]),
-        "d2": (["M", "C"], ["3", "2"]),
-        "d3": (None, ["3", "2"]),
+        "d1": ([], ["2", "3"]),
+        "d2": (["M", "C"], ["2", "3"]),
+        "d3": (None, ["2", "3"]),
     }
 
 
@@ -58,10 +58,10 @@ def test_orders_are_added_to_a_blockage_in_force_and_outlast_its_updates(client,
     tree = "--id", "tree"
     assert report(*tree, *BLOCK, "--obstruction", "M-C") == {"tree": (["M", "C"], [])}
     assert report(*tree, *BLOCK, "--let-clear", "3") == {"tree": (["M", "C"], ["3"])}
-    assert report(*tree, "--let-clear", "2") == {"tree": (["M", "C"], ["3", "2"])}
-    assert report(*BLOCK, "--obstruction", "B-M") == {"tree": (["B", "M"], ["3", "2"])}
-    assert report(*tree, "--block", "B-C@9:00-10:00") == {"tree": (["B", "M"], ["3", "2"])}
-    assert report(*tree, "--block", "M-C@9:00-10:00") == {"tree": ([], ["3", "2"])}
+    assert report(*tree, "--let-clear", "2") == {"tree": (["M", "C"], ["2", "3"])}
+    assert report(*BLOCK, "--obstruction", "B-M") == {"tree": (["B", "M"], ["2", "3"])}
+    assert report(*tree, "--block", "B-C@9:00-10:00") == {"tree": (["B", "M"], ["2", "3"])}
+    assert report(*tree, "--block", "M-C@9:00-10:00") == {"tree": ([], ["2", "3"])}
     assert report(*tree, "--let-clear", "none") == {"tree": ([], [])}
     assert report(*tree, "--let-clear", "3,ALL") == {"tree": ([], ["all"])}
     refused = run("report", "--server", address, "--id", "cow", "--let-clear", "3", code=2)

@@ -99,6 +99,14 @@ def test_passengers_are_told_of_a_way_back_and_not_of_an_empty_run(line):
     assert [s.stop_id for s in found["3"].stop_time_update] == ["A", "B", "C"]
 
 
+def test_nobody_rides_through_a_train_that_ends_late_and_restarts_on_time(line):
+    found = updates(line, revisions.ending_after_a_wait(line), own_names(line))
+    assert {name: served(own) for name, own in found.items()} == {
+        "2": ["C", "B"],
+        "2_2": ["B", "A"],
+    }
+
+
 def test_a_waiting_or_held_train_has_its_delay_also_on_a_divided_trip(line):
     plan = divided(revisions.holding(line), [revisions.AT_MIDDLE])
     found = updates(line, plan, own_names(line))

@@ -86,6 +86,21 @@ def waiting(line, until="9:50"):
     )
 
 
+def ending_after_a_wait(line):
+    """Train 2 stands at M until 10:00 and then ends at B, from where L1 has run it on time."""
+    order = StrandedTrain("2-C", "2", "M", StrandedAction.WAITS, at("9:08"), "tree", 2, at("10:00"))
+    return revised(
+        line.reference,
+        {"2-B": "L1"},
+        [link("finisher", "2-C"), link("starter", "", "2-B")],
+        now=at("9:05"),
+        disruptions=(Blockage("B", "M", at("9:05"), at("10:00"), id="tree", known_at=at("9:05")),),
+        delays={"2-C": (0, 0, 52 * 60, 52 * 60)},
+        stranded=(order,),
+        workings=replace(line.reference.workings, endings=("2-C",)),
+    )
+
+
 def holding(line):
     """Train 3 waits until 09:52, so that 8 is held for it, and 7 leaves late in turn."""
     plan = waiting(line, "9:52")

@@ -93,8 +93,17 @@ def test_a_wait_is_told_once_and_again_only_when_it_changes(line):
     ]
     open_again = replace(revisions.waiting(line, "9:40"), now=parse_clock("9:40"))
     assert told(line, first, open_again) == [
-        "3 may go on again from Middle at 09:40; it reaches C 8 min late"
+        "3 may go on again from Middle at 09:40 instead of 09:50; it reaches C 8 min late"
     ]
+
+
+def test_a_train_that_ends_after_a_long_wait(line):
+    plan = revisions.ending_after_a_wait(line)
+    assert told(line, line.reference, plan, "stranded", "swap", "delayed") == [
+        "2 waits at Middle until 10:00; it reaches B 52 min late",
+        "2 then ends at Bee",
+    ]
+    assert "2 no longer ends at Bee" in told(line, plan, line.reference)
 
 
 def test_a_hold_has_the_delay_that_it_passes_on_and_can_be_lifted(line):

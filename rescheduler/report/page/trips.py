@@ -1,10 +1,10 @@
 """This module lists the trips of the page's two plans, and what each plan does with them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rescheduler.railway.amended import on_time
-from rescheduler.railway.measures import is_substitute, swapped_from
+from rescheduler.railway.measures import endings_after_waits, is_substitute, swapped_from
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import ConnectionKind
@@ -71,27 +71,25 @@ class PageTrips:
             "late": {number[name]: late for name, late in plan.delays.items()},
             "turns": [[number[name] for name in c.trips] for c in turns],
             "marks": [
-                *(
-                    (number[own.trip], own.action, self._place[own.station], own.time, own.until)
-                    for own in plan.stranded
-                ),
-                *(
-                    (
-                        number[name],
-                        kind,
-                        self._place[trips[name].origin],
-                        trips[name].departure,
-                        until,
-                    )
-                    for kind, marked in (
-                        ("held", plan.holds),
-                        ("swap", {t: None for t in trips if swapped_from(day.timetable, plan, t)}),
-                    )
-                    for name, until in marked.items()
-                    if plan.units(name)
-                ),
+                (number[name], kind, self._place[station], time, until)
+                for name, kind, station, time, until in _marks(day, plan)
             ],
             "substitutes": [
                 number[t.id] for t in trips.values() if is_substitute(day.fleet, plan, t)
             ],
         }
+
+
+def _marks(day: Scenario, plan: Plan) -> Iterator[tuple[str, str, str, int, int | None]]:
+    """Each order at a station: its trip, kind, station and time, and the end of any wait."""
+    trips = day.timetable.trips
+    for own in plan.stranded:
+        yield own.trip, own.action, own.station, own.time, own.until
+    for trip in map(trips.__getitem__, endings_after_waits(plan)):
+        arrival = trip.arrival + plan.delays.get(trip.id, (0,))[-1]
+        yield trip.id, "ends", trip.destination, arrival, None
+    for trip in (trip for trip in trips.values() if plan.units(trip.id)):
+        if trip.id in plan.holds:
+            yield trip.id, "held", trip.origin, trip.departure, plan.holds[trip.id]
+        if swapped_from(day.timetable, plan, trip.id):
+            yield trip.id, "swap", trip.origin, trip.departure, None
