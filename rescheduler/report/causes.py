@@ -41,7 +41,7 @@ class Causes:
 
     @cached_property
     def cuts(self) -> Cuts:
-        return cut_trains(self._day, self._after.disruptions, self._after.blocked)
+        return cut_trains(self._day, self._after.disruptions, self._after.blocked, self._plans.now)
 
     @cached_property
     def _in_hindsight(self) -> Mapping[str, Disruption | None]:

@@ -22,12 +22,12 @@ def holds(plans: Comparison, causes: Causes) -> Iterator[Order]:
         text = f"{trip.train} to {trip.destination}"
         if until is not None:
             awaited = causes.awaited(trip)
-            text += f" is held {minutes(until - planned)}, until {clock(until)}"
-            text += "" if was is None else f" instead of {clock(was)}"
+            text += f" is held {minutes(until - planned)}, until {by_the_minute(until)}"
+            text += "" if was is None else f" instead of {by_the_minute(was)}"
             text += f", for {_stock(plans, trip, awaited) if awaited else 'its shunting'}"
             cause = causes.hold(trip, awaited)
         elif was is not None and trip.departure < was:
-            text += f" is no longer held until {clock(was)}, and leaves at {clock(trip.departure)}"
+            text += f" is no longer held until {by_the_minute(was)}, and leaves at {by_the_minute(trip.departure)}"
             cause = causes.trigger
         else:
             continue  # The hold is over, or the train is later than that anyway.
@@ -37,11 +37,16 @@ def holds(plans: Comparison, causes: Causes) -> Iterator[Order]:
 
 def _stock(plans: Comparison, trip: Trip, awaited: Trip) -> str:
     units = [unit for unit in plans.after.units(trip.id) if unit in plans.after.units(awaited.id)]
-    return f"{' + '.join(units)} off {awaited.train} (in at {clock(awaited.arrival)})"
+    return f"{' + '.join(units)} off {awaited.train} (in at {by_the_minute(awaited.arrival)})"
 
 
 def _trains(trips: Sequence[Trip]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(trip.train for trip in trips))
+
+
+def by_the_minute(time: int) -> str:
+    """A time that is waited for, rounded up to a whole minute."""
+    return clock(time + -time % MINUTE)
 
 
 def minutes(seconds: int) -> str:

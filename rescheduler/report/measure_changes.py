@@ -10,6 +10,7 @@ from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
 from rescheduler.railway.workings import SpecialRun
 from rescheduler.report.causes import Causes
 from rescheduler.report.comparison import Comparison
+from rescheduler.report.hold_changes import by_the_minute
 
 
 def _joined(units: Sequence[str]) -> str:
@@ -28,7 +29,7 @@ def empty_runs(plans: Comparison, causes: Causes) -> Iterator[Change]:
 
     def order(run: SpecialRun, units: Sequence[str]) -> str:
         start, end = run.stops[0], run.stops[-1]
-        way = f"{start.station} {clock(start.departure)} to {end.station} {clock(end.arrival)}"
+        way = f"{start.station} {clock(start.departure)} to {end.station} {by_the_minute(end.arrival)}"
         return f"{run.train} takes {_joined(units)} empty from {way}"
 
     was, now = runs(plans.before), runs(plans.after)

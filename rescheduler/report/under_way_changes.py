@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from rescheduler.railway.clock import clock
 from rescheduler.railway.measures import endings_after_waits
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Change, ChangeKind
@@ -11,7 +10,7 @@ from rescheduler.railway.timetable import Trip
 from rescheduler.railway.workings import StrandedAction, StrandedTrain
 from rescheduler.report.causes import Causes
 from rescheduler.report.comparison import Comparison
-from rescheduler.report.hold_changes import Order, passed_on
+from rescheduler.report.hold_changes import Order, by_the_minute, passed_on
 
 
 def stranded(plans: Comparison, causes: Causes) -> Iterator[Order]:
@@ -59,15 +58,17 @@ def _order(
             text = f"goes back from {here}"
             if run := plans.ways_back.get(own.trip):
                 back = plans.trips[run.trip]
-                text += f" at {clock(back.departure)} to {plans.name(back.destination)}"
+                text += f" at {by_the_minute(back.departure)} to {plans.name(back.destination)}"
                 text += f" as {back.train}" * (back.train != own.train)
-                text += f", arriving {clock(back.arrival)}"
+                text += f", arriving {by_the_minute(back.arrival)}"
                 trains += [back.train] * (back.train != own.train)
         case StrandedAction.WAITS:
             retimed, until = plans.retimed_with(trip), own.until or own.time
             was = until if old is None or old.until is None else old.until
             verb = f"may go on again from {here} at" if until < was else f"waits at {here} until"
-            text = f"{verb} {clock(until)}" + f" instead of {clock(was)}" * (was != until)
+            text = f"{verb} {by_the_minute(until)}" + f" instead of {by_the_minute(was)}" * (
+                was != until
+            )
             text += passed_on(retimed)
         case _:
             assert_never(own.action)
@@ -95,9 +96,10 @@ def driving_on(plans: Comparison, causes: Causes) -> Iterator[Change]:
     if before.formations is after.formations or not plans.news:
         return
     running = (plans.trips[name] for name in causes.cuts.running_on if after.units(name))
-    listed = {own.train for own in after.stranded}
+    listed = {own.train for own in after.stranded if own.action is not StrandedAction.ENDS}
+    listed.update(run.train for run in after.workings.runs)
     for trip in sorted(running, key=lambda trip: (trip.departure, trip.id)):
-        if trip.arrival > plans.now and trip.train not in listed and not trip.empty:
+        if trip.arrival > plans.now and trip.train not in listed:
             listed.add(trip.train)
             text = f"{trip.train} {trip.origin}-{trip.destination} drives on to clear the line"
             cause = causes.driving_on(trip)
