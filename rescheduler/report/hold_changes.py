@@ -27,7 +27,8 @@ def holds(plans: Comparison, causes: Causes) -> Iterator[Order]:
             text += f", for {_stock(plans, trip, awaited) if awaited else 'its shunting'}"
             cause = causes.hold(trip, awaited)
         elif was is not None and trip.departure < was:
-            text += f" is no longer held until {by_the_minute(was)}, and leaves at {by_the_minute(trip.departure)}"
+            text += f" is no longer held until {by_the_minute(was)}"
+            text += f", and leaves at {by_the_minute(trip.departure)}"
             cause = causes.trigger
         else:
             continue  # The hold is over, or the train is later than that anyway.

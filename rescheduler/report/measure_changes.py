@@ -29,7 +29,8 @@ def empty_runs(plans: Comparison, causes: Causes) -> Iterator[Change]:
 
     def order(run: SpecialRun, units: Sequence[str]) -> str:
         start, end = run.stops[0], run.stops[-1]
-        way = f"{start.station} {clock(start.departure)} to {end.station} {by_the_minute(end.arrival)}"
+        way = f"{start.station} {clock(start.departure)}"
+        way += f" to {end.station} {by_the_minute(end.arrival)}"
         return f"{run.train} takes {_joined(units)} empty from {way}"
 
     was, now = runs(plans.before), runs(plans.after)

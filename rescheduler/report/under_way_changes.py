@@ -64,8 +64,9 @@ def _order(
                 trains += [back.train] * (back.train != own.train)
         case StrandedAction.WAITS:
             retimed, until = plans.retimed_with(trip), own.until or own.time
+            place = f"{'outside' if own.event % 2 else 'at'} {here}"
             was = until if old is None or old.until is None else old.until
-            verb = f"may go on again from {here} at" if until < was else f"waits at {here} until"
+            verb = f"may go on again from {here} at" if until < was else f"waits {place} until"
             text = f"{verb} {by_the_minute(until)}" + f" instead of {by_the_minute(was)}" * (
                 was != until
             )

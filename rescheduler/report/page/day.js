@@ -4,7 +4,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const HOUR = 3600;
 const PALETTE = ["#0072b2", "#56b4e9", "#e69f00", "#8c510a", "#009e73", "#7b5ea7", "#a6a600", "#4d4d4d"];
 const INK = "#1c2430", FAINT = "#8a94a3", GRID = "#e8ecf1", ALARM = "#d1261c", NEW = "#c2188f";
-const SUBSTITUTE = "#ffe45c", WAY_BACK = "#ffb3ab";
+const SUBSTITUTE = "#ffe45c", WAY_BACK = "#7fe39a";
 
 // What a plan can order a train to do at a station.
 const MARKS = {
