@@ -82,13 +82,17 @@ class Causes:
         cause = self.cuts.causes.get(trip) or self._in_hindsight.get(trip)
         if isinstance(cause, ExtraTrain):
             return "it has been withdrawn"
-        return str(cause) if cause else "it is too late to restore it"
+        return self._latest(cause.id) if cause else "it is too late to restore it"
 
     def stranded(self, order: StrandedTrain) -> str:
-        versions = [d for d in self._after.disruptions if d.id == order.cause]
-        if versions and versions[-1].until is None:
-            return str(versions[-1])
-        return f"{versions[-1]}, since withdrawn" if versions else self.trigger
+        return self._latest(order.cause)
+
+    def _latest(self, name: str) -> str:
+        """A disruption in the words of its latest version."""
+        last = next((d for d in reversed(self._after.disruptions) if d.id == name), None)
+        if last is None:
+            return self.trigger
+        return str(last) if last.until is None else f"{last}, since withdrawn"
 
     def driving_on(self, trip: Trip) -> str:
         """Why a train is not stopped by a closure that lies on its way."""

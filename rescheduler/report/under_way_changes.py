@@ -35,7 +35,9 @@ def stranded(plans: Comparison, causes: Causes) -> Iterator[Order]:
     for trip in (plans.trips[name] for name in had ^ has):
         here = plans.name(trip.destination)
         if trip.id in has:
-            text, cause = f"{trip.train} then ends at {here}", "it is too late to run on"
+            waits = [own for own in after.stranded if own.train == trip.train]
+            text = f"{trip.train} ends at {here} after its wait"
+            cause = causes.stranded(waits[-1]) if waits else causes.trigger
         elif trip.id not in after.workings.endings and after.units(trip.id):
             text, cause = f"{trip.train} no longer ends at {here}", causes.trigger
         else:

@@ -101,7 +101,7 @@ def test_a_train_that_ends_after_a_long_wait(line):
     plan = revisions.ending_after_a_wait(line)
     assert told(line, line.reference, plan, "stranded", "swap", "delayed") == [
         "2 waits at Middle until 10:00; it reaches B 52 min late",
-        "2 then ends at Bee",
+        "2 ends at Bee after its wait",
     ]
     assert "2 no longer ends at Bee" in told(line, plan, line.reference)
 
