@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rescheduler.api import Disruption, InputError, parse_clock
-from rescheduler.cli.closures import ClosureOrders, closure_in_force, with_standing_orders
-from rescheduler.formats.notation import NOTATIONS, parse_notation
+from rescheduler.cli.closures import closure_in_force, with_standing_orders
+from rescheduler.formats.notation import NOTATIONS, ClosureOrders, parse_notation
 from rescheduler.formats.scenario.settings import read_toml, require_format, require_keys
 from rescheduler.formats.table import Faults
 from rescheduler.formats.unpacking import read_bytes
@@ -68,7 +68,7 @@ def _event(place: str, table: object) -> ScriptEvent:
         return tuple(map(str, value if isinstance(value, list) else [value]))
 
     news = tuple((kind, text) for kind in NOTATIONS for text in listed(kind))
-    orders = ClosureOrders.typed({key: listed(key) for key in _ORDERS})
+    orders = ClosureOrders.parse(listed("obstruction"), listed("let_clear"))
     if "at" not in event or not (news or orders or any(map(listed, _UNDOING))):
         raise InputError('it needs at = "HH:MM", and something to report such as block')
     if "id" in event and len(news) != 1 and (news or not orders):

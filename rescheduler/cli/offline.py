@@ -10,7 +10,7 @@ import click
 from rescheduler.check.checker import check as check_plan
 from rescheduler.check.indicators import indicators
 from rescheduler.check.reference_plan import sound_reference, stored_reference
-from rescheduler.cli.closures import ClosureOrders, closure_options
+from rescheduler.cli.closures import closure_options, typed_orders
 from rescheduler.cli.conventions import (
     all_option,
     finish,
@@ -78,7 +78,7 @@ def solve(
     **search: Any,
 ) -> None:
     """Revise a scenario's reference plan for disruptions and pins. Each option can be repeated."""
-    typed, orders = typed_notations(search), ClosureOrders.typed(search)
+    typed, orders = typed_notations(search), typed_orders(search)
     options = solve_options(**search)
     scenario = read_scenario(source)
     reference, _ = sound_reference(scenario)

@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from rescheduler.cli.closures import (
-    ClosureOrders,
     closure_in_force,
     closure_options,
+    typed_orders,
     with_standing_orders,
 )
 from rescheduler.cli.connection import connect, request_id_option, server_option
@@ -70,7 +70,7 @@ def report(
     **given: Any,
 ) -> None:
     """Report disruptions and pins to a server, which puts its best answer in force."""
-    typed, orders = typed_notations(given), ClosureOrders.typed(given)
+    typed, orders = typed_notations(given), typed_orders(given)
     message = {key: given.pop(key) for key in ("end", "withdraw", "unpin", "now", "request_id")}
     sent_at = given.pop("sent_at")
     if name and len(typed) != 1 and (typed or not orders):

@@ -1,16 +1,22 @@
 """This module reads disruptions and pins as typed in commands, drills and the client."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import assert_never
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self, assert_never
 
 from rescheduler.formats.table import parse_number
 from rescheduler.railway import disruption as d
 from rescheduler.railway.clock import MINUTE, Window, parse_clock
+from rescheduler.railway.disruption import ALL_TRAINS, Blockage, ClosedStation
 from rescheduler.railway.errors import InputError
 from rescheduler.railway.network import Network
 from rescheduler.railway.pin import CompositionPin, DutyLock, Pin, TurnPin
+
+NONE = "none"
+
+Closure = Blockage | ClosedStation
+News = d.Disruption | Pin
 
 
 @dataclass(frozen=True)
@@ -40,11 +46,9 @@ def parse_line(network: Network, text: str, marks: str = "-\u2013") -> tuple[str
     return network.station(one).code, network.station(other).code
 
 
-def _blockage(network: Network, line: str, period: str, trains: str | None) -> d.Blockage:
+def _blockage(network: Network, line: str, period: str, trains: str | None) -> Blockage:
     ends = parse_line(network, line, ">") if ">" in line else parse_line(network, line)
-    return d.Blockage(
-        *ends, *_period(period), one_way=">" in line, trains_per_hour=int(trains or 0)
-    )
+    return Blockage(*ends, *_period(period), one_way=">" in line, trains_per_hour=int(trains or 0))
 
 
 def _extra(_: Network, train: str, route: str) -> d.ExtraTrain:
@@ -98,7 +102,7 @@ NOTATIONS = {
         "ZL@16:00-17:00",
         "A closed station.",
         "(.+)@(.+)",
-        lambda _, at, period: d.ClosedStation(at, *_period(period)),
+        lambda _, at, period: ClosedStation(at, *_period(period)),
     ),
     "cancel": Notation(
         "557@AMF-ZL",
@@ -153,9 +157,9 @@ NOTATIONS = {
 def notation_for(disruption: d.Disruption) -> str:
     """The key in `NOTATIONS` by which a disruption is typed. Every kind must have one."""
     match item := d.by_kind(disruption):
-        case d.Blockage():
+        case Blockage():
             return "block"
-        case d.ClosedStation():
+        case ClosedStation():
             return "close"
         case d.CancelledTrain():
             return "cancel"
@@ -187,3 +191,85 @@ def parse_notation(kind: str, text: str, network: Network) -> d.Disruption | Pin
         return notation.build(network, *(part and part.strip() for part in match.groups()))
     except InputError as error:
         raise InputError(f"{kind} {text}: {error}") from None
+
+
+@dataclass(frozen=True)
+class ClosureOrders:
+    """The obstructions and the trains to let clear, as typed. `none` takes earlier ones back."""
+
+    obstructions: tuple[str, ...] = ()
+    trains: tuple[str, ...] = ()
+    prefix: str = ""
+    """What comes before the name of a notation in a message: two dashes on the command line."""
+
+    @classmethod
+    def parse(cls, obstructions: Iterable[str], let_clear: Iterable[str], prefix: str = "") -> Self:
+        """Read the values of `obstruction` and `let_clear`. A value can list several trains."""
+        trains = [[name.strip() for name in text.split(",")] for text in let_clear]
+        if not all(map(any, trains)):
+            raise InputError(f"{_let_clear(prefix)} needs a train number, {ALL_TRAINS} or {NONE}")
+        return cls(
+            tuple(map(_keyword, obstructions)),
+            tuple(_keyword(name) for own in trains for name in own if name),
+            prefix,
+        )
+
+    def __bool__(self) -> bool:
+        return bool(self.obstructions or self.trains)
+
+    def applied_to(self, news: Sequence[News], network: Callable[[], Network]) -> list[News]:
+        """The news with these orders added. The network is asked for only if it is needed."""
+        mark = self.prefix
+        if self.trains and not any(isinstance(item, Closure) for item in news):
+            raise InputError(f"{_let_clear(mark)} needs a {mark}block or a {mark}close")
+        if self.obstructions and not any(isinstance(item, Blockage) for item in news):
+            raise InputError(f"{mark}obstruction needs a {mark}block")
+        found = [self._with_trains(item) if isinstance(item, Closure) else item for item in news]
+        blockages = {k: item for k, item in enumerate(found) if isinstance(item, Blockage)}
+        placed: dict[int, tuple[str, ...]] = dict.fromkeys(
+            blockages if NONE in self.obstructions else (), ()
+        )
+        for text in (text for text in self.obstructions if text != NONE):
+            ends = _obstruction(network(), text)
+            holders = [k for k, own in blockages.items() if on_line(network(), own, ends)]
+            if not holders:
+                lines = ", ".join(f"{b.from_station}-{b.to_station}" for b in blockages.values())
+                raise InputError(f"obstruction {text}: it is not within a blocked line ({lines})")
+            for k in holders:
+                if placed.get(k) and set(placed[k]) != set(ends):
+                    raise InputError(
+                        f"obstruction {text}: {blockages[k]} has one already; "
+                        "name one stretch that covers both"
+                    )
+                placed[k] = ends
+        for k, own in placed.items():
+            found[k] = replace(blockages[k], obstruction=own)
+        return found
+
+    def _with_trains(self, closure: Closure) -> Closure:
+        kept = () if NONE in self.trains else closure.let_clear
+        trains = tuple(dict.fromkeys(name for name in (*kept, *self.trains) if name != NONE))
+        return replace(closure, let_clear=(ALL_TRAINS,) if ALL_TRAINS in trains else trains)
+
+
+def _let_clear(prefix: str) -> str:
+    return f"{prefix}let-clear" if prefix else "let_clear"
+
+
+def _keyword(text: str) -> str:
+    return text.strip().lower() if text.strip().lower() in (ALL_TRAINS, NONE) else text
+
+
+def _obstruction(network: Network, text: str) -> tuple[str, str]:
+    try:
+        one, other = parse_line(network, text)
+        if one == other:
+            raise InputError(f"a line needs two different stations, not {one} twice")
+    except InputError as error:
+        raise InputError(f"obstruction {text}: {error}") from None
+    return one, other
+
+
+def on_line(network: Network, blockage: Blockage, ends: Sequence[str]) -> bool:
+    """Whether both stations lie on the blocked line."""
+    return set(ends) <= set(blockage.stretch(network))
