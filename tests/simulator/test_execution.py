@@ -19,7 +19,10 @@ def assert_as_checked(result, verdict):
     assert own == pytest.approx(
         (f.blocked_trips, f.cancelled_trips, f.carriage_km, f.seat_shortage_km)
     )
-    assert (result.missing_units, result.delay_minutes) == (0, 0)
+    own = result.cancelled_passenger_km, result.empty_km, result.substituted_trips
+    assert own == pytest.approx((f.cancelled_passenger_km, f.empty_km, f.substituted_trips))
+    assert (result.missing_units, result.ordered_into_closure) == (0, 0)
+    assert (result.stranded_trains, result.held_trains) == (f.stranded_trains, f.held_trains)
 
 
 @pytest.mark.parametrize("by_rule", [False, True])
@@ -27,7 +30,7 @@ def test_an_undisturbed_day_runs_as_planned(by_rule):
     scenario = read_scenario("noordoost")
     result = score(run(scenario, scenario.reference, by_rule=by_rule))
     assert_as_checked(result, check(scenario, scenario.reference))
-    assert (result.shunting_changes, result.end_imbalance) == (0, 0)
+    assert (result.shunting_changes, result.end_imbalance, result.delay_minutes) == (0, 0, 0)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -35,11 +38,12 @@ def test_a_blocked_day_scores_as_the_checker_says_and_the_rule_can_be_driven(see
     rng, scenario = random.Random(seed), planned(random_railway(seed, trains=10, units=6))
     trip = rng.choice(scenario.timetable.in_order)
     start = trip.departure - 600
-    best = solve(scenario, Blockage(trip.origin, trip.destination, start, start + 5400))
-    result = score(run(scenario, best.plan))
+    best = solve(scenario, block := Blockage(trip.origin, trip.destination, start, start + 5400))
+    result = score(run(scenario, best.plan, block))
     assert_as_checked(result, best.verdict)
+    assert bool(result.delay_minutes) <= bool(best.plan.delays or result.stranded_trains)
     assert result.end_imbalance == best.verdict.figures.end_deviation
-    by_rule = score(run(scenario, best.plan, by_rule=True))
+    by_rule = score(run(scenario, best.plan, block, by_rule=True))
     assert (by_rule.missing_units, by_rule.blocked_trips) == (0, result.blocked_trips)
 
 

@@ -1,9 +1,11 @@
 import json
 import time
+from dataclasses import replace
 
 import pytest
 from click.testing import CliRunner
 
+from rescheduler.api import Client, clock
 from rescheduler.cli.main import main as rescheduler
 from simulator.cli import main
 
@@ -57,12 +59,72 @@ def test_a_script_plays_in_order_of_time_and_a_slip_in_it_changes_nothing(
         ("", "format"),
         ("format = 1", "no [[event]]"),
         (SCRIPT.replace("block", "blok"), "did you mean"),
+        ('format = 1\n[[event]]\nat = "9:00"\nlet_clear = "all"', "event 1"),
     ],
 )
 def test_a_bad_script(tmp_path, text, cause):
     (tmp_path / "day.toml").write_text(text)
     result = run("drill", tmp_path / "day.toml")
     assert (result.exit_code, cause in result.stderr) == (2, True)
+
+
+# Train 1 has left B, and is due at M at 08:32. Trains cannot turn there.
+CLOSURE = 'format = 1\n[[event]]\nat = "8:25"\nid = "x"\nblock = "M-C@8:25-{end}"\n'
+
+
+@pytest.fixture
+def drill(address, client, tmp_path):
+    def play(script, *options):
+        (path := tmp_path / "day.toml").write_text(script)
+        result = run("drill", path, "--server", address, "--baseline", "rule", "--json", *options)
+        return result.exit_code, json.loads(result.stdout)
+
+    return play
+
+
+def figures(played, *names):
+    """These figures, which must be the same under the rescheduler and the rule of thumb."""
+    (found,) = {tuple(score[name] for name in names) for score in played["scores"].values()}
+    return found
+
+
+@pytest.mark.parametrize(
+    ("script", "options", "late"),
+    [
+        (CLOSURE.format(end="8:45"), (), 12.48),
+        (CLOSURE.format(end="8:45") + 'let_clear = "1"', (), 0),
+        (CLOSURE.format(end="8:45"), ("--let-clear", "all"), 0),
+        (CLOSURE.format(end="8:45").replace("M-C", "B-C") + 'obstruction = "B-M"', (), 0),
+        (CLOSURE.format(end="8:45") + '[[event]]\nat = "8:26"\nid = "x"\nlet_clear = 1', (), 3.48),
+    ],
+)
+def test_a_train_under_way_waits_unless_it_may_clear(drill, script, options, late):
+    code, played = drill(script, *options)
+    assert (code, played["ordered_into_closure"]) == (0, [])
+    assert figures(played, "delay_minutes") == pytest.approx((late,), abs=0.01)
+    assert figures(played, "stranded_trains") == (int(late > 0),)
+
+
+def test_a_server_that_orders_a_train_into_a_closure_is_caught(drill, monkeypatch):
+    report = Client.report
+
+    def letting_all_clear(client, news, **more):
+        return report(client, [replace(own, let_clear=("all",)) for own in news], **more)
+
+    monkeypatch.setattr(Client, "report", letting_all_clear)
+    code, played = drill(CLOSURE.format(end="8:42"))
+    assert (code, played["violations"], played["missing_units"]) == (1, [], [])
+    (line,) = played["ordered_into_closure"]
+    assert line.startswith("1 (B 08:24 to C) stands at M from 08:32 to 08:42: M-C blocked")
+    assert played["scores"]["rescheduler"]["ordered_into_closure"] == 1
+
+
+def test_a_closure_without_an_end_outlasts_what_the_server_assumes(drill, line):
+    # The server assumes an end before the day's last trains, which would then be sent in.
+    start = 11 * 3600 - line.rules.assumed_duration
+    script = CLOSURE.format(end="?").replace("8:25", clock(start))
+    code, played = drill(script + '[[event]]\nat = "11:50"\nend = "x"')
+    assert (code, len(played["events"]), figures(played, "ordered_into_closure")) == (0, 3, (0,))
 
 
 def test_a_replay_on_a_server_of_its_own_with_both_baselines(folder, tmp_path):

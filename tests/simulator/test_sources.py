@@ -144,18 +144,18 @@ def disruption(stations, cause="accidents", start="09:05:30", end="09:50:10", li
 @pytest.mark.parametrize(
     ("row", "first"),
     [
-        (disruption("M, C, B, X"), "B-C blocked 09:05-10:05"),
+        (disruption("M, C, B, X"), "B-C blocked 09:05-10:05, obstructed at B-M"),
         (disruption("C, M", "rolling stock"), "C-M blocked to 2 trains an hour 09:05-10:05"),
         (disruption("M"), "M closed 09:05-10:05"),
-        (disruption("A, M"), "A-M blocked 09:05-10:05"),
+        (disruption("A, M"), "A-M blocked 09:05-10:05, obstructed at A-B"),
         (disruption("X, Y", lines="Aa - Bee"), "A-B blocked 09:05-10:05"),
-        (disruption("", lines="Middle - Aa"), "A-M blocked 09:05-10:05"),
+        (disruption("", lines="Middle - Aa"), "A-M blocked 09:05-10:05, obstructed at A-B"),
     ],
 )
 def test_what_a_recorded_disruption_closes(read, row, first):
     assert told(read(row)) == [
         f"09:05 {first}",
-        "09:50 " + first[:-5] + "10:35",
+        "09:50 " + first.replace("10:05", "10:35"),
         "09:51 end rdt-7-1",
     ]
 
