@@ -27,9 +27,11 @@ def test_commands_and_links(page):
     for line in code.replace("\\\n", " ").splitlines():
         words = shlex.split(re.split(r" [&>]", line)[0], comments=True)
         if words and (command := COMMANDS.get(words.pop(0))):
+            # Click keeps the help option that it first makes, so it needs the program's settings.
+            settings = command.context_settings
             while isinstance(command, click.Group):
                 command = command.commands[words.pop(0)]
-            command.make_context(page.name, words)
+            command.make_context(page.name, words, **settings)
     for path, anchor in re.findall(r"]\((?!http)([^#)]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
         assert target.exists(), path
