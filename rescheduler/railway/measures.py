@@ -23,4 +23,5 @@ def swapped_from(timetable: Timetable, plan: Plan, trip: str) -> tuple[str, ...]
     if not (feed and feed.carries_passengers and plan.units(trip)):
         return ()
     joined = own.arrivals if own and own.carries_passengers else ()
-    return tuple(name for name in feed.arrivals if plan.units(name) and name not in joined)
+    left = (name for name in feed.arrivals if plan.units(name) and name not in joined)
+    return tuple(name for name in left if name not in plan.workings.endings)

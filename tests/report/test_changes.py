@@ -103,7 +103,10 @@ def test_a_train_that_ends_after_a_long_wait(line):
         "2 waits at Middle until 10:00; it reaches B 52 min late",
         "2 ends at Bee after its wait",
     ]
-    assert "2 no longer ends at Bee" in told(line, plan, line.reference)
+    assert told(line, plan, line.reference, "stranded", "swap") == [
+        "2 may go on again, and no longer waits at Middle",
+        "2 no longer ends at Bee",
+    ]
 
 
 def test_a_hold_has_the_delay_that_it_passes_on_and_can_be_lifted(line):
