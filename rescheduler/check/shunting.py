@@ -8,6 +8,7 @@ from itertools import pairwise
 
 from rescheduler.check.connections import head_on_arrival
 from rescheduler.check.incremental import CheckScope
+from rescheduler.railway.bans import banned_periods
 from rescheduler.railway.clock import clock
 from rescheduler.railway.network import Movement
 from rescheduler.railway.plan import Move, MoveKind, Plan
@@ -33,10 +34,7 @@ def check_timing(scenario: Scenario, plan: Plan, scope: CheckScope) -> Iterator[
         if not earliest <= move.time <= latest:
             fault = f"is outside its window, {clock(earliest)} to {clock(latest)}"
             yield _violation(scenario, Rule.MOVE_WINDOW, move, fault)
-        if any(
-            move.time in ban
-            for ban in scenario.network.stations[move.station].closed(move.kind.whole)
-        ):
+        if any(move.time in ban for ban in banned_periods(scenario, plan, move)):
             yield _violation(scenario, Rule.SHUNTING_BANNED, move, "falls in a ban")
     yield from _order(scenario, plan, {unit for move in moves for unit in move.units})
     yield from _headways(scenario, plan, moves)

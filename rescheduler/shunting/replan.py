@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from rescheduler.railway.bans import banned_periods
 from rescheduler.railway.clock import DAWN
 from rescheduler.railway.difference import replanned_trips, symmetric_difference, with_partners
 from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
@@ -110,7 +111,7 @@ class ShuntingReplanner:
                 preferred=self._planned.get(move.key, move).time,
                 planned=move.key in self._planned,
                 elements=self._elements(move),
-                closed=station.closed(move.kind.whole),
+                closed=banned_periods(self._scenario, plan, move),
                 priority=self._priority(move),
             )
             for move in moves

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from rescheduler.railway.bans import banned_periods
 from rescheduler.railway.plan import Move, MoveKind, Plan, in_order
 from rescheduler.railway.scenario import Scenario
 from rescheduler.shunting.gaps import gaps, move_elements, train_uses
@@ -62,7 +63,7 @@ def shift_moves(day: Scenario, plan: Plan, late: set[str], now: int, overrun: in
             ):
                 for element in elements(other):
                     uses[element] = sorted([*uses[element], other.time])
-        clear = elements(move), uses, station.headway, station.closed(move.kind.whole)
+        clear = elements(move), uses, station.headway, banned_periods(day, plan, move)
         free = gaps((first, last), *clear)
         if overrun and not free:
             free = [(time, time) for time, _ in gaps((first, last + overrun), *clear)[:1]]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import assert_never
 
+from rescheduler.railway.bans import banned_periods
 from rescheduler.railway.cache import cached
 from rescheduler.railway.clock import DAWN, DAY, HOUR
 from rescheduler.railway.disruption import (
@@ -221,7 +222,7 @@ def _train(day: Scenario, plan: Plan, name: str, move: Move, window: tuple[int, 
         end,
         attached=not move.kind.whole,
         hemmed_in=_hemmed_in(day, plan, move, head),
-        bans=station.closed(move.kind.whole),
+        bans=banned_periods(day, plan, move),
         reusable=DAWN if move.kind is MoveKind.RETURN else time + station.min_reuse,
     )
 
