@@ -139,10 +139,9 @@ def _needless_workings(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
     for ended in (timetable.trips[name] for name in workings.endings):
         stage, code = _between_turning_points(scenario, ended), ended.destination
         if stations[code].turn:
-            # It has waited on its way here.
-            justified = any(trip.id in plan.delays for trip in stage) and any(
-                _entering(trip, d, _places(scenario, d)) for trip in stage for d in closures
-            )
+            while feeders := _feeders(scenario, stage[0]):
+                stage.insert(0, feeders[0])
+            justified = ended.id in plan.blocked or meets_closure(stage[0], stage)
         else:
             leaving = (timetable.trips[passage.trip] for passage in timetable.passages(code))
             justified = any(

@@ -76,6 +76,10 @@ def scope_of_changes(
         timetable.changed_trips(base_day.timetable),
     )
     retimed.update(*(fault.trips for fault in faults))
+    if plan.workings != base.workings:
+        ended = set(plan.workings.endings) ^ set(base.workings.endings)
+        divided = (d.trip for d in plan.workings.divisions if d not in base.workings.divisions)
+        retimed |= with_partners(ended.union(divided), base, base_day.timetable, timetable)
     changed = replanned_trips(plan, base) | retimed | plan.blocked ^ base.blocked
     ours, theirs = plan.announced, base.announced
     changed.update(*ours.turnarounds ^ theirs.turnarounds)
@@ -162,8 +166,9 @@ def _follows(plan: Plan, base: Plan) -> bool:
         for p in (plan, base)
     )
     alike = plan.terms == base.terms and (plan.now is None) == (base.now is None)
-    # Where the timetable has other trips or connections, comparing the plans is not enough.
-    alike &= plan.workings == base.workings
+    # A plan can add workings to those of the base, but a trip that is gone cannot be looked at.
+    alike &= set(base.workings.divisions) <= set(plan.workings.divisions)
+    alike &= set(base.workings.runs) <= set(plan.workings.runs)
     return alike and known <= facts and (plan.reached or DAWN) >= (base.reached or DAWN)
 
 

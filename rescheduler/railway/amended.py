@@ -137,10 +137,11 @@ def _apply_workings(
     for division in workings.divisions:
         changed[division.trip], rest = divide_trip(scenario.network, known(division.trip), division)
         add(rest)
-        connections = divide_connections(connections, division)
+    connections = divide_connections(connections, workings.divisions)
     for name in workings.endings:
         changed[name] = known(name)
-        connections = tuple(_ended(connections, name))
+    if workings.endings:
+        connections = tuple(_ended(connections, frozenset(workings.endings)))
     for run in workings.runs:
         add(special_trip(scenario, run, known(run.after) if run.after else None))
         if run.after:
@@ -148,12 +149,12 @@ def _apply_workings(
     return connections
 
 
-def _ended(connections: Iterable[Connection], trip: str) -> Iterator[Connection]:
-    """The connections, with none after this trip. The other portion of a combine still runs on."""
+def _ended(connections: Iterable[Connection], trips: frozenset[str]) -> Iterator[Connection]:
+    """The connections, with none after these trips. The other portion of a combine runs on."""
     for c in connections:
-        if trip not in c.arrivals:
+        if trips.isdisjoint(c.arrivals):
             yield c
-        elif others := tuple(name for name in c.arrivals if name != trip):
+        elif others := tuple(name for name in c.arrivals if name not in trips):
             yield Connection(ConnectionKind.THROUGH, others, c.departures)
 
 

@@ -42,30 +42,47 @@ def divide_trip(network: Network, trip: Trip, division: Division) -> tuple[Trip,
 
 
 def divide_connections(
-    connections: Sequence[Connection], division: Division
+    connections: Sequence[Connection], divisions: Sequence[Division]
 ) -> tuple[Connection, ...]:
-    """The train runs through to the second part, which takes over the trip's connection."""
-    trip, rest = division.trip, division.rest
-    return (
-        *(
-            replace(c, arrivals=tuple(rest if t == trip else t for t in c.arrivals))
-            if trip in c.arrivals
-            else c
-            for c in connections
-        ),
-        Connection(ConnectionKind.THROUGH, (trip,), (rest,)),
-    )
+    """The train runs through to each second part, which takes over the trip's connection."""
+    trips = {division.trip for division in divisions}
+    found = list(connections)
+    after = {t: k for k, c in enumerate(found) for t in c.arrivals if t in trips} if trips else {}
+    for division in divisions:
+        trip, rest = division.trip, division.rest
+        if trip in after:
+            k = after[rest] = after[trip]
+            arrivals = tuple(rest if t == trip else t for t in found[k].arrivals)
+            found[k] = replace(found[k], arrivals=arrivals)
+        after[trip] = len(found)
+        found.append(Connection(ConnectionKind.THROUGH, (trip,), (rest,)))
+    return tuple(found)
 
 
 def divided(plan: Plan, divisions: Sequence[Division]) -> Plan:
     """The same plan in terms of the parts, for those of these divisions that it does not have."""
-    for division in divisions:
-        if division not in plan.workings.divisions:
-            plan = _divide(plan, division)
-    return plan
+    known = set(plan.workings.divisions)
+    if not (new := [division for division in divisions if division not in known]):
+        return plan
+    # The large parts of the plan are rewritten once, and only the small ones for each division.
+    trips = {division.trip for division in new}
+    formations = {trip: plan.formations[trip] for trip in trips if trip in plan.formations}
+    arriving = tuple(m for m in plan.moves if m.trip in trips and m.kind.on_arrival)
+    small = replace(plan, formations=formations, moves=arriving)
+    for division in new:
+        small = _divide(small, division)
+    others = (m for m in plan.moves if m.trip not in trips or not m.kind.on_arrival)
+    running = [division for division in new if small.units(division.trip)]
+    return replace(
+        small,
+        formations={**plan.formations, **small.formations},
+        connections=divide_connections(plan.connections, running),
+        moves=in_order((*others, *small.moves)) if arriving else plan.moves,
+    )
 
 
 def _divide(plan: Plan, division: Division) -> Plan:
+    """Divide all of a plan but its connections."""
     trip, rest = division.trip, division.rest
 
     def at_arrival(name: str) -> str:
@@ -79,14 +96,11 @@ def _divide(plan: Plan, division: Division) -> Plan:
     yards = dict(plan.yards)
     for move in (move for move in moved if move.station in yards):
         yards[move.station] = _renamed(yards[move.station], move.kind, trip, rest)
-    runs, workings = bool(plan.units(trip)), plan.workings
+    workings = plan.workings
     return replace(
         plan,
         formations=_also(plan.formations, trip, rest),
-        connections=divide_connections(plan.connections, division) if runs else plan.connections,
-        moves=in_order(replace(m, trip=rest) if m in moved else m for m in plan.moves)
-        if moved
-        else plan.moves,
+        moves=tuple(replace(m, trip=rest) if m in moved else m for m in plan.moves),
         blocked=plan.blocked | {rest} if trip in plan.blocked else plan.blocked,
         announced=_announced(plan.announced, trip, rest),
         pins=tuple(_pin(pin, trip, rest) for pin in plan.pins),

@@ -104,7 +104,7 @@ def cut_trains(
     trips += [timetable.trips[trip] for trip in (*lost, *called_off)]
     for stage in stages_of(scenario, trips) if disruptions else ():
         leaves, feeders = stage[0].departure, feeders_of(timetable, stage[0].id)
-        running = [feeder for feeder in feeders if feeder.id not in causes]
+        running = [f for f in feeders if f.id not in causes and f.id not in lost]
         met = [found for closure in closures for found in closure.events(stage, running)]
         barred = sorted((event for event, exempt in met if not exempt), key=_in_order)
         let_through.update(event.trip.id for event, exempt in met if exempt)

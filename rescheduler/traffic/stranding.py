@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from collections.abc import Set as AbstractSet
 from dataclasses import replace
 from itertools import count, pairwise
+from typing import NamedTuple
 
 from rescheduler.railway.amended import amended
 from rescheduler.railway.disruption import Blockage, ClosedStation
@@ -16,7 +17,7 @@ from rescheduler.railway.division import divided
 from rescheduler.railway.plan import Plan
 from rescheduler.railway.scenario import Scenario
 from rescheduler.railway.timetable import Trip
-from rescheduler.railway.workings import Division, StrandedAction, StrandedTrain
+from rescheduler.railway.workings import Division, SpecialRun, StrandedAction, StrandedTrain
 from rescheduler.traffic.closures import BarredEvent
 from rescheduler.traffic.cuts import BarredStage, Cuts
 from rescheduler.traffic.delays import Pair, least_running_time, soonest
@@ -31,6 +32,12 @@ from rescheduler.traffic.stages import (
     waypoints_of,
 )
 from rescheduler.traffic.way_back import WaysBack
+
+
+class _Reversal(NamedTuple):
+    place: Waypoint
+    run: SpecialRun
+    cause: str
 
 
 class Orders:
@@ -48,9 +55,7 @@ class Orders:
         """The plan in force, with the workings and the stranded trains decided so far."""
         if in_force.stranded:
             self.draft = replace(self.draft, stranded=tuple(self._still_held()))
-        if in_force.workings.endings:
-            self._set_endings(self._settled_endings())
-        self._end_after_long_waits()
+        self._review_endings()
 
     @property
     def published(self) -> Scenario:
@@ -90,23 +95,32 @@ class Orders:
         for stage, events in moving:
             ahead = self._ahead(stage, events[0])
             places += [p for p in ahead if day.network.stations[p.call.station].turn][-1:]
-        return self._divide_at(places)
+        if not self._divide_at(places):
+            return False
+        self._review_endings()
+        return True
 
     def give(self, day: Scenario, cuts: Cuts) -> set[str] | None:
         """Have the trains that cannot end go back or wait. None if there was no order to give.
 
         Returns their later trips, whose times are not known until the waits have been passed on.
         """
-        moving, before = self._moving(cuts), self.draft
-        ways_back = WaysBack(day, self.published, cuts.blocked, self._disruptions, self._now)
-        for stage, events in moving:
-            wait = self._wait(stage, events[0])
-            is_long = events[0].until - max(self._now, wait.time) > day.rules.longest_wait
-            if not (is_long and self._send_back(ways_back, stage, events[0])):
-                self._record(wait)
-        if self.draft is before:
+        if not (moving := self._moving(cuts)):
             return None
-        self._end_after_long_waits()
+        before, published = self.draft, self.published
+        ways_back = WaysBack(day, published, cuts.blocked, self._disruptions, self._now)
+        reversals: list[_Reversal] = []
+        for stage, (first, *_) in moving:
+            wait = self._wait(published, stage, first)
+            is_long = first.until - max(self._now, wait.time) > day.rules.longest_wait
+            if is_long and (reversal := self._reversal(ways_back, stage, first)):
+                reversals.append(reversal)
+            else:
+                self._record(wait)
+        if self.draft is before and not reversals:
+            return None
+        self._reverse_at(reversals)
+        self._review_endings()
         return _later_trips(day, moving)
 
     def stranded(self, day: Scenario, cuts: Cuts) -> tuple[StrandedTrain, ...]:
@@ -139,14 +153,14 @@ class Orders:
         plan, now = self.draft, self._now
         unended = replace(plan.workings, endings=())
         timetable = amended(self._scenario, self._disruptions, {}, unended).timetable
-        fixed = {run.after for run in plan.workings.runs} | self._fetched()
+        going_back, fetched = {run.after for run in plan.workings.runs}, self._fetched()
         return [
             name
             for name in plan.workings.endings
-            if name in fixed
+            if name in going_back
             or timetable.trips[name].arrival + plan.delays.get(name, (0,))[-1] < now
             or any(
-                onward.id in fixed or self._leaves(onward) < now + self._scenario.rules.notice
+                onward.id in fetched or self._leaves(onward) < now + self._scenario.rules.notice
                 for onward in onward_of(timetable, name)
             )
         ]
@@ -161,15 +175,22 @@ class Orders:
             same = workings == self._in_force.workings
             self.draft = replace(self.draft, workings=self._in_force.workings if same else workings)
 
-    def _end_after_long_waits(self) -> None:
-        """End each train that waits long at the next turning station where it stops."""
+    def _review_endings(self) -> None:
+        """End just the trains that wait long, at the next turning station where they stop."""
+        settled = self._settled_endings() if self.draft.workings.endings else []
+        self._set_endings(settled)
         longest = self._scenario.rules.longest_wait
-        waits = [w for w in self.draft.stranded if w.until and w.until - w.time > longest]
-        day, fetched = self.published, self._fetched() if waits else set()
+        if not (
+            waits := [w for w in self.draft.stranded if w.until and w.until - w.time > longest]
+        ):
+            return
+        day, fetched = self.published, self._fetched()
         places = []
         for wait in waits:
             trip = day.timetable.trips[wait.trip]
-            ahead = waypoints_of(stage_of(day, trip))
+            if self._leaves((stage := stage_of(day, trip))[0]) >= self._now:
+                continue  # The train now ends or goes back before it comes here.
+            ahead = waypoints_of(stage)
             for place in ahead[ahead.index(Waypoint(trip, wait.event // 2 + 1)) :]:
                 if place.call.stops and day.network.stations[place.call.station].turn:
                     if self._can_end(day, place, fetched):
@@ -234,13 +255,13 @@ class Orders:
             if following.left_previous >= self._now and following.trip.id not in special
         ]
 
-    def _wait(self, stage: Stage, barred: BarredEvent) -> StrandedTrain:
+    def _wait(self, published: Scenario, stage: Stage, barred: BarredEvent) -> StrandedTrain:
         """The wait that keeps a train out. Before a closed station, it waits at the one before."""
         trip, event, until = barred.trip, barred.event, barred.until
         if event % 2 and trip.events[event - 1] >= self._now:
             event, until = (
                 event - 1,
-                until - least_running_time(self.published, trip.id, event // 2),
+                until - least_running_time(published, trip.id, event // 2),
             )
         if event % 2:
             time = trip.events[event]
@@ -260,27 +281,29 @@ class Orders:
             others = (own for own in self.draft.stranded if own not in same)
             self.draft = replace(self.draft, stranded=(*others, wait))
 
-    def _send_back(self, ways_back: WaysBack, stage: Stage, barred: BarredEvent) -> bool:
-        """Reverse a train at its last stop, or else as soon as it can. False if it cannot."""
+    def _reversal(self, ways_back: WaysBack, stage: Stage, barred: BarredEvent) -> _Reversal | None:
+        """A train reverses at its last stop, or else as soon as it can, if its way back is open."""
         ahead = self._ahead(stage, barred)
         stops = [place for place in ahead if place.call.stops]
         for place in (*reversed(stops), *(place for place in ahead if not place.call.stops)):
             if run := ways_back.from_place(stage, place):
-                self._end_at([place])
-                trip, call = place.trip, place.call
-                order = StrandedTrain(
-                    trip.id,
-                    trip.train,
-                    call.station,
-                    StrandedAction.GOES_BACK,
-                    call.arrival,
-                    barred.cause.id,
-                )
-                workings = replace(self.draft.workings, runs=(*self.draft.workings.runs, run))
-                stranded = (*self.draft.stranded, order)
-                self.draft = replace(self.draft, workings=workings, stranded=stranded)
-                return True
-        return False
+                return _Reversal(place, run, barred.cause.id)
+        return None
+
+    def _reverse_at(self, reversals: list[_Reversal]) -> None:
+        self._end_at([reversal.place for reversal in reversals])
+        if not reversals:
+            return
+        action, plan = StrandedAction.GOES_BACK, self.draft
+        orders = (
+            StrandedTrain(
+                at.trip.id, at.trip.train, at.call.station, action, at.call.arrival, cause
+            )
+            for at, _, cause in reversals
+        )
+        runs = (*plan.workings.runs, *(reversal.run for reversal in reversals))
+        workings = replace(plan.workings, runs=runs)
+        self.draft = replace(plan, workings=workings, stranded=(*plan.stranded, *orders))
 
     def _newly_ending(self, day: Scenario, cuts: Cuts) -> Iterator[StrandedTrain]:
         """The trains under way that this solve cuts at a turning station ahead of them."""

@@ -19,7 +19,7 @@ from rescheduler.recovery.pipeline import recover
 from rescheduler.recovery.timetable import amended_problem
 from rescheduler.traffic.intake import DisruptionState, Report, apply_report
 from tests.long_line import STATIONS, TURNING, long_line
-from tests.railways import planned, with_tracks
+from tests.railways import assert_same_verdict, planned, with_tracks
 
 
 def journeys(scenario, plan):
@@ -132,6 +132,7 @@ def play(seed, yards=False):
         assert faults == [], report
         assert list(trespasses(scenario, new)) == [], report
         assert past(scenario, new, now) == past(scenario, plan, now), report
+        assert_same_verdict(verdict, check(scenario, new, plan))
         assert check(scenario, new).violations == verdict.violations, report
         assert digest(parse_plan("plan.json", dump_plan(new))) == digest(new)
         if not absorbed:

@@ -91,7 +91,7 @@ class Scopes:
             if move.time > move.latest or stations[move.station].bans or move.station in troubled
         )
         trips.update(division.trip for division in problem.workings.divisions)
-        trips.update(set(problem.workings.endings) ^ set(plan.workings.endings))
+        trips.update(problem.workings.endings, plan.workings.endings)
         # Extra trains are in no circuit, so the trips of each are taken up together.
         trips.update(timetable.changed - self._circuits.keys())
         return self._of(trips)
