@@ -108,7 +108,9 @@ class Orders:
         if not (moving := self._moving(cuts)):
             return None
         before, published = self.draft, self.published
-        ways_back = WaysBack(day, published, cuts.blocked, self._disruptions, self._now)
+        later = _later_trips(day, moving)
+        held_up = cuts.blocked.union(later, (trip.id for stage, _ in moving for trip in stage))
+        ways_back = WaysBack(day, published, held_up, self._disruptions, self._now)
         reversals: list[_Reversal] = []
         for stage, (first, *_) in moving:
             wait = self._wait(published, stage, first)
@@ -119,9 +121,9 @@ class Orders:
                 self._record(wait)
         if self.draft is before and not reversals:
             return None
-        self._reverse_at(reversals)
+        self._reverse_at(day, reversals)
         self._review_endings()
-        return _later_trips(day, moving)
+        return later
 
     def stranded(self, day: Scenario, cuts: Cuts) -> tuple[StrandedTrain, ...]:
         """The day's stranded trains, once no event is barred any more."""
@@ -188,15 +190,13 @@ class Orders:
         places = []
         for wait in waits:
             trip = day.timetable.trips[wait.trip]
-            if self._leaves((stage := stage_of(day, trip))[0]) >= self._now:
-                continue  # The train now ends or goes back before it comes here.
-            ahead = waypoints_of(stage)
-            for place in ahead[ahead.index(Waypoint(trip, wait.event // 2 + 1)) :]:
-                if place.call.stops and day.network.stations[place.call.station].turn:
-                    if self._can_end(day, place, fetched):
-                        places.append(place)
-                    break
-        self._end_at(places)
+            # It may by now have been told to end or go back before it comes here.
+            has_left = self._leaves(stage_of(day, trip)[0]) < self._now
+            place = _next_turning_stop(day, trip, wait.event // 2 + 1)
+            if has_left and place and self._can_end(day, place, fetched):
+                places.append(place)
+        self._divide_at(places)
+        self._set_endings([*self.draft.workings.endings, *(place.trip.id for place in places)])
 
     def _can_end(self, day: Scenario, place: Waypoint, fetched: AbstractSet[str]) -> bool:
         """Whether a train is still to run on from a place, and has had no units fetched there."""
@@ -207,11 +207,6 @@ class Orders:
         return bool(onward) and all(
             trip.id not in fetched and self._leaves(trip) >= self._now for trip in onward
         )
-
-    def _end_at(self, places: list[Waypoint]) -> None:
-        places = list({place.trip.id: place for place in places}.values())
-        self._divide_at(places)
-        self._set_endings([*self.draft.workings.endings, *(place.trip.id for place in places)])
 
     def _divide_at(self, places: Iterable[Waypoint]) -> bool:
         """Divide trips at those of these places that are not their ends. False if all are."""
@@ -290,10 +285,14 @@ class Orders:
                 return _Reversal(place, run, barred.cause.id)
         return None
 
-    def _reverse_at(self, reversals: list[_Reversal]) -> None:
-        self._end_at([reversal.place for reversal in reversals])
+    def _reverse_at(self, day: Scenario, reversals: list[_Reversal]) -> None:
+        """Send trains back. What they leave undone can restart at its next turning station."""
         if not reversals:
             return
+        places = [reversal.place for reversal in reversals]
+        restarts = (_next_turning_stop(day, at.trip, at.position + 1) for at in places)
+        self._divide_at([*places, *filter(None, restarts)])
+        self._set_endings([*self.draft.workings.endings, *(place.trip.id for place in places)])
         action, plan = StrandedAction.GOES_BACK, self.draft
         orders = (
             StrandedTrain(
@@ -330,6 +329,14 @@ class Orders:
                         trip.arrival,
                         cause.id,
                     )
+
+
+def _next_turning_stop(day: Scenario, trip: Trip, position: int) -> Waypoint | None:
+    """The first stop at a turning station, from this call of a trip on."""
+    stage = stage_of(day, trip)
+    ahead = waypoints_of(stage[stage.index(trip) :])[position - 1 :]
+    stops = (place for place in ahead if place.call.stops)
+    return next((place for place in stops if day.network.stations[place.call.station].turn), None)
 
 
 def _is_wait_at(own: StrandedTrain, trip: str, event: int) -> bool:

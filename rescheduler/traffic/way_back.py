@@ -26,18 +26,19 @@ class WaysBack:
         self,
         day: Scenario,
         published: Scenario,
-        blocked: AbstractSet[str],
+        held_up: AbstractSet[str],
         disruptions: Sequence[Disruption],
         now: int,
     ) -> None:
-        self._day, self._published, self._blocked = day, published.timetable, blocked
+        """A way back need not keep clear of the trips that are `held_up`."""
+        self._day, self._published, self._held_up = day, published.timetable, held_up
         self._disruptions, self._now = disruptions, now
         self._taken: set[str] = set()
 
     @cached_property
     def _paths(self) -> EmptyPaths:
         # Whether a way is open depends on the train, so that is seen to afterwards.
-        return EmptyPaths(self._day, self._blocked, ())
+        return EmptyPaths(self._day, self._held_up, ())
 
     def from_place(self, stage: Stage, place: Waypoint) -> SpecialRun | None:
         """The way back of a train that reverses at this place, if it is open to that train.
