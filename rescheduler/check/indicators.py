@@ -13,14 +13,17 @@ from rescheduler.railway.timetable import ConnectionKind
 def indicators(scenario: Scenario, plan: Plan) -> Indicators:
     """The indicators over the whole day, with changes counted against the reference plan.
 
-    The plan must be complete enough to be priced.
+    The plan must be complete enough to be priced. A divided trip counts as one.
     """
     scenario = day_of(scenario, plan)
     reference, timetable = scenario.reference or plan, scenario.timetable
     total: dict[str, float] = defaultdict(float)
+    counted: dict[str, set[str]] = defaultdict(set)
+    whole: dict[str, str] = {}
+    for division in plan.workings.divisions:
+        whole[division.rest] = whole.get(division.trip, division.trip)
     for trip in timetable.in_order:
         items = list(running_items(scenario, plan, trip))
-        total["over_norm"] += any(name == "seat_shortage_km" and km for name, km in items)
         if plan.units(trip.id):
             items += deviation_items(scenario, plan, reference, trip)
             for arriving in (False, True):
@@ -32,6 +35,8 @@ def indicators(scenario: Scenario, plan: Plan) -> Indicators:
             total["blocked_km"] += trip.km * (trip.demand_first + trip.demand_second)
         for name, quantity in items:
             total[name] += quantity
+            if quantity:
+                counted[name].add(whole.get(trip.id, trip.id))
 
     coming = [
         c
@@ -47,13 +52,13 @@ def indicators(scenario: Scenario, plan: Plan) -> Indicators:
         km_over_norm=total["seat_shortage_km"],
         blocked_passenger_km=total["blocked_km"],
         shunting_activities=int(total["shunting"]),
-        trips_over_norm=int(total["over_norm"]),
+        trips_over_norm=len(counted["seat_shortage_km"]),
         dropped_shunting=int(total["dropped_shunting"]),
         new_shunting=int(total["new_shunting"]),
         changed_shunting=int(sum(total[name] for name in changed)),
-        trips_less_capacity=int(total["shorter_composition"]),
-        trips_more_capacity=int(total["longer_composition"]),
-        trips_extra_conductor=int(total["extra_conductor"]),
+        trips_less_capacity=len(counted["shorter_composition"]),
+        trips_more_capacity=len(counted["longer_composition"]),
+        trips_extra_conductor=len(counted["extra_conductor"]),
         flexible_turnarounds={
             code: (flexible[code], everything[code]) for code in sorted(flexible)
         },

@@ -63,7 +63,12 @@ def test_a_divided_trip_that_runs_as_before_is_no_change(line):
     for before, after in ((line.reference, cut), (cut, line.reference)):
         proposal = propose(line, before, after, Verdict(()), 0)
         assert (proposal.changes, proposal.changed_duties) == ((), 0)
-    assert indicators(line, cut) == indicators(line, line.reference)
+
+
+def test_the_indicators_count_a_divided_trip_once(line):
+    longer = revised(line.reference, {"3-B": "L1"})
+    found = indicators(line, divided(longer, [AT_MIDDLE]))
+    assert (found, found.trips_more_capacity) == (indicators(line, longer), 1)
 
 
 def test_two_plans_may_have_divided_one_trip_at_different_stations(line):
