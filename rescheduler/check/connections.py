@@ -1,6 +1,7 @@
 """These rules hold at the platform: order of units, coupling, turn times and free tracks."""
 
 from collections.abc import Iterable, Iterator
+from itertools import product
 
 from rescheduler.railway.clock import clock
 from rescheduler.railway.disruption import FailedUnit
@@ -51,18 +52,14 @@ def _as_published(
     timetable = scenario.timetable
     published = [timetable.after.get(name) for name in connection.arrivals]
     published += [timetable.before.get(name) for name in connection.departures]
-    promised = {
-        (tuple(filter(plan.units, c.arrivals)), tuple(filter(plan.units, c.departures)))
-        for c in published
-        if c and c.carries_passengers
-    }
-    promised = {pair for pair in promised if all(pair)}
-    joined = (connection.arrivals, connection.departures)
-    failed = {d.unit for d in plan.disruptions if isinstance(d, FailedUnit)}
-    broken = (arrivals for arrivals, _ in promised - {joined})
-    if any(all(failed.isdisjoint(plan.units(trip)) for trip in trips) for trips in broken):
-        yield Rule.CONNECTION, "it breaks up a train that runs on in the timetable"
-    elif connection.carries_passengers and joined not in promised:
+    promised = {c for c in published if c and c.carries_passengers}
+    if any(_swaps_too_quickly(scenario, plan, c) for c in promised):
+        minutes = f"{scenario.rules.swap_time / 60:g} minutes"
+        yield (
+            Rule.CONNECTION,
+            f"it breaks up a train that runs on, without {minutes} to change sets",
+        )
+    elif connection.carries_passengers and not any(_is_part(connection, c) for c in promised):
         yield Rule.CONNECTION, "the timetable has no such train; a turnaround is meant"
     if not connection.carries_passengers and not station.turn:
         yield Rule.CONNECTION, "trains cannot begin, end or turn here"
@@ -72,6 +69,28 @@ def _as_published(
             yield Rule.CONNECTION, "only a turnaround can be pooled"
     elif not (connection.pooled or announced or connection in published):
         yield Rule.CONNECTION, "it is neither in the timetable nor marked as pooled"
+
+
+def _is_part(connection: Connection, published: Connection) -> bool:
+    """Whether it is the published connection, or that without one of its portions."""
+    sides = (connection.arrivals, published.arrivals), (connection.departures, published.departures)
+    return all(own == tuple(t for t in every if t in own) for own, every in sides)
+
+
+def _swaps_too_quickly(scenario: Scenario, plan: Plan, published: Connection) -> bool:
+    """Passengers need time to change sets. A train with a failed unit is changed regardless."""
+    trips = scenario.timetable.trips
+    for a, d in product(
+        filter(plan.units, published.arrivals), filter(plan.units, published.departures)
+    ):
+        own = plan.after.get(a)
+        if own and own.carries_passengers and d in own.departures:
+            continue
+        failed = {f.unit for f in plan.disruptions if isinstance(f, FailedUnit)}
+        sound = all(failed.isdisjoint(plan.units(trip)) for trip in published.arrivals)
+        if sound and trips[d].departure - trips[a].arrival < scenario.rules.swap_time:
+            return True
+    return False
 
 
 class _Handover:
@@ -102,7 +121,8 @@ class _Handover:
             return
         station, arrival, departure = self._station, self._arrivals[0], self._departures[0]
         if self._in_portions:
-            yield from self._portions(off, on)
+            off, on = self._beyond_vacant_places(off, on)
+            yield from self._one_unit(came, went, off, on)
         else:
             if off:
                 head, bans = head_on_arrival(arrival), station.no_uncoupling
@@ -121,7 +141,7 @@ class _Handover:
                 yield Rule.COUPLING, "only a pooled turnaround can both uncouple and couple"
 
         needed = station.min_turn if self._connection.kind is ConnectionKind.TURNAROUND else 0
-        needed += 0 if self._in_portions else station.coupling_time * (bool(off) + bool(on))
+        needed += station.coupling_time * (bool(off) + bool(on))
         dwell = min(t.departure for t in self._departures) - max(t.arrival for t in self._arrivals)
         if dwell < needed:
             yield Rule.TURN_TIME, f"it has {dwell / 60:g} minutes and needs {needed / 60:g}"
@@ -138,21 +158,41 @@ class _Handover:
             went.reverse()
         return [u for part in came for u in part], [u for part in went for u in part]
 
-    def _portions(self, off: set[Side], on: set[Side]) -> Iterator[Fault]:
-        """At a split or combine, only the place of a portion that does not run is shunted."""
+    def _beyond_vacant_places(self, off: set[Side], on: set[Side]) -> tuple[set[Side], set[Side]]:
+        """At a split or combine, the place of a portion that is not there is shunted freely."""
         assert self._in_portions
         splits = self._in_portions.kind is ConnectionKind.SPLIT
         portions = self._in_portions.departures if splits else self._in_portions.arrivals
         head = head_on_arrival(self._arrivals[0]) if splits else self._departures[0].departure_side
         places = zip(portions, (head, head.other), strict=True)
-        vacant = {side for trip, side in places if not self._plan.units(trip)}
-        if off - (vacant if splits else set()):
-            yield (
-                Rule.UNCOUPLING,
-                "no further units can be uncoupled where a train splits or combines",
-            )
-        if on - (set() if splits else vacant):
-            yield Rule.COUPLING, "no further units can be coupled where a train splits or combines"
+        vacant = {side for trip, side in places if trip not in self._connection.trips}
+        return (off - vacant, on) if splits else (off, on - vacant)
+
+    def _one_unit(
+        self, came: list[str], went: list[str], off: set[Side], on: set[Side]
+    ) -> Iterator[Fault]:
+        """Besides that, one unit may come off or go on, at an end where it is in no train's way."""
+        station, staying = self._station, self._plan.staying(self._connection)
+        for rule, train, sides, trips in (
+            (Rule.UNCOUPLING, came, off, self._arrivals),
+            (Rule.COUPLING, went, on, self._departures),
+        ):
+            for side in sides:
+                unit, beside, *_ = train if side is Side.A else train[::-1]
+                trip = next(t for t in trips if unit in self._plan.units(t.id))
+                if rule is Rule.UNCOUPLING:
+                    banned = any(trip.arrival in ban for ban in station.no_uncoupling)
+                    allowed = _allows(station.uncouple, {side}, head_on_arrival(trip))
+                    in_the_way = any(t.departure_side is side for t in self._departures)
+                else:
+                    banned = any(trip.departure in ban for ban in station.no_coupling)
+                    allowed = _allows(station.couple, {side}, trip.departure_side)
+                    in_the_way = any(t.arrival_side is side for t in self._arrivals)
+                verb = "uncoupled" if rule is Rule.UNCOUPLING else "coupled"
+                if beside not in staying or len(off) + len(on) > 1:
+                    yield rule, f"only one unit can be {verb} where a train splits or combines"
+                elif banned or in_the_way or not allowed:
+                    yield rule, f"a unit may not be {verb} at that end or at this hour"
 
 
 def _loose_ends(train: list[str], stay: list[str]) -> set[Side] | None:

@@ -160,12 +160,19 @@ def _trace(
             left = circulation.uncoupled.get(arrival, 0)
             train = places[arrival][left:] if left >= 0 else places[arrival][:left]
             if len(connection.departures) == 2:
-                front = len(circulation.compositions[connection.departures[0]])
+                first = connection.departures[0]
+                front = len(circulation.compositions[first]) - abs(
+                    circulation.coupled.get(first, 0)
+                )
                 train = train[:front] if departure.id == connection.departures[0] else train[front:]
             yield from train[::-1] if reverses(trips[arrival], departure) else train
 
     before = {trip: c for c in circulation.connections for trip in c.departures}
-    for trip in problem.open_trips:
+    in_order = problem.open_trips
+    if circulation.later:
+        timed = (circulation.later.get(trip.id, trip) for trip in in_order)
+        in_order = sorted(timed, key=lambda trip: trip.departure)
+    for trip in in_order:
         types = circulation.compositions[trip.id]
         train = list(handed_over(before[trip.id], trip)) if types else []
         at_rear = circulation.coupled.get(trip.id, 0) < 0

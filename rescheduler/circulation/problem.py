@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import assert_never
 
+from rescheduler.circulation.offers import Offers
 from rescheduler.railway.amended import Delays
 from rescheduler.railway.clock import DAWN, DAY_END
 from rescheduler.railway.disruption import (
@@ -72,6 +73,9 @@ class Problem:
     workings: Workings = NO_WORKINGS
     """The scenario has their trips already, and `in_force` is divided likewise."""
     stranded: tuple[StrandedTrain, ...] = ()
+    holds: Mapping[str, int] = field(default_factory=dict)
+    """Those of the plan in force that can no longer be lifted. The scenario has their times."""
+    offers: Offers = field(default_factory=Offers)
     scope: frozenset[str] | None = None
     """Whole circuits of trips, outside which all stays as in the plan in force. None for all."""
     whole: "Problem | None" = None
@@ -79,6 +83,19 @@ class Problem:
 
     def within(self, scope: frozenset[str] | None) -> "Problem":
         return self if scope is None else replace(self, scope=scope, whole=self)
+
+    def with_offers(self, offers: Offers) -> "Problem":
+        """The same problem with other measures on offer. It keeps what does not depend on those."""
+        problem = replace(self, offers=offers)
+        for name in ("open_trips", "under_way", "stabled", "frozen_to_come", "conflict_price"):
+            if name in self.__dict__:
+                problem.__dict__[name] = self.__dict__[name]
+        return problem
+
+    def has_model_of(self, other: "Problem") -> bool:
+        """Whether two problems of one solve have the same trips and the same measures on offer."""
+        ours, theirs = (replace(own.offers, shortages=frozenset()) for own in (self, other))
+        return (ours, self.workings, self.scope) == (theirs, other.workings, other.scope)
 
     @cached_property
     def binding_pins(self) -> list[Pin]:
@@ -113,11 +130,47 @@ class Problem:
         gone = self.past.uncoupled.get(trip, ())
         return [u for u in self.past.formations.get(trip, ()) if u in self.failed and u not in gone]
 
+    def has_failed_unit(self, link: Connection) -> bool:
+        return bool(self.failed) and any(map(self.failed_aboard, link.arrivals))
+
     def holds_together(self, link: Connection) -> bool:
-        """A train with passengers changes all its units only to be rid of one that has failed."""
-        return link.carries_passengers and not (
-            self.failed and any(map(self.failed_aboard, link.arrivals))
+        """Whether a train with passengers has to keep its set. It never has with a failed unit."""
+        if not link.carries_passengers or self.has_failed_unit(link):
+            return False
+        trips = self.scenario.timetable.trips
+        if not (
+            self.offers.swaps
+            and self.scenario.network.stations[trips[link.arrivals[0]].destination].turn
+        ):
+            return True
+        leaves = min(trips[trip].departure for trip in link.departures)
+        return leaves - max(trips[t].arrival for t in link.arrivals) < self.scenario.rules.swap_time
+
+    def is_to_run(self, trip: str) -> bool:
+        """Whether a trip runs, as far as that is known before the circulation is."""
+        if (units := self.past.formations.get(trip)) is not None:
+            return bool(units)
+        return trip not in self.blocked and not self.scenario.timetable.trips[trip].empty
+
+    @cached_property
+    def frozen_to_come(self) -> dict[str, None]:
+        """The trips that have yet to leave, and whose units are settled all the same."""
+        if self.whole:
+            return self.whole.frozen_to_come
+        coming = self.scenario.timetable.leaving_from(self.now) if self.in_force else ()
+        return {trip.id: None for trip in coming if trip.id in self.past.formations}
+
+    @cached_property
+    def conflict_price(self) -> float:
+        """The price of what should not happen at all, which is above any trip's cancellation."""
+        if self.whole:
+            return self.whole.conflict_price
+        costs = self.scenario.costs
+        prices = (
+            costs.cancellation(trip.km, trip.passengers) + costs.passenger_put_off * trip.passengers
+            for trip in self.open_trips
         )
+        return 2 * max([1e4, *prices])
 
     @cached_property
     def turning_rules(self) -> TurningRules:
@@ -155,6 +208,7 @@ class Problem:
             tuple(also_open),
             pinned=tuple(pair for forbid, pair in turns if not forbid),
             forbidden=forbidden,
+            latest={trip: own[-1].departure for trip, own in self.offers.later.items()},
             by_pair=bool(forbidden or self.scenario.costs.turn_pattern),
             ended=self.workings.last_trips,
             restarted=restarted_trips(self.scenario.timetable, self.workings),
@@ -201,7 +255,8 @@ class Problem:
             for a in sorted(self.links.to_pool)
             for d in sorted(self.links.from_pool)
             if trips[a].destination == trips[d].origin
-            and self.turned_by(trips[a], False) <= trips[d].departure
+            and self.turned_by(trips[a], False)
+            <= self.turning_rules.latest.get(d, trips[d].departure)
             and (a, d) not in self.turning_rules.forbidden
         ]
 
@@ -296,3 +351,7 @@ class Circulation:
     starts: Mapping[tuple[str, str], int]
     """When planning afresh: how many units of each type stand at each station in the morning."""
     cost: float
+    holds: Mapping[str, int] = field(default_factory=dict)
+    """The trips that are held, and until when."""
+    later: Mapping[str, Trip] = field(default_factory=dict)
+    """Those trips and the ones that they run on as, with their later times."""

@@ -45,6 +45,11 @@ class Recorder:
                 bounds.pop()
             bounds.append((time.monotonic() - self._started, float(value)))
 
+    def forget_bounds(self) -> None:
+        """With more measures on offer, a plan can be cheaper than the bounds so far."""
+        with self._lock:
+            self._bounds.clear()
+
     def statistics(self) -> SolveStatistics:
         with self._lock:
             return SolveStatistics(dict(self._seconds), dict(self._counts), tuple(self._bounds))

@@ -17,6 +17,7 @@ from scipy import sparse
 from rescheduler.circulation.model.arcs import ArcKind
 from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.model.model import Model
+from rescheduler.circulation.model.transitions import Field
 from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.solver import highs
 from rescheduler.solver.arrays import Floats
@@ -45,8 +46,22 @@ def formulate(model: Model, arc_cost: Floats) -> tuple[cp.Problem, cp.Variable]:
         model.of_trip @ X == 1,  # (3.2)
         model.leaves @ (Z + Y) == X,  # (3.3), (3.24)
         X[opened] == model.enters[opened] @ (Z + W),  # (3.4), (3.25)
-        model.keep_together() @ (Z + Y) <= 0,
     ]
+
+    # Where a train runs on with passengers and its units leave it, they are put off or change sets.
+    handovers = model.handovers
+    link, i, j = np.nonzero(handovers.pairs)
+    if len(link):
+        a, d = model.joined[link, i], model.joined[link, 2 + j]
+        ends = model.apart(Field.ARRIVES, runs=True)[a] @ (Z + Y)
+        put_off, swap = (cp.Variable(len(link), nonneg=True) for _ in range(2))
+        cost += handovers.put_off[link, i, j] @ put_off + handovers.swap[link, i, j] @ swap
+        constraints += [
+            put_off >= ends + model.apart(Field.DEPARTS, runs=False)[d] @ Z - 1,
+            swap >= ends + model.apart(Field.DEPARTS, runs=True)[d] @ (Z + W) - 1,
+            ends == put_off + swap,
+            multiply(handovers.together[link], swap) == 0,
+        ]
 
     if model.plans_afresh:
         I_start = cp.Variable(len(model.yards), nonneg=True)  # (3.13)

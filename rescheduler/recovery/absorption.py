@@ -31,7 +31,6 @@ from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.solver.deadline import Deadline
 from rescheduler.traffic.delays import holds_from, spread, turnarounds
 from rescheduler.traffic.intake import DisruptionState
-from rescheduler.traffic.past import announced_changes
 
 ROUNDS = 4
 """A train that is held can get in the way of other moves, and so hold other trains."""
@@ -39,42 +38,45 @@ LONGEST_SHUNTING_HOLD = 15 * MINUTE
 
 
 def absorb(
-    scenario: Scenario, in_force: Plan, verdict: Verdict, state: DisruptionState, hold: float = 0
+    scenario: Scenario,
+    in_force: Plan,
+    verdict: Verdict,
+    state: DisruptionState,
+    hold: float = 0,
+    limit: float = inf,
 ) -> tuple[Plan, Verdict] | None:
     """None if the news is more than delays, or if they break a turnaround or a shunting window.
 
     A train may be held `hold` seconds for its stock or its shunting, and then neither is broken.
+    One that waits for its stock already waits longer without a solve, up to the `limit`.
     """
     plan = _retimed(scenario, in_force, state, hold) if hold or not verdict.violations else None
-    return _checked(scenario, in_force, plan, verdict.violations) if plan else None
-
-
-def wait_out(
-    scenario: Scenario, in_force: Plan, state: DisruptionState
-) -> tuple[Plan, Verdict] | None:
-    """The plan in which every train keeps its units, however long it has to wait for them."""
-    if not (plan := _retimed(scenario, in_force, state, inf)):
+    if plan is None:
         return None
-    day, now = day_of(scenario, plan), state.now
-    plan = replace(plan, now=now, announced=announced_changes(day, in_force, now))
-    return _checked(scenario, in_force, plan)
+    late = ((plan.delays.get(d, (0,))[0], in_force.delays.get(d, (0,))[0]) for _, d in plan.waits)
+    if any(new > max(old, hold, limit) for new, old in late):
+        return None
+    return _checked(scenario, in_force, plan, verdict.violations)
 
 
 def with_holds(
-    scenario: Scenario, in_force: Plan, plan: Plan, verdict: Verdict
+    scenario: Scenario, in_force: Plan, plan: Plan, verdict: Verdict, limit: int
 ) -> tuple[Plan, Verdict] | None:
     """A solver's plan with trains waiting for the moves that did not fit, if that mends it."""
     faults, yards = verdict.violations, scenario.network.yards
     if not any(v.rule is Rule.MOVE_WINDOW and v.station not in yards for v in faults):
         return None
-    held = _retimed(
-        scenario, plan, DisruptionState(plan.now or 0, plan.disruptions, plan.pins), inf
-    )
+    state = DisruptionState(plan.now or 0, plan.disruptions, plan.pins)
+    held = _retimed(scenario, plan, state, inf, limit or LONGEST_SHUNTING_HOLD)
     return _checked(scenario, in_force, held) if held else None
 
 
 def _retimed(
-    scenario: Scenario, in_force: Plan, state: DisruptionState, hold: float
+    scenario: Scenario,
+    in_force: Plan,
+    state: DisruptionState,
+    hold: float,
+    overrun: int = LONGEST_SHUNTING_HOLD,
 ) -> Plan | None:
     now, disruptions = state.now, state.disruptions
     if not all(isinstance(d, Delay) for d in state.changes_since(in_force)):
@@ -83,7 +85,7 @@ def _retimed(
         return None
     published = amended(scenario, disruptions, {}, in_force.workings)
     waiting = in_force.waits & turnarounds(in_force)
-    may_wait, overrun = turnarounds(in_force) if hold else waiting, min(hold, LONGEST_SHUNTING_HOLD)
+    may_wait = turnarounds(in_force) if hold else waiting
     plan = replace(in_force, disruptions=disruptions, since=in_force.since_or(now))
     holds = holds_from(in_force, now)
     for _ in range(ROUNDS):
@@ -98,7 +100,7 @@ def _retimed(
             return None
         day = amended(scenario, disruptions, delays, in_force.workings)
         plan = replace(plan, delays=delays, waits=waits, holds=holds)
-        plan = shift_moves(day, plan, late, now, int(overrun))
+        plan = shift_moves(day, plan, late, now, int(min(hold, overrun)))
         if not (more := dict(needed_holds(day, plan, now)) if hold else {}):
             break
         holds = holds | more

@@ -10,6 +10,7 @@ from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.stages import repair_again, stages
 from rescheduler.circulation.search.threads import search
+from rescheduler.recovery.measures import Measures
 from rescheduler.recovery.selection import Selection, refuse_conflicting_pins
 from rescheduler.solver.arrays import Ints
 from rescheduler.solver.deadline import Deadline
@@ -35,18 +36,15 @@ def candidates(
     retimed: AbstractSet[str],
     selection: Selection,
     deadline: Deadline,
-    bounds: bool,
     params: SearchParameters,
 ) -> Iterator[Candidate]:
-    """Ever better solutions. The time that the caller spends on one paces those that follow.
-
-    With `bounds`, the selection is told each lower bound.
-    """
+    """Ever better solutions. The time that the caller spends on one paces those that follow."""
     options, effort = selection.options, 0.0
-    note_bound = selection.note_bound if bounds else lambda _: None
-    scopes = stages(problem, retimed, options, deadline, selection.recorder, params)
+    measures = Measures(selection.scenario, options, params)
+    scopes = stages(problem, retimed, options, deadline, selection.recorder, params, measures)
     for number, stage in enumerate(scopes):
         incumbent, solution = stage.incumbent, stage.incumbent.best
+        selection.note_bound(incumbent)
         if number == 0:
             refuse_conflicting_pins(incumbent.model)
         # The first plan is delivered before the search takes the cores.
@@ -65,8 +63,8 @@ def candidates(
                     not effort or 1.5 * effort < deadline.remaining + MARGIN
                 ):
                     began = time.monotonic()
-                    note_bound(incumbent)
+                    selection.note_bound(incumbent)
                     has_time = problem.in_force and deadline.remaining > 4 * YARD_TIME_LIMIT
                     yield Candidate(incumbent, solution, YARD_TIME_LIMIT if has_time else 0)
                     effort = (effort + time.monotonic() - began) / 2
-            note_bound(incumbent)
+            selection.note_bound(incumbent)

@@ -6,10 +6,9 @@ disruption -> amended timetable -> circulation -> unit duties -> shunting -> che
 """
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from rescheduler.check.checker import checker_of
 from rescheduler.circulation.problem import Problem
@@ -19,10 +18,10 @@ from rescheduler.railway.plan import Plan
 from rescheduler.railway.proposal import Proposal
 from rescheduler.railway.request import SolveOptions
 from rescheduler.railway.scenario import Scenario
-from rescheduler.recovery.absorption import wait_out
-from rescheduler.recovery.builder import PlanBuilder, unfit_moves
+from rescheduler.recovery.builder import PlanBuilder, undrivable
 from rescheduler.recovery.candidates import MARGIN, candidates
-from rescheduler.recovery.formulation import Alternative, alternatives, on_terms, with_short_waits
+from rescheduler.recovery.formulation import build_problem, on_terms
+from rescheduler.recovery.least_change import calls_for_search, unchanged
 from rescheduler.recovery.selection import Selection
 from rescheduler.recovery.warmup import warm_up
 from rescheduler.recovery.yards import reshunt, seconds_for
@@ -62,15 +61,17 @@ def recover(
     if options.terms.cyclic or options.terms.seat_norm:
         raise InputError("a cyclic day and a hard seat norm are for planning a whole day")
     selection = Selection(scenario, in_force, options, started)
-    problems: Sequence[Alternative]
-    if options.hold and (waited := wait_out(scenario, in_force, state)):
-        yield replace(selection.take(*waited), notes=state.notes)
-        problems = [partial(with_short_waits, scenario, in_force, state, options, waited[0])]
-    else:
-        with selection.recorder.phase("timetable"):
-            problems = alternatives(scenario, in_force, state, options.turning)
-    for proposal in solve(problems, selection, _deadline(options, started, interrupted), params):
-        yield replace(proposal, notes=state.notes)
+    deadline = _deadline(options, started, interrupted)
+    # 1. Amend the timetable, and freeze the past.
+    with selection.recorder.phase("timetable"):
+        problem = build_problem(scenario, in_force, state, options, params)
+    with selection.recorder.phase("check"):
+        to_beat = unchanged(scenario, in_force, state, problem)
+    if to_beat:
+        yield replace(selection.take(*to_beat), notes=state.notes)
+    if not to_beat or calls_for_search(in_force, state, problem, options):
+        for proposal in solve(problem, selection, deadline, params):
+            yield replace(proposal, notes=state.notes)
     yield replace(selection.final(), notes=state.notes)
 
 
@@ -87,7 +88,7 @@ def plan_day(
     end = _deadline(options, started, interrupted)
     for_yards = seconds_for(scenario, options.time_limit)
     deadline = replace(end, at=end.at - for_yards)
-    yield from solve([partial(Problem, scenario)], selection, deadline, params)
+    yield from solve(on_terms(Problem(scenario), options), selection, deadline, params)
     if for_yards and not end.expired:
         best = selection.best()
         with selection.recorder.phase("shunting"):
@@ -98,31 +99,22 @@ def plan_day(
 
 
 def solve(
-    problems: Sequence[Alternative], selection: Selection, end: Deadline, params: SearchParameters
+    problem: Problem, selection: Selection, deadline: Deadline, params: SearchParameters
 ) -> Iterator[Proposal]:
-    """The five steps. Yields each checked plan that is better than all before it."""
-    # Waiting for only some of the late trains is not searched, so with a choice there is no bound.
-    bounds = len(problems) == 1 and not selection.has_plan
-    for formulate in problems:
-        if selection.has_plan and end.expired:
-            break
-        # Waiting comes first, and changes little, so it gets the lesser share of the time.
-        deadline = end if formulate is problems[-1] else end.within(end.remaining / 3)
-        # 1. Amend the timetable, and freeze the past.
-        with selection.recorder.phase("timetable"):
-            problem = on_terms(formulate(), selection.options)
-        builder = PlanBuilder(selection.scenario, problem, deadline, selection.recorder)
-        # 2. Search for the circulation: which unit types form each train.
-        for found in candidates(problem, builder.retimed, selection, deadline, bounds, params):
-            # 3. Give each place in a train to a unit.
-            plan = builder.assign_units(found.incumbent.model, found.solution)
-            # 4. Plan the shunting. The search is steered away from the moves that do not fit.
-            plan = builder.plan_shunting(plan, found.yard_time_limit)
-            found.incumbent.penalise(unfit_moves(plan))
-            # 5. Have the checker judge and price the plan.
-            verdict = builder.check(plan)
-            if proposal := selection.consider(plan, verdict, found.incumbent.conflict_price):
-                yield proposal
+    """Steps 2 to 5. Yields each checked plan that is better than all before it."""
+    builder = PlanBuilder(selection.scenario, problem, deadline, selection.recorder)
+    # 2. Search for the circulation: which unit types form each train, and with which measures.
+    for found in candidates(problem, builder.retimed, selection, deadline, params):
+        model = found.incumbent.model
+        # 3. Give each place in a train to a unit, and pass on the delay of any hold.
+        plan = builder.assign_units(model, found.solution)
+        # 4. Plan the shunting.
+        plan = builder.plan_shunting(plan, found.yard_time_limit)
+        # 5. Have the checker judge and price the plan. The search avoids what cannot be driven.
+        verdict = builder.check(plan)
+        found.incumbent.penalise(undrivable(model, found.solution, plan, verdict))
+        if proposal := selection.consider(plan, verdict):
+            yield proposal
 
 
 def _deadline(options: SolveOptions, started: float, interrupted: Interrupted) -> Deadline:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rescheduler.circulation.model.conflict import conflicting_pins
 from rescheduler.circulation.model.model import Model
-from rescheduler.circulation.search.incumbent import Incumbent
+from rescheduler.circulation.search.incumbent import TOLERANCE, Incumbent
 from rescheduler.circulation.statistics import Recorder
 from rescheduler.railway.errors import InputError, RunError
 from rescheduler.railway.pin import Pin
@@ -34,17 +34,14 @@ class Selection:
         self._bound: float | None = None
         self._absolute_gap = 0.0
 
-    @property
-    def has_plan(self) -> bool:
-        return self._best is not None
-
-    def consider(self, plan: Plan, verdict: Verdict, conflict_price: float) -> Proposal | None:
+    def consider(self, plan: Plan, verdict: Verdict) -> Proposal | None:
         """The proposal of this plan, if it is the best so far."""
         before = self.before
-        held = with_holds(self.scenario, before, plan, verdict) if before else None
+        limit = self.options.hold_limit
+        held = with_holds(self.scenario, before, plan, verdict, limit) if before else None
         # Without leave to hold trains, doing so is the last resort: it ranks as the conflict.
-        rank = held[1] if held and self.options.hold else verdict
-        if self._rank and _score(rank, conflict_price) >= _score(self._rank, conflict_price):
+        rank = held[1] if held and limit else verdict
+        if self._rank and not _is_better(rank, self._rank):
             return None
         proposal = self.take(*(held or (plan, verdict)))
         self._rank = rank
@@ -59,9 +56,10 @@ class Selection:
         return self.best()
 
     def note_bound(self, incumbent: Incumbent) -> None:
-        """The bound of a model that is restricted to a scope is no bound, and is left out."""
-        if not incumbent.model.problem.whole and incumbent.bound > -float("inf"):
-            self._bound, self._absolute_gap = incumbent.bound, incumbent.absolute_gap
+        """Take the bound of the latest model. One that is restricted to a scope gives none."""
+        is_bound = not incumbent.model.problem.whole and incumbent.bound > -float("inf")
+        self._bound = incumbent.bound if is_bound else None
+        self._absolute_gap = incumbent.absolute_gap
 
     def best(self) -> Proposal:
         if self._best is None:
@@ -82,10 +80,16 @@ class Selection:
         return replace(best, seconds=time.monotonic() - self.started, final=True)
 
 
-def _score(verdict: Verdict, conflict_price: float) -> float:
-    # A missed service is no grave violation, so that no trip is given up to have a unit cleaned.
-    grave = sum(v.rule is not Rule.YARD_SERVICE for v in verdict.violations)
-    return (verdict.cost or 0) + conflict_price * grave + len(verdict.violations)
+def _is_better(verdict: Verdict, other: Verdict) -> bool:
+    """A plan that can be driven goes before one that cannot, whatever they cost."""
+
+    def rank(own: Verdict) -> tuple[int, float]:
+        # A missed service is not grave, so that no trip is given up to have a unit cleaned.
+        grave = sum(v.rule is not Rule.YARD_SERVICE for v in own.violations)
+        return grave, (own.cost or 0) + len(own.violations)
+
+    (grave, cost), (other_grave, other_cost) = rank(verdict), rank(other)
+    return (grave, cost + TOLERANCE) < (other_grave, other_cost)
 
 
 def refuse_conflicting_pins(model: Model) -> None:

@@ -104,11 +104,11 @@ def spread(
 def least_running_time(scenario: Scenario, trip: str, hop: int) -> int:
     """The time in which a late train runs one section of its trip. `scenario` has no delays."""
     rules, events = scenario.rules, scenario.timetable.trips[trip].events
-    return _least_steps(events, rules.supplement, rules.min_dwell)[2 * hop]
+    return least_steps(events, rules.supplement, rules.min_dwell)[2 * hop]
 
 
 @lru_cache(maxsize=4096)
-def _least_steps(events: tuple[int, ...], supplement: float, min_dwell: int) -> tuple[int, ...]:
+def least_steps(events: tuple[int, ...], supplement: float, min_dwell: int) -> tuple[int, ...]:
     """The least time from each event to the next: a run without supplement, or a short stop."""
     return tuple(
         min(then - first, min_dwell) if k % 2 else ceil((then - first) * 100 / (100 + supplement))
@@ -205,7 +205,7 @@ class _Propagation:
         name, rules = trip.id, self._scenario.rules
         if name in self._not_running:
             return
-        steps = _least_steps(trip.events, rules.supplement, rules.min_dwell)
+        steps = least_steps(trip.events, rules.supplement, rules.min_dwell)
         if reported and event < len(steps):
             self.push(trip, event + 1, time + steps[event], reported)
             return
@@ -241,8 +241,11 @@ class _Propagation:
         least = max(self._scenario.rules.min_dwell, station.coupling_time)
         if trip.id in self._going_back:
             least = max(least, station.min_turn)
+        own = self._plan.after.get(trip.id)
         for name in connection.departures:
-            yield self._trips[name], min(least, self._trips[name].departure - trip.arrival)
+            swaps = own and not own.carries_passengers and self._plan.units(name)
+            stop = max(least, self._scenario.rules.swap_time) if swaps else least
+            yield self._trips[name], min(stop, self._trips[name].departure - trip.arrival)
 
     def _turn_time(self, turnaround: Connection, arrival: Trip) -> int:
         station = self._scenario.network.stations[arrival.destination]

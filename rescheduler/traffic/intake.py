@@ -64,6 +64,8 @@ class DisruptionState:
     pins: tuple[Pin, ...] = ()
     notes: tuple[str, ...] = ()
     """Notes on the messages that had no effect."""
+    unfinished: bool = False
+    """Whether the solve that made the plan in force was cut short, so that it is to be resumed."""
 
     def changes_since(self, plan: Plan) -> set[Disruption | Pin]:
         """What was added or taken away since a plan was made."""

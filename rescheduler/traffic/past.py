@@ -66,14 +66,15 @@ def freeze(
             # One portion of a split train is on its way, and the other is blocked.
             departures = tuple(trip for trip in departures if trip in formations)
             connections.append(Connection(ConnectionKind.THROUGH, connection.arrivals, departures))
-        elif connection.arrivals and (trip := connection.arrivals[0]) in formations:
-            leaving = plan.shunted(connection, trip)
-            if trip in left or any(last_trip[unit] != trip for unit in leaving):
-                if connection.departures:
-                    uncoupled[trip] = leaving
-                else:
-                    connections.append(connection)
-                    finished.add(trip)
+        else:
+            for trip in filter(formations.__contains__, connection.arrivals):
+                leaving = plan.shunted(connection, trip)
+                if trip in left or any(last_trip[unit] != trip for unit in leaving):
+                    if connection.departures:
+                        uncoupled[trip] = leaving
+                    else:
+                        connections.append(connection)
+                        finished.add(trip)
 
     def is_closed(arrival: str) -> bool:
         onward = plan.after.get(arrival)
@@ -124,7 +125,7 @@ def _settled_trips(
         due = (
             trip.departure < now + (0 if trip.id in released else scenario.rules.notice)
             or trip.id in fetched
-            or (feed is not None and any(sibling in settled for sibling in feed.departures))
+            or (feed is not None and any(t in settled or t in fetched for t in feed.departures))
             # A failed unit can leave its train only at a turning station.
             or (
                 not failed.isdisjoint(units)

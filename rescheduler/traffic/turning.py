@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from collections.abc import Set as AbstractSet
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from operator import attrgetter
 
 from rescheduler.railway.request import Turning
@@ -33,6 +33,8 @@ class TurningRules:
     """Stations and times that get a pool although no train is cut there."""
     pinned: tuple[tuple[str, str], ...] = ()
     forbidden: AbstractSet[tuple[str, str]] = frozenset()
+    latest: Mapping[str, int] = field(default_factory=dict)
+    """The trips that can be held, and their latest departures."""
     by_pair: bool = False
     """Whether the model keeps a pool for each pair of trains, and not for each station."""
     ended: AbstractSet[str] = frozenset()
@@ -67,11 +69,14 @@ def relink(
         pinned.append(replace(turnaround, pooled=not known))
     connections = []
     broken: set[str] = set()
+    waiting: list[tuple[str, ...]] = []
     for connection in (*running_on, *pinned, *agreed, *others):
         if free_in.isdisjoint(connection.arrivals) or free_out.isdisjoint(connection.departures):
             continue
-        if connection.carries_passengers or _can_turn(scenario, connection, rules):
+        if connection.carries_passengers or _can_turn(scenario, connection, rules, held=True):
             connections.append(connection)
+            if not (connection.carries_passengers or _can_turn(scenario, connection, rules)):
+                waiting.append(connection.trips)
             free_in.difference_update(connection.arrivals)
             free_out.difference_update(connection.departures)
         else:
@@ -100,9 +105,9 @@ def relink(
     if rules.turning is Turning.FIXED:
         return Links(tuple(connections))
 
-    # The pool also stays open for announced turnarounds, so that they can be reconsidered.
-    cut_in += [timetable.trips[a] for a, _ in announced if a in arriving]
-    cut_out += [timetable.trips[d] for _, d in announced if d in departing]
+    # A pool also opens at announced turnarounds and at those that need a hold, to reconsider them.
+    cut_in += [timetable.trips[a] for a, _ in (*announced, *waiting) if a in arriving]
+    cut_out += [timetable.trips[d] for _, d in (*announced, *waiting) if d in departing]
     moments: dict[str, list[int]] = defaultdict(list)
     for trip in cut_in:
         moments[trip.destination].append(trip.arrival)
@@ -139,10 +144,16 @@ def relink(
     )
 
 
-def _can_turn(scenario: Scenario, turnaround: Connection, rules: TurningRules) -> bool:
+def _can_turn(
+    scenario: Scenario, turnaround: Connection, rules: TurningRules, held: bool = False
+) -> bool:
     a, d = (scenario.timetable.trips[trip] for trip in turnaround.trips)
     station = scenario.network.stations[a.destination]
-    in_time = d.departure - a.arrival >= station.min_turn
+    # The search takes trips in the order of their first timings, so the arrival must leave first.
+    leaves = (
+        rules.latest.get(d.id, d.departure) if held and a.departure < d.departure else d.departure
+    )
+    in_time = leaves - a.arrival >= station.min_turn
     return in_time and station.turn and (a.id, d.id) not in rules.forbidden
 
 

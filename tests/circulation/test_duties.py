@@ -6,7 +6,7 @@ from rescheduler.circulation.duties import _trace, assign_units
 from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.search.repair import repair
-from rescheduler.railway.request import Turning
+from rescheduler.railway.request import SolveOptions, Turning
 from rescheduler.recovery.formulation import build_problem
 from tests.railways import planned, random_blockage, random_railway, state_after
 
@@ -25,7 +25,9 @@ def test_no_assignment_changes_fewer_duties(seed):
     scenario = planned(random_railway(seed, trains=8, units=6), gap=0.3)
     blockage, now = random_blockage(random.Random(seed), scenario)
     state = state_after(scenario, blockage, now=now)
-    problem = build_problem(scenario, scenario.reference, state, Turning.FIXED)
+    problem = build_problem(
+        scenario, scenario.reference, state, SolveOptions(turning=Turning.FIXED)
+    )
     model = Model(problem)
     circulation = decode(model, repair(model))
     places, pieces = _trace(problem, circulation)

@@ -1,6 +1,8 @@
 """The optimisers against enumeration, the checker, and each other, on seeded random railways."""
 
 import random
+import time
+from dataclasses import replace
 from functools import cache
 
 import pytest
@@ -11,18 +13,25 @@ from rescheduler.circulation.graph.core import cost
 from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.presolve import usable_arcs
-from rescheduler.circulation.search.params import SearchParameters
+from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.circulation.search.repair import repair
 from rescheduler.formats.scenario.folder import read_scenario
-from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.railway.amended import day_of
+from rescheduler.railway.disruption import Delay
+from rescheduler.railway.request import Measure, SolveOptions, Turning
+from rescheduler.railway.timetable import Timetable
 from rescheduler.recovery.builder import with_units
+from rescheduler.recovery.candidates import candidates
 from rescheduler.recovery.formulation import build_problem
 from rescheduler.recovery.pipeline import plan_day, recover
+from rescheduler.recovery.selection import Selection
 from rescheduler.shunting.replan import ShuntingReplanner
-from rescheduler.traffic.cuts import cut_trains
+from rescheduler.solver.deadline import Deadline
 from tests.circulation.enumeration import cheapest
 from tests.circulation.graphs import any_solution
 from tests.railways import planned, random_blockage, random_railway, solve, state_after
+
+SEEDS = 30
 
 
 def same(value):
@@ -32,16 +41,8 @@ def same(value):
 @cache
 def roughly_planned(seed, trains, units):
     """Several tests revise the same random railways, so each is planned once."""
-    return planned(random_railway(seed, trains, units), gap=0.3)
-
-
-def cut_stations(scenario, blocked):
-    """Where a connection of the timetable has lost all of its trips on one side only."""
-    return {
-        scenario.timetable.station_of(c)
-        for c in scenario.timetable.connections
-        if blocked.issuperset(c.arrivals) != blocked.issuperset(c.departures)
-    }
+    scenario = random_railway(seed, trains, units)
+    return planned(replace(scenario, rules=replace(scenario.rules, line_headway=0)), gap=0.3)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -55,21 +56,53 @@ def test_day_plan_equals_enumeration(seed):
         assert (best.status, best.cost, best.bound) == ("optimal", same(optimum), same(optimum))
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_revision_equals_enumeration(seed):
-    scenario = planned(random_railway(seed, trains=5, units=3))
-    blockage, now = random_blockage(random.Random(seed), scenario)
-    state = state_after(scenario, blockage, now=now)
-    blocked = cut_trains(scenario, state.disruptions).blocked
-    offered = build_problem(scenario, scenario.reference, state, Turning.FIXED).links.connections
-    standard = {c.trips for c in offered if c.pooled}
-    pools = {c for c in cut_stations(scenario, blocked) if scenario.network.stations[c].pool_tracks}
+@cache
+def disrupted(seed, trains, units):
+    """A random railway with substitutes, a blockage and perhaps a delay, and the state then."""
+    rng, scenario = random.Random(seed), random_railway(seed, trains, units)
+    trips = {
+        name: replace(trip, families=frozenset("X"), substitutes=frozenset("Y"))
+        if rng.random() < 0.7
+        else trip
+        for name, trip in scenario.timetable.trips.items()
+    }
+    # The model leaves the headway behind a held train to the pipeline, so there is none here.
+    rules = replace(scenario.rules, line_headway=0, swap_time=180)
+    timetable = Timetable(trips, scenario.timetable.connections)
+    scenario = planned(replace(scenario, timetable=timetable, rules=rules))
+    blockage, now = random_blockage(rng, scenario)
+    late = rng.choice([trip for trip in timetable.in_order if trip.arrival >= now])
+    delay = Delay(late.train, late.origin, rng.randint(5, 25) * 60)
+    news = [blockage, delay][: 1 + seed % 2]
+    return scenario, state_after(scenario, *news, now=now)
 
-    def flexible(a, d):
-        return (a.id, d.id) in standard or a.destination in pools
 
-    answers = [solve(scenario, blockage, now=now, method=method) for method in ("textbook", "fast")]
-    optimum = cheapest(scenario, answers[0].cost + 1, state, blocked, flexible)
+def optimum_and_answers(scenario, state, measures, **options):
+    """The least cost by enumeration, and the answers of the textbook and the fast method."""
+    options = SolveOptions(**{"gap": 0, "measures": measures, "improve": True} | options)
+    problems, answers = [], []
+    for method in ("textbook", "fast"):
+        own = replace(options, method=method)
+        problem = build_problem(scenario, scenario.reference, state, own)
+        selection = Selection(scenario, scenario.reference, own, time.monotonic())
+        found = candidates(problem, set(problem.delays), selection, Deadline(), DEFAULT_PARAMETERS)
+        problems.append([*found][-1].incumbent.model.problem)
+        answers.append([*recover(scenario, scenario.reference, state, own)][-1])
+    # The pools, and the paths for empty runs, are those that the search has had on offer.
+    problem = problems[0]
+    links = problem.links
+    standard = {c.trips for c in links.connections if c.pooled}
+
+    def may_pool(a, d):
+        return (a.id, d.id) in standard or (a.id in links.to_pool and d.id in links.from_pool)
+
+    return cheapest(scenario, answers[0].cost + 1, problem, may_pool, measures=measures), answers
+
+
+@pytest.mark.parametrize("measures", [(), *((m,) for m in Measure), tuple(Measure)], ids=str)
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_revision_equals_enumeration(seed, measures):
+    optimum, answers = optimum_and_answers(*disrupted(seed, trains=5, units=3), measures)
     for best in answers:
         assert (best.status, best.cost, best.bound) == ("optimal", same(optimum), same(optimum))
 
@@ -78,7 +111,10 @@ def test_revision_equals_enumeration(seed):
 def test_flexible_never_costs_more_than_fixed(seed):
     scenario = roughly_planned(seed, trains=10, units=7)
     blockage, now = random_blockage(random.Random(seed), scenario)
-    fixed, flexible = (solve(scenario, blockage, now=now, turning=t) for t in ("fixed", "flexible"))
+    options = {"now": now, "improve": True, "measures": ("substitute", "swap")}
+    fixed, flexible = (
+        solve(scenario, blockage, turning=t, **options) for t in ("fixed", "flexible")
+    )
     assert fixed.status == flexible.status == "optimal"
     assert flexible.cost <= fixed.cost + 1e-3
 
@@ -92,7 +128,9 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
     for _ in range(3):
         blockage, now = random_blockage(rng, scenario, after=plan.now or 0)
         state = state_after(scenario, blockage, now=now, plan=plan)
-        problem = build_problem(scenario, plan, state, rng.choice(list(Turning)))
+        problem = build_problem(
+            scenario, plan, state, SolveOptions(turning=rng.choice(list(Turning)))
+        )
         model = Model(problem)
         assert len(model.arcs), "this seed leaves nothing to decide"
         whole = ModelGraph(model)
@@ -100,9 +138,9 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
         for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
             assert usable_arcs(model)[chosen].all()
             circulation = decode(model, chosen)
-            plan = ShuntingReplanner(scenario, scenario, previous, problem.past.moves).replan(
-                with_units(problem, circulation)
-            )
+            plan, was = with_units(scenario, problem, circulation), problem.in_force
+            days = day_of(scenario, plan), day_of(scenario, was)
+            plan = ShuntingReplanner(*days, was, problem.past.moves).replan(plan)
             verdict = check(scenario, plan, previous)
             assert verdict.violations == ()
             assert verdict.cost == same(circulation.cost)
@@ -115,7 +153,9 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
 def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():
     scenario = read_scenario("noordoost")
     state = state_after(scenario, now="7:00")
-    model = Model(build_problem(scenario, scenario.reference, state, Turning.FLEXIBLE))
+    model = Model(
+        build_problem(scenario, scenario.reference, state, SolveOptions(turning=Turning.FLEXIBLE))
+    )
     first = repair(model)
     assert len(first) and model.arcs_in_force[first].all()
 
@@ -132,7 +172,11 @@ def test_the_search_for_large_models_finds_the_optimum_and_never_passes_it(seed,
             return plan_day(scenario, SolveOptions(gap=0, **options), params=params)
         state = state_after(scenario, blockage, now=now)
         return recover(
-            scenario, scenario.reference, state, SolveOptions(gap=0, **options), params=params
+            scenario,
+            scenario.reference,
+            state,
+            SolveOptions(gap=0, improve=True, measures=("hold", "swap"), **options),
+            params=params,
         )
 
     *_, optimum = proposals(method="textbook")

@@ -20,7 +20,7 @@ from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.model.compositions import EMPTY
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.transitions import ABSENT, Field
-from rescheduler.solver.arrays import Floats, Ints
+from rescheduler.solver.arrays import Floats, Ints, Mask
 
 _RUNS, _CANCELLED = 0, 1
 """The two states of a trip end that does not use its connection."""
@@ -33,6 +33,8 @@ class _Columns:
     group: Ints
     states: Ints
     arc: Ints
+    cost: Floats | None = None
+    """What the columns cost, where they are neither arcs nor global variables."""
 
 
 class ModelGraph:
@@ -77,6 +79,12 @@ class ModelGraph:
         states = np.concatenate([block.states for block in blocks])[order]
         edges, ends = self._edges(rank)
         self.graph = self._with_stocks(edges, ends, states, order)
+        costs = [np.zeros(len(b.group)) if b.cost is None else b.cost for b in blocks]
+        apart = np.concatenate(costs)[order]
+        self.graph.cost[:] += apart
+        cancels = model.leaves.T @ model.cancels + model.handovers.of_arcs(model.arcs)
+        self.harms: Mask = (self.column_values(cancels) + apart) > 0
+        """Whether each column cancels a trip, or makes passengers leave their train."""
 
     def _state(self, side: int, nodes: Ints) -> Ints:
         """The states of nodes: along the trip (side 0), after its arrival (1), or before it (2)."""
@@ -125,9 +133,9 @@ class ModelGraph:
     def _apart_columns(self) -> _Columns:
         """The columns by which a connection is not used.
 
-        A train with passengers comes apart only if nothing arrives, or nothing departs.
+        A train that must keep its set comes apart only if nothing arrives, or nothing departs.
         """
-        together, absent = self._model.together, self._joined == ABSENT
+        together, absent = self._model.handovers.together, self._joined == ABSENT
         outcomes = np.array(list(product((_RUNS, _CANCELLED), repeat=PORTS)))
         runs = outcomes == _RUNS
         both_sides = runs[:, :2].any(axis=1) & runs[:, 2:].any(axis=1)
@@ -136,7 +144,8 @@ class ModelGraph:
             self._aside(1 + p // 2, self._joined[link, p], outcomes[k, p]) for p in range(PORTS)
         ]
         group = 2 * len(self._nodes) + link
-        return _Columns(group, np.column_stack(states), np.full(len(link), ABSENT))
+        cost = self._model.handovers.apart(link, runs[k])
+        return _Columns(group, np.column_stack(states), np.full(len(link), ABSENT), cost)
 
     def _in_order(self) -> tuple[Ints, Ints]:
         """The rank of each group, and the time of each rank."""

@@ -44,14 +44,24 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self.compositions)
 
-    def allowed(self, trip: Trip) -> tuple[int, ...]:
-        """Eta(t) in the paper: the compositions that may run a trip, the empty one first."""
+    def allowed(
+        self, trip: Trip, substitutes: bool = False, most_units: int | None = None
+    ) -> tuple[int, ...]:
+        """Eta(t) in the paper: the compositions that may run a trip, the empty one first.
+
+        `most_units` limits a set of one of its `substitutes`, and an empty run.
+        """
         first, second = (trip.demand_first, trip.demand_second) if self._seat_norm else (0, 0)
-        key = trip.families, trip.max_length, first, second
+        others = trip.substitutes if substitutes else frozenset()
+        key = trip.families, others, trip.max_length, first, second, trip.empty, most_units
         if key not in self._allowed:
             fits = self.length <= (trip.max_length or np.inf) + 1e-6
+            short = self.size <= (most_units or np.inf)
             if trip.families:
-                fits &= np.isin(self.family, [*trip.families, ""])
+                standing_in = np.isin(self.family, [*others]) & short
+                fits &= np.isin(self.family, [*trip.families, ""]) | standing_in
+            if trip.empty:
+                fits &= short
             fits &= (self.seats_first >= first) & (self.seats_second >= second) | (self.size == 0)
             self._allowed[key] = tuple(np.flatnonzero(fits).tolist())
         return self._allowed[key]

@@ -13,25 +13,30 @@ from rescheduler.solver.arrays import Ints
 
 def decode(model: Model, chosen: Ints) -> Circulation:
     problem, arcs, names = model.problem, model.arcs, model.catalogue.compositions
+    timed = model.timings.trips
+    holds: dict[str, int] = {}
     connections: list[Connection] = []
     uncoupled: dict[str, int] = {}
     coupled: dict[str, int] = {}
     pool_in: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
     pool_out: dict[tuple[str, int, int], list[Trip]] = defaultdict(list)
-    for row, ports, way, link, pair in zip(
+    for row, ports, way, link, pair, held in zip(
         arcs.table[chosen].tolist(),
-        arcs.trips[chosen].tolist(),
+        arcs.timings[chosen].tolist(),
         arcs.kind[chosen].tolist(),
         arcs.link[chosen].tolist(),
         arcs.pair[chosen].tolist(),
+        arcs.held[chosen].tolist(),
         strict=True,
     ):
-        arrivals = [model.trips[ports[k]] for k in (0, 1) if row[k] > EMPTY]
-        departures = [model.trips[ports[k]] for k in (2, 3) if row[k] > EMPTY]
+        arrivals = [timed[ports[k]] for k in (0, 1) if row[k] > EMPTY]
+        departures = [timed[ports[k]] for k in (2, 3) if row[k] > EMPTY]
         if row[Field.UNCOUPLED]:
-            uncoupled[arrivals[0].id] = row[Field.UNCOUPLED]
+            uncoupled[arrivals[-row[Field.PORTION]].id] = row[Field.UNCOUPLED]
         if row[Field.COUPLED]:
-            coupled[departures[0].id] = row[Field.COUPLED]
+            coupled[departures[-row[Field.PORTION]].id] = row[Field.COUPLED]
+        for trip in (timed[ports[2 + k]] for k in (0, 1) if held >> k & 1):
+            holds[trip.id] = trip.departure
         ids = tuple(trip.id for trip in arrivals), tuple(trip.id for trip in departures)
         if way == ArcKind.LINK:
             offered = problem.links.connections[link]
@@ -71,4 +76,6 @@ def decode(model: Model, chosen: Ints) -> Circulation:
         coupled=coupled,
         starts=starts,
         cost=model.cost(chosen),
+        holds=holds,
+        later=model.timed(chosen),
     )

@@ -7,6 +7,7 @@ nodes to each other, to a yard or to a pool. A solution is the array of the arcs
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,22 +15,31 @@ from scipy import sparse
 from rescheduler.circulation.model.arcs import ArcKind, list_arcs
 from rescheduler.circulation.model.balance import incidence
 from rescheduler.circulation.model.compositions import EMPTY, Catalogue
+from rescheduler.circulation.model.handovers import Handovers
 from rescheduler.circulation.model.in_force import arcs_in_force
 from rescheduler.circulation.model.objective import Objective
 from rescheduler.circulation.model.patterns import Patterns
 from rescheduler.circulation.model.pins import Breaches
 from rescheduler.circulation.model.stocks import Stocks
+from rescheduler.circulation.model.timings import Timings
 from rescheduler.circulation.model.transitions import ABSENT, Field
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.plan import MoveKind
+from rescheduler.railway.timetable import Trip
 from rescheduler.solver.arrays import Floats, Ints, Mask
 from rescheduler.solver.deadline import Deadline
 
 ARRIVING = (Field.ARRIVES, Field.ARRIVES_2)
 DEPARTING = (Field.DEPARTS, Field.DEPARTS_2)
 
-MoveKey = tuple[str, MoveKind]
-"""A move as the model knows it: its trip and its kind."""
+
+class MoveKey(NamedTuple):
+    """A move as the model knows it. Without a kind, it stands for running the trip at that time."""
+
+    trip: str
+    kind: MoveKind | None
+    departure: int
+    """That of its trip. The same move of a train that is held is another move."""
 
 
 class Model:
@@ -56,48 +66,55 @@ class Model:
             [self.position.get(t, ABSENT) for t in ends], dtype=np.int64
         ).reshape(-1, 4)
         """The trips of each connection on offer: up to two that arrive, and two that depart."""
-        self.together: Mask = np.array([*map(problem.holds_together, links)], dtype=bool)
-        """For each of those connections: whether it is a train that runs on with passengers."""
+        self.handovers = handovers = Handovers(problem, self.joined)
         plan = problem.in_force
         self.in_force = np.array(
             [objective.number(plan, t.id) if plan else EMPTY for t in trips], dtype=np.int64
         )
         """The composition of each trip in the plan in force."""
-        allowed: list[tuple[int, ...]] = [(k,) for k in self.in_force[: self.first_open].tolist()]
-        allowed += [catalogue.allowed(trip) for trip in problem.open_trips]
+        self.timings = timings = Timings(problem, catalogue, trips)
 
-        self.node_trip = np.repeat(np.arange(len(trips)), [len(numbers) for numbers in allowed])
-        self.node_composition = np.array([k for ks in allowed for k in ks], dtype=np.int64)
-        nodes = len(self.node_trip)
+        sizes = [len(numbers) for numbers in timings.allowed]
+        self.node_timing = np.repeat(np.arange(len(sizes)), sizes)
+        self.node_trip: Ints = timings.trip[self.node_timing]
+        self.node_composition = np.array([k for ks in timings.allowed for k in ks], dtype=np.int64)
         # The extra row and column are those that ABSENT picks.
-        self.node = np.full((len(trips) + 1, len(catalogue) + 1), ABSENT)
-        self.node[self.node_trip, self.node_composition] = np.arange(nodes)
+        self.node = np.full((len(sizes) + 1, len(catalogue) + 1), ABSENT)
+        """The node of each timing and composition."""
+        self.node[self.node_timing, self.node_composition] = np.arange(len(self.node_trip))
         self.is_open = self.node_trip >= self.first_open
         running = objective.running(trips)
         running[: self.first_open] = 0
-        self.node_cost: Floats = running[self.node_trip, self.node_composition]
+        runs = (self.node_composition > EMPTY).astype(np.int64)
+        self.node_cost: Floats = (
+            running[self.node_trip, self.node_composition]
+            + objective.lateness(timings)[self.node_timing]
+            + handovers.at_frozen_trips(self.position)[self.node_trip, runs]
+        )
+        self.cancels: Mask = (runs == 0) & ~np.array([t.empty for t in trips], bool)[self.node_trip]
+        """Whether each node is a cancellation. An empty run that is not used is none."""
 
-        self.arcs = arcs = list_arcs(problem, catalogue, trips, allowed, deadline)
+        self.arcs = arcs = list_arcs(problem, catalogue, timings, deadline)
         deadline.raise_if_expired()
-        self.arc_cost = objective.arcs(arcs, trips)
-        self.arcs_in_force = arcs_in_force(problem, trips, self.in_force, arcs)
+        self.arc_cost = objective.arcs(arcs, trips) + handovers.of_arcs(arcs)
+        self.arcs_in_force = arcs_in_force(problem, trips, self.in_force, timings.in_force, arcs)
         breaches = Breaches(problem, catalogue, trips, arcs, self.arcs_in_force)
         self.breaches = breaches.of_pin
-        self.conflict_price = 2 * max(1e4, running[:, EMPTY].max(initial=0))
-        """A plan that cannot be driven is worth less than one with a cancellation."""
+        self.conflict_price = problem.conflict_price
         # A pin is worth several cancellations, since a train has several trips.
         self.arc_cost += 10 * self.conflict_price * sum(self.breaches.values())
         deadline.raise_if_expired()
-        self.arc_nodes = self.node[arcs.trips, arcs.table[:, :4]]
+        self.arc_nodes = self.node[arcs.timings, arcs.table[:, :4]]
         self.leaves = self._touches(ARRIVING)
         self.enters = self._touches(DEPARTING)
         self.patterns = Patterns(problem, arcs)
-        self.settled_cost = (
-            0.0 if problem.whole else objective.settled() + self.patterns.settled_cost
-        )
-        """Within a scope, costs are those of its own open trips."""
+        self.settled_cost = 0.0
+        """The constant term. Within a scope, costs are those of its own open trips."""
+        if not problem.whole:
+            self.settled_cost = objective.settled() + self.patterns.settled_cost
+            self.settled_cost += handovers.among_frozen_trips(self.position)
 
-        stocks = Stocks(problem, catalogue, trips, arcs)
+        stocks = Stocks(problem, catalogue, timings.trips, arcs)
         self.yards = stocks.yards
         """The station and unit type of each stock in the inventory."""
         self.inventory = stocks.inventory(breaches.reservations())
@@ -138,29 +155,28 @@ class Model:
         arc, port = np.nonzero(nodes != ABSENT)
         return incidence(nodes[arc, port], arc, (len(self.node_trip), len(self.arcs)))
 
-    def keep_together(self) -> sparse.csc_array:
-        """Rows `<= 0`: a running train goes to yard or pool only if what follows is cancelled."""
-        pairs = self.joined[self.together][:, [0, 2, 0, 3, 1, 2, 1, 3]].reshape(-1, 2)
-        arrivals, departures = pairs[(pairs != ABSENT).all(axis=1)].T
-        arcs, shape = self.arcs, (len(self.trips), len(self.arcs))
-        ends = np.flatnonzero((arcs.kind != ArcKind.LINK) & (arcs[Field.ARRIVES] > EMPTY))
-        gaps = np.flatnonzero((arcs.kind == ArcKind.START) & (arcs[Field.DEPARTS] == EMPTY))
-        finishes = incidence(arcs.trips[ends, Field.ARRIVES], ends, shape).tocsr()
-        cancels = incidence(arcs.trips[gaps, Field.DEPARTS], gaps, shape).tocsr()
-        return sparse.csc_array(finishes[arrivals] - cancels[departures])
+    def apart(self, port: Field, runs: bool) -> sparse.csr_array:
+        """The matrix that sums, by trip, the arcs by which it leaves its connection at one end."""
+        arcs = self.arcs
+        state = arcs[port] > EMPTY if runs else arcs[port] == EMPTY
+        own = np.flatnonzero((arcs.kind != ArcKind.LINK) & state)
+        return incidence(arcs.trips[own, port], own, (len(self.trips), len(arcs))).tocsr()
 
-    def makes(self, shunts: Iterable[MoveKey]) -> Floats:
+    def makes(self, moves: Iterable[MoveKey]) -> Floats:
         """For each arc, how many of these moves it makes."""
         arcs, count = self.arcs, np.zeros(len(self.arcs))
-        for trip, kind in shunts:
-            port, makes = {
-                MoveKind.UNCOUPLE: (Field.ARRIVES, arcs[Field.UNCOUPLED] != 0),
-                MoveKind.COUPLE: (Field.DEPARTS, arcs[Field.COUPLED] != 0),
-                MoveKind.FINISHER: (Field.ARRIVES, arcs.kind == ArcKind.FINISH),
-                MoveKind.STARTER: (Field.DEPARTS, arcs.kind == ArcKind.START),
-            }[kind]
-            if trip in self.position:
-                count += makes & (arcs.trips[:, port] == self.position[trip]) & (arcs[port] > EMPTY)
+        timings = {side: arcs.shunted(arcs.timings, side) for side in (True, False)}
+        for trip, kind, departure in moves:
+            own = self.timings.of_trip.get(trip, ())
+            timing = next((k for k in own if self.timings.departure[k] == departure), None)
+            if timing is None:
+                continue
+            if kind is None:
+                count += ((arcs.timings[:, :2] == timing) & (arcs.table[:, :2] > EMPTY)).any(axis=1)
+                continue
+            units = arcs[Field.FROM_YARD if kind.from_yard else Field.TO_YARD]
+            whole = np.isin(arcs.kind, (ArcKind.FINISH, ArcKind.START))
+            count += (timings[kind.on_arrival] == timing) & (units > EMPTY) & (whole == kind.whole)
         return count
 
     def arcs_within(self, nodes: Mask) -> Mask:
@@ -177,6 +193,26 @@ class Model:
     def compositions(self, chosen: Ints) -> Ints:
         compositions: Ints = self.node_composition[self.nodes(chosen)]
         return compositions
+
+    def timed(self, chosen: Ints) -> dict[str, Trip]:
+        """The trips that a solution has run later than they would without holds."""
+        timings = self.node_timing[self.nodes(chosen)]
+        later = timings[self.timings.departure[timings] != self.departures].tolist()
+        return {trip.id: trip for trip in map(self.timings.trips.__getitem__, later)}
+
+    def cancelled(self, chosen: Ints) -> tuple[list[Trip], float]:
+        """The trips that a solution cancels, and their price without the passengers put off."""
+        nodes = self.nodes(chosen)
+        nodes = nodes[self.cancels[nodes]]
+        trips = [self.trips[k] for k in self.node_trip[nodes].tolist()]
+        costs = self.problem.scenario.costs
+        return trips, sum(costs.cancellation(trip.km, trip.passengers) for trip in trips)
+
+    def keeps_together(self, chosen: Ints) -> bool:
+        """Whether no train changes its set where it may not."""
+        links, runs = self.handovers.unused(self.arcs, chosen, self.compositions(chosen))
+        swaps = runs[:, :2].any(axis=1) & runs[:, 2:].any(axis=1)
+        return not (swaps & self.handovers.together[links]).any()
 
     def morning(self, chosen: Ints) -> Floats:
         """The fewest units that each stock must be given in the morning to carry a solution."""
@@ -196,7 +232,10 @@ class Model:
 
     def cost(self, chosen: Ints) -> float:
         costs = self.problem.scenario.costs
-        total = self.settled_cost + self.node_cost[self.nodes(chosen)].sum()
+        nodes = self.nodes(chosen)
+        total = self.settled_cost + self.node_cost[nodes].sum()
+        unused = self.handovers.unused(self.arcs, chosen, self.node_composition[nodes])
+        total += self.handovers.apart(*unused).sum()
         total += self.arc_cost[chosen].sum()
         total += costs.turn_pattern * self.patterns.used(chosen).sum()
         evening = self.inventory.levels(chosen)[self.inventory.closes]

@@ -7,6 +7,7 @@ import numpy as np
 
 from rescheduler.circulation.model.arcs import ArcKind, Arcs
 from rescheduler.circulation.model.compositions import EMPTY, Catalogue
+from rescheduler.circulation.model.timings import Timings
 from rescheduler.circulation.model.transitions import Field
 from rescheduler.circulation.problem import Problem
 from rescheduler.railway.clock import MINUTE
@@ -26,7 +27,8 @@ class Objective:
         self._catalogue = catalogue
         self._costs = problem.scenario.costs
         self._reference = problem.scenario.reference if problem.in_force else None
-        self._end_table = cache(self._price_end)
+        self._end_table = cache(self._price_move)
+        self._outside = cache(lambda families: ~np.isin(catalogue.family, list(families)))
 
     def number(self, plan: Plan, trip: str) -> int:
         return self._number(plan.units(trip))
@@ -45,11 +47,13 @@ class Objective:
             + costs.seat_shortage_km * (first.clip(min=0) + second.clip(min=0))
             - costs.empty_seat_km * (first.clip(max=0) + second.clip(max=0))
         )
-        price[:, EMPTY] += [costs.cancellation(t.km, t.passengers) for t in trips]
+        capacity = price.copy()
+        price[:, EMPTY] += [0 if t.empty else costs.cancellation(t.km, t.passengers) for t in trips]
         if self._reference is None:
             return price
         every = np.arange(len(catalogue))
         was = np.array([self.number(self._reference, t.id) for t in trips], dtype=np.int64)[:, None]
+        price += self._measures(trips) + self._changes(trips, was, capacity)
         conductors = -(-catalogue.carriages // self._problem.scenario.rules.carriages_per_conductor)
         price += ((every != EMPTY) & (was != EMPTY)) * (
             costs.changed_composition * (every != was)
@@ -58,30 +62,72 @@ class Objective:
             + costs.extra_conductor * (conductors > conductors[was])
             + costs.other_family * (catalogue.family != catalogue.family[was])
         )
-        announced = self._problem.announced.compositions
+        return price
+
+    def _measures(self, trips: Sequence[Trip]) -> Floats:
+        """The cost of an empty run, a substitute, and a hold that can no longer be lifted."""
+        costs, holds = self._costs, self._problem.holds
+        price = np.zeros((len(trips), len(self._catalogue)))
         for row, trip in zip(price, trips, strict=True):
+            if trip.empty:
+                row += costs.empty_run + costs.empty_km * trip.km
+            if trip.id in holds:
+                row += costs.held_train
+            if trip.substitutes and trip.families:
+                row += costs.substitute_km * trip.km * self._outside(trip.families)
+        price[:, EMPTY] = 0
+        return price
+
+    def _changes(self, trips: Sequence[Trip], was: Ints, capacity: Floats) -> Floats:
+        """The cost of leaving the plan in force, and of gains that no disruption calls for."""
+        costs, catalogue, timetable = self._costs, self._catalogue, self._problem.scenario.timetable
+        announced, every = self._problem.announced.compositions, np.arange(len(catalogue))
+        told, undone = was.copy(), np.zeros((len(trips), len(catalogue)))
+        for k, trip in enumerate(trips):
             if trip.id in announced:
-                row += costs.undone_change * (every != catalogue.number[announced[trip.id]])
+                told[k] = catalogue.number[announced[trip.id]]
+                # An empty run that is called off is left out of the plan, with all its costs.
+                undone[k, int(trip.empty) :] = costs.undone_change
+        earlier = np.hstack([was, told])
+        best = np.where(earlier == EMPTY, np.inf, np.take_along_axis(capacity, earlier, 1)).min(1)
+        published = (timetable.original or timetable).trips
+        as_published = [
+            t.id in published and published[t.id].passengers == t.passengers for t in trips
+        ]
+        best[~np.array(as_published, dtype=bool) | np.isinf(best)] = 0
+        gain = (best[:, None] - capacity).clip(min=0)
+        running = costs.changed_trip * (told != EMPTY) + costs.unasked_gain * gain
+        price: Floats = (every != told) * (undone + (every != EMPTY) * running)
+        return price
+
+    def lateness(self, timings: Timings) -> Floats:
+        """For each timing, the cost of arriving later than the trip would without holds."""
+        arrivals = np.array([trip.arrival for trip in timings.trips], dtype=np.int64)
+        first = np.searchsorted(timings.trip, timings.trip)
+        price: Floats = self._costs.delay_minute * (arrivals - arrivals[first]) / MINUTE
         return price
 
     def arcs(self, arcs: Arcs, trips: Sequence[Trip]) -> Floats:
-        """The cost of the shunting and pool use of each arc."""
-        price = np.zeros(len(arcs))
+        """The cost of the holds, the shunting and the pool use of each arc."""
+        price: Floats = self._costs.held_train * np.bitwise_count(arcs.held).astype(np.float64)
         links = self._problem.links.connections
         # The extra entry is the one that ABSENT picks.
         pooled = np.array([*(link.pooled for link in links), False])[arcs.link]
-        for arriving, first, yard, whole_way, pool_way in (
-            (True, Field.ARRIVES, Field.TO_YARD, ArcKind.FINISH, ArcKind.TO_POOL),
-            (False, Field.DEPARTS, Field.FROM_YARD, ArcKind.START, ArcKind.FROM_POOL),
+        for arriving, first, yard, pool_kind in (
+            (True, Field.ARRIVES, Field.TO_YARD, ArcKind.TO_POOL),
+            (False, Field.DEPARTS, Field.FROM_YARD, ArcKind.FROM_POOL),
         ):
             tables = np.array([self._end(trip.id, arriving) for trip in trips])
-            whole = (arcs.kind == whole_way).astype(np.int64)
+            shunted = arcs.shunted(arcs.trips, arriving)
             for port in (first, first + 1):
                 runs = np.flatnonzero(arcs.table[:, port] > EMPTY)
-                block: Ints | int = arcs[yard][runs] if port == first else EMPTY
+                own = arcs.trips[runs, port]
+                block = arcs[yard][runs] * (own == shunted[runs])
+                size = self._catalogue.size
+                whole = size[block] == size[arcs.table[runs, port]]
                 if len(runs):
-                    price[runs] += tables[arcs.trips[runs, port], whole[runs], block]
-            in_pool = (arcs.kind == pool_way) | pooled
+                    price[runs] += tables[own, whole.astype(np.int64), block]
+            in_pool = (arcs.kind == pool_kind) | pooled
             price += in_pool * self._pool(arriving, arcs[yard] != EMPTY)
         return price
 
@@ -91,7 +137,7 @@ class Objective:
         formations, now, plan = problem.past.formations, problem.now, problem.in_force
         if plan is None:
             return 0.0
-        coming = [trips[trip] for trip in formations if trips[trip].departure >= now]
+        coming = [trips[trip] for trip in problem.frozen_to_come]
         numbers = [self._number(formations[trip.id]) for trip in coming]
         total = float(self.running(coming)[np.arange(len(coming)), numbers].sum())
         total += self._costs.blocked_trip * sum(trips[t].departure >= now for t in problem.blocked)
@@ -120,7 +166,7 @@ class Objective:
         return total
 
     def _settled_end(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> float:
-        block, whole = self._activity(plan, connection, trip, arriving)
+        block, whole = self._activity(plan, connection, trip)
         pool = connection.pooled * self._pool(arriving, np.array(block != EMPTY))
         return float(self._end(trip, arriving)[int(whole), block] + pool)
 
@@ -130,20 +176,31 @@ class Objective:
             return np.where(shunts, costs.to_pool_shunting, costs.to_pool)
         return np.where(shunts, costs.from_pool_shunting, costs.from_pool)
 
-    def _activity(self, plan: Plan, connection: Connection, trip: str, arriving: bool) -> Activity:
-        others = connection.departures if arriving else connection.arrivals
-        return self._number(plan.shunted(connection, trip)), not others
+    def _activity(self, plan: Plan, connection: Connection, trip: str) -> Activity:
+        moved = plan.shunted(connection, trip)
+        return self._number(moved), moved == plan.units(trip)
 
     def _end(self, trip: str, arriving: bool) -> Floats:
         was: Activity | None = None
         if reference := self._reference:
             connection = (reference.after if arriving else reference.before).get(trip)
-            was = (
-                self._activity(reference, connection, trip, arriving) if connection else (0, False)
-            )
+            was = self._activity(reference, connection, trip) if connection else (0, False)
         published = self._problem.scenario.timetable.before.get(trip)
         turns = published is not None and published.kind is ConnectionKind.TURNAROUND
-        return self._end_table(was, arriving, turns and not arriving)
+        announced = self._problem.announced
+        told = (announced.stabled if arriving else announced.fetched).get(trip)
+        number = None if told is None else self._catalogue.number[told]
+        return self._end_table(was, number, arriving, turns and not arriving)
+
+    def _price_move(
+        self, was: Activity | None, told: int | None, arriving: bool, turns: bool
+    ) -> Floats:
+        """With the cost of shunting other types than `told`, those of the plan in force."""
+        price = self._price_end(was, arriving, turns)
+        if was is not None:
+            other = np.arange(len(self._catalogue)) != (was[0] if told is None else told)
+            price += self._costs.changed_move * other
+        return price
 
     def _price_end(self, was: Activity | None, arriving: bool, turns: bool) -> Floats:
         """The cost of shunting each composition (columns): as part of a train, and as all of it."""

@@ -23,6 +23,7 @@ class Stocks:
     def __init__(
         self, problem: Problem, catalogue: Catalogue, trips: Sequence[Trip], arcs: Arcs
     ) -> None:
+        """`trips` are the timings of the model's trips."""
         self._problem, self._catalogue = problem, catalogue
         self._trips, self._arcs = trips, arcs
         scenario = problem.scenario
@@ -38,8 +39,8 @@ class Stocks:
         self._destination = _ints([self._position[trip.destination] for trip in trips])
         self._departure = _ints([trip.departure for trip in trips])
         self._arrival = _ints([trip.arrival for trip in trips])
-        self._from = arcs.trips[:, Field.ARRIVES]
-        self._to = arcs.trips[:, Field.DEPARTS]
+        self._from = arcs.shunted(arcs.timings, arriving=True)
+        self._to = arcs.shunted(arcs.timings, arriving=False)
 
     def by_yard(self, units: Counter[tuple[str, str]]) -> Floats:
         return np.array([units[key] for key in self.yards], dtype=np.float64)

@@ -7,6 +7,7 @@ tables therefore serve all the connections of a day.
 from collections.abc import Iterable, Iterator
 from enum import IntEnum, IntFlag
 from functools import cache
+from itertools import product
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class Field(IntEnum):
     COUPLED = 7
     STANDING = 8
     """The composition in the pool, from the track's A end."""
+    PORTION = 9
+    """Which portion of a split has the coupled units, or of a combine the uncoupled ones."""
 
 
 class Ends(IntFlag):
@@ -42,7 +45,7 @@ class Ends(IntFlag):
 
 
 def _row(**fields: int) -> list[int]:
-    row = [ABSENT] * 4 + [EMPTY] * 5
+    row = [ABSENT] * 4 + [EMPTY] * 6
     for name, value in fields.items():
         row[Field[name.upper()]] = value
     return row
@@ -65,6 +68,8 @@ class Transitions:
         self.onward = cache(self._onward)
         self.split = cache(self._split)
         self.combine = cache(self._combine)
+        self.split_and_shunt = cache(self._split_and_shunt)
+        self.combine_and_shunt = cache(self._combine_and_shunt)
         self.finish = cache(self._finish)
         self.start = cache(self._start)
         self.to_pool = cache(self._to_pool)
@@ -143,6 +148,116 @@ class Transitions:
             for p, q, r, block, size in self._portions(departing, arriving, reverses)
             if may_couple or not size
         )
+
+    def _split_and_shunt(
+        self,
+        arriving: Allowed,
+        departing: tuple[Allowed, Allowed],
+        reverses: tuple[bool, bool],
+        uncouple: Ends,
+        couple: tuple[Ends, Ends],
+    ) -> Ints:
+        """The splits at which one unit comes off the train, or goes on to a portion."""
+        return _table(
+            [
+                *(
+                    _row(arrives=p, departs=q, departs_2=r, to_yard=unit, uncoupled=size)
+                    for p, q, r, unit, size in self._less_one(
+                        arriving, departing, reverses, uncouple
+                    )
+                ),
+                *(
+                    _row(
+                        arrives=p,
+                        departs=q,
+                        departs_2=r,
+                        to_yard=block,
+                        uncoupled=size,
+                        from_yard=unit,
+                        coupled=end,
+                        portion=portion,
+                    )
+                    for p, q, r, block, size, unit, end, portion in self._plus_one(
+                        arriving, departing, reverses, couple
+                    )
+                ),
+            ]
+        )
+
+    def _combine_and_shunt(
+        self,
+        arriving: tuple[Allowed, Allowed],
+        departing: Allowed,
+        reverses: tuple[bool, bool],
+        uncouple: tuple[Ends, Ends],
+        couple: Ends,
+        may_couple: bool,
+    ) -> Ints:
+        """The same for a combine, which is a split backwards in time."""
+        return _table(
+            [
+                *(
+                    _row(arrives=q, arrives_2=r, departs=p, from_yard=unit, coupled=size)
+                    for p, q, r, unit, size in self._less_one(departing, arriving, reverses, couple)
+                ),
+                *(
+                    _row(
+                        arrives=q,
+                        arrives_2=r,
+                        departs=p,
+                        from_yard=block,
+                        coupled=size,
+                        to_yard=unit,
+                        uncoupled=end,
+                        portion=portion,
+                    )
+                    for p, q, r, block, size, unit, end, portion in self._plus_one(
+                        departing, arriving, reverses, uncouple
+                    )
+                    if may_couple or not size
+                ),
+            ]
+        )
+
+    def _less_one(
+        self,
+        whole: Allowed,
+        portions: tuple[Allowed, Allowed],
+        reverses: tuple[bool, bool],
+        ends: Ends,
+    ) -> Iterator[tuple[int, int, int, int, int]]:
+        """As `_portions`, where the portions make up all but one unit at one of these ends."""
+        for p, main, unit, size in self._parts(whole, ends):
+            rest = (self._number[main],) if abs(size) == 1 else ()
+            for _, q, r, _, other in self._portions(rest, portions, reverses):
+                # At the end of a portion that does not run, `_portions` has this already.
+                if not other and (q if size > 0 else r) != EMPTY:
+                    yield p, q, r, unit, size
+
+    def _plus_one(
+        self,
+        whole: Allowed,
+        portions: tuple[Allowed, Allowed],
+        reverses: tuple[bool, bool],
+        ends: tuple[Ends, Ends],
+    ) -> Iterator[tuple[int, int, int, int, int, int, int, int]]:
+        """As `_portions`, where one portion has a further unit at one of its `ends` of the whole.
+
+        After those five come that unit, its signed size in the portion, and which portion it is.
+        """
+        singles = [(k, own) for k, own in enumerate(self._compositions) if len(own) == 1]
+        for p, (unit, one), end in product(whole, singles, ends[0] | ends[1]):
+            units, at_front = self._compositions[p], end is Ends.FRONT
+            longer = self._number.get(one + units if at_front else units + one) if units else None
+            for _, *own, block, size in self._portions(
+                (longer,) if longer else (), portions, reverses
+            ):
+                portion = int(own[0] == EMPTY if at_front else own[1] != EMPTY)
+                stays = len(units) > abs(size) and (not size or (size > 0) != at_front)
+                if end in ends[portion] and stays:
+                    alone = len(self._compositions[own[portion]]) == 1
+                    sign = 1 if alone or at_front != reverses[portion] else -1
+                    yield p, own[0], own[1], block, size, unit, sign, portion
 
     def _finish(self, arriving: Allowed) -> Ints:
         return _table(_row(arrives=p, to_yard=p) for p in arriving)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rescheduler.circulation.model.compositions import EMPTY
 from rescheduler.circulation.model.model import Model, MoveKey
 from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.circulation.statistics import Recorder
@@ -57,6 +56,8 @@ class Incumbent:
         self._opened = time.monotonic()
         self._taken = np.inf
         """The score of the solution that was last taken to be checked."""
+        self.cancelled: frozenset[str] = frozenset()
+        """The trips that the best solution cancels."""
         self._cancellation_cost = 0.0
         self._failure: BaseException | None = None
         self._closed = False
@@ -77,10 +78,6 @@ class Incumbent:
         """How far above the bound the best may be, and still count as optimal."""
         return self.gap * self.cost_without_cancellations + TOLERANCE
 
-    def _cancellations(self, chosen: Ints) -> float:
-        cancelled = (self.model.compositions(chosen) == EMPTY).sum()
-        return float(cancelled * self.model.problem.scenario.costs.cancelled_trip)
-
     @property
     def proved(self) -> bool:
         with self._changed:
@@ -88,12 +85,13 @@ class Incumbent:
 
     def submit(self, chosen: Ints, *, regardless: bool = False) -> bool:
         """Make a solution the best if it is better, or else `regardless`. Says whether it did."""
-        cost, cancellations = self.model.cost(chosen), self._cancellations(chosen)
+        cost, (cancelled, cancellations) = self.model.cost(chosen), self.model.cancelled(chosen)
         with self._changed:
             score = cost + self.penalties.cost[chosen].sum()
             if not regardless and score >= self.score - TOLERANCE:
                 return False
             self.best, self.score = chosen, score
+            self.cancelled = frozenset(trip.id for trip in cancelled)
             self._cancellation_cost = cancellations
             self._changed.notify_all()
             return True

@@ -195,6 +195,30 @@ class SearchParameters:
     lns_max_scale: Annotated[float, _Range(1)] = 3.0
     """They grow by no more than this factor."""
 
+    # Measures
+    small_problem_trips: Count = 40
+    """A problem with no more open trips than this has all holds and substitutes on offer."""
+    max_substitute_units: PositiveCount = 2
+    """In a larger one, the most units in a substitute set or an empty run."""
+    max_shortages: PositiveCount = 12
+    """The most cancelled trips for which holds and empty runs are sought between two stages."""
+    shortages_per_station: PositiveCount = 3
+    """The most of those at one station."""
+    hold_steps: PositiveCount = 3
+    """The most holds that are offered to one of them."""
+    nearby_yards: Count = 2
+    """It gets an empty run from so many of the nearest yards."""
+    spare_yards: Count = 2
+    """It also gets one from so many of the nearest that have an idle unit."""
+    spare_duration: Amount = 2.0 * HOUR
+    """A unit counts as idle if it is not needed for this long."""
+    empty_run_spacing: Amount = 20.0 * MINUTE
+    """An empty run on offer serves a trip if it is no more than this too early for it."""
+    round_time_share: Share = 0.25
+    """After this share of its time, a search of the whole ends if it lacks stock in a new place."""
+    min_round_seconds: Amount = 0.5
+    """It does not unless this much is left for the next search, once its model is built."""
+
     # Proposals
     notable_gain: Share = 0.003
     """A gain of this share of the cost is proposed at once, unless far more is to come."""

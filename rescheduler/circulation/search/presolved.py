@@ -43,9 +43,11 @@ class PresolvedGraph:
         self._amount: Ints = variables.amount[sub.columns[: first_column[self.variables]]]
         """The value that each column of a global variable stands for."""
         self._variable = np.searchsorted(first_column, np.arange(len(self._amount)), "right") - 1
-        self.extraordinary_cost = incumbent.conflict_price / 4
+        cancellations = np.append(model.node_cost[model.cancels], model.conflict_price / 2)
+        self.extraordinary_cost = float(np.quantile(cancellations, 0.1)) / 2
         """A cost of this size points to a cancellation or a conflict."""
-        self._ordinary = np.where(self.plain.cost < self.extraordinary_cost, self.plain.cost, 0)
+        ordinary = ~self._whole.harms[sub.columns] & (self.plain.cost < model.conflict_price / 4)
+        self._ordinary = np.where(ordinary, self.plain.cost, 0)
         self._best = arcs, sub.chosen
         self._penalised = 0, sub.graph
 

@@ -66,7 +66,7 @@ def repair(
     cost_to_go = reduced_cost
     if cost_to_go is None:
         cost_to_go = _cost_to_go(steps, *_costs(model, penalties, params.deviation_penalty))
-    node = model.node[np.arange(len(model.trips)), model.in_force]
+    node = model.node[model.timings.in_force, model.in_force]
     stocks = _levels(model.inventory), _levels(model.platforms)
     unplaced = (model.fleet * model.plans_afresh).astype(np.float64)
     if start_inventory is not None:
@@ -111,6 +111,16 @@ def _list_steps(model: Model) -> _Steps:
     first_in = np.where(joined[:, 0] == ABSENT, joined[:, 1], joined[:, 0])
     # The sweep passes over a turnaround if the plan in force does.
     binding = np.array([c.carries_passengers or c.pooled for c in links], dtype=bool)
+    # It changes a train's set only where the plan in force does, or to be rid of a failed unit.
+    problem = model.problem
+    sound = [c.carries_passengers and not problem.has_failed_unit(c) for c in links]
+    restarts = planned[
+        (arcs.kind[planned] == ArcKind.START) & (arcs[Field.DEPARTS][planned] > EMPTY)
+    ]
+    swapped = np.isin(first_in, arcs.trips[stabled, Field.ARRIVES]) & np.isin(
+        joined[:, 2:], arcs.trips[restarts, Field.DEPARTS]
+    ).any(axis=1)
+    together = model.handovers.together | (np.array(sound, dtype=bool) & ~swapped)
     kept = binding | bool(model.breaches) | ~np.isin(first_in, arcs.trips[stabled, Field.ARRIVES])
     time = np.append(departs, 2**40)[joined[:, 2:]].min(axis=1)
     # Other trains may count on the uncoupled units before this one leaves.
@@ -129,7 +139,7 @@ def _list_steps(model: Model) -> _Steps:
         linked=np.pad(ranges(ArcKind.LINK, arcs.link, len(links))[kept], (extra, (0, 0)))[order],
         finishes=ranges(ArcKind.FINISH, arcs.trips[:, Field.ARRIVES], count),
         starts=ranges(ArcKind.START, arcs.trips[:, Field.DEPARTS], count),
-        together=np.pad(model.together[kept], extra)[order].astype(np.int64),
+        together=np.pad(together[kept], extra)[order].astype(np.int64),
         nodes=np.ascontiguousarray(model.arc_nodes),
     )
 

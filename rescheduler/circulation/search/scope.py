@@ -50,17 +50,20 @@ class Scopes:
         self._problem, self._circuits = problem, circuits(timetable.original or timetable)
         self._open = {trip.id for trip in problem.open_trips}
 
+    def circuits_of(self, trips: Iterable[str]) -> frozenset[str]:
+        named = frozenset(trips)
+        by_first_trip = {c[0]: c for trip in named if (c := self._circuits.get(trip))}
+        return named.union(*by_first_trip.values())
+
     def _of(self, trips: Iterable[str]) -> Scope:
         """The circuits of these trips, or None if leaving the rest out gains little."""
-        named = set(trips)
-        by_first_trip = {c[0]: c for trip in named if (c := self._circuits.get(trip))}
-        scope, params = named.union(*by_first_trip.values()), self._params
+        scope, params = self.circuits_of(trips), self._params
         size, whole = len(scope & self._open), len(self._open)
         largest = max(params.max_scope_share * whole, whole - params.surroundings_trips)
-        return frozenset(scope) if size <= largest else None
+        return scope if size <= largest else None
 
-    def touched(self, retimed: AbstractSet[str]) -> Scope:
-        """The circuits on which the plan in force may no longer hold, or has left the timetable."""
+    def first(self, hit: frozenset[str]) -> Scope:
+        """The scope of the first plan. Some requests can change any train, and need the whole."""
         problem, plan = self._problem, self._problem.in_force
         if (
             plan is None
@@ -69,6 +72,13 @@ class Scopes:
             or set(problem.pins) - set(plan.pins)
         ):
             return None
+        return self._of(hit)
+
+    def hit(self, retimed: AbstractSet[str]) -> frozenset[str]:
+        """The circuits on which the plan in force may no longer hold, or has left the timetable."""
+        problem, plan = self._problem, self._problem.in_force
+        if plan is None:
+            return frozenset()
         timetable, stations = problem.scenario.timetable, problem.scenario.network.stations
         trips = {*retimed, *problem.blocked ^ plan.blocked, *(problem.released - plan.released)}
         trips.update(self._open.intersection(plan.cancelled))
@@ -94,7 +104,7 @@ class Scopes:
         trips.update(problem.workings.endings, plan.workings.endings)
         # Extra trains are in no circuit, so the trips of each are taken up together.
         trips.update(timetable.changed - self._circuits.keys())
-        return self._of(trips)
+        return self.circuits_of(trips)
 
     def with_starved_trips(self, model: Model, chosen: Ints) -> Scope:
         """The model's scope, with the trains outside it that this solution leaves without units."""
@@ -119,6 +129,8 @@ class Scopes:
         """The scope with the circuits that can best lend or swap units, unless it is large."""
         problem, plan = self._problem, self._problem.in_force
         assert plan
+        # Empty runs may have come on offer since the scope was chosen.
+        scope = scope.union(run.trip for run in problem.workings.runs)
         trips, size = set(scope), len(scope & self._open)
         usual, cut_weight = self._params.surroundings_trips, self._params.cut_station_weight
         if size > 2 * usual:

@@ -1,4 +1,4 @@
-"""Carries a solution over to the model of a wider scope, as the warm start of its search."""
+"""Carries a solution over to a model with more trips or measures, as its warm start."""
 
 import numpy as np
 
@@ -16,7 +16,8 @@ def warm_start(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
 
     def keys(model: Model, arcs: Ints, trips: Ints) -> Ints:
         """A hash of each arc that is the same in both models."""
-        fields = np.column_stack([model.arcs.kind[arcs], trips, model.arcs.table[arcs]])
+        times = np.append(model.timings.departure, 0)[model.arcs.timings[arcs]]
+        fields = np.column_stack([model.arcs.kind[arcs], trips, model.arcs.table[arcs], times])
         hashed: Ints = fields @ np.random.default_rng(0).integers(2**62, size=fields.shape[1])
         return hashed
 
@@ -26,6 +27,7 @@ def warm_start(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
     found = np.union1d(same, np.flatnonzero(wide.arcs_in_force & ~ours))
     left, entered = (ends[:, found].sum(axis=1) for ends in (wide.leaves, wide.enters))
     joined = (wide.of_trip @ left == 1).all() and (left == entered)[wide.is_open].all()
+    joined = joined and wide.keeps_together(found)
     balances = wide.inventory, wide.pool, wide.platforms
     return (
         found

@@ -162,6 +162,7 @@ class ReportHandler:
         if state is None:
             return
         self._queue.non_preemptible = self._server_state.unfinished
+        state = replace(state, unfinished=self._server_state.unfinished)
         urgent = min(batch, key=lambda own: own.started + own.options.time_limit)
         include_plan = any(own.request.include_plan for own in batch)
         task = SolveTask(
@@ -222,7 +223,9 @@ class ReportHandler:
             return None
         if not state.changes_since(plan):
             return SolveResult.of(scenario, _nothing_new(in_force, task.started), task.include_plan)
-        if absorbed := absorb(scenario, plan, verdict, state, task.options.hold):
+        if absorbed := absorb(
+            scenario, plan, verdict, state, task.options.hold, task.options.hold_limit
+        ):
             proposal = propose(scenario, plan, *absorbed, task.started, outcome=Outcome.ABSORBED)
             return SolveResult.of(scenario, proposal, task.include_plan)
         return None

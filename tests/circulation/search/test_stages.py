@@ -26,12 +26,16 @@ def noordoost():
 def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, block):
     params = SearchParameters(max_scope_share=0.95, surroundings_trips=60)
     reference = noordoost.reference
-    problem = build_problem(noordoost, reference, state_after(noordoost, block), Turning.FLEXIBLE)
+    problem = build_problem(
+        noordoost, reference, state_after(noordoost, block), SolveOptions(turning=Turning.FLEXIBLE)
+    )
     shunter = ShuntingReplanner(noordoost, noordoost, reference, problem.past.moves)
     sizes, costs = [], []
     for stage in stages(problem, set(), SolveOptions(), Deadline(), params=params):
         model = stage.incumbent.model
-        plan = shunter.replan(with_units(model.problem, decode(model, stage.incumbent.best)))
+        plan = shunter.replan(
+            with_units(noordoost, model.problem, decode(model, stage.incumbent.best))
+        )
         verdict = check(noordoost, plan, reference)
         assert verdict.violations == ()
         for trip in problem.open_trips:
