@@ -133,7 +133,7 @@ class Causes:
         return self.train(trip)
 
     def taken_off(self, unit: str) -> str:
-        return f"{unit} {self._fate(unit)}"
+        return f"it {self._fate(unit)}"
 
     def late(self, trip: Trip) -> str:
         if (order := self._stranded.get(trip.id)) and order.until is not None:
@@ -167,12 +167,25 @@ class Causes:
         for k, unit in enumerate(had):
             if unit not in has:
                 place = f"{_PLACES[k]} " if 1 < len(had) <= len(_PLACES) else ""
-                return f"its {place}unit, {unit}, {self._fate(unit)}"
+                return f"its {place}unit, {unit}, {self._fate(unit, trip.origin)}"
         if added := [unit for unit in has if unit not in had]:
-            return f"it takes along {added[0]}, which {self._fate(added[0])}"
+            return f"it takes along {added[0]}, which {self._purpose(added[0], trip)}"
         return "its units come in another order"
 
-    def _fate(self, unit: str) -> str:
+    def _purpose(self, unit: str, trip: Trip) -> str:
+        """Why a unit rides along on a trip: for a later train that lacks a unit of its own."""
+        before, after = self._before, self._after
+        was, duty = (duties[unit] for duties in self._plans.duties)
+        for later in map(self._trips.__getitem__, duty[duty.index(trip.id) + 1 :]):
+            if later.id in was:
+                return f"takes up its own duty again at {self._plans.name(later.origin)}"
+            if later.train != trip.train and set(before.units(later.id)) - set(
+                after.units(later.id)
+            ):
+                return f"is needed for {later.train} at {self._plans.name(later.origin)}"
+        return f"is to end the day at {self._plans.name(self._trips[duty[-1]].destination)}"
+
+    def _fate(self, unit: str, wanted_at: str = "") -> str:
         """What happens to a unit where its duty first changes."""
         if any(isinstance(d, FailedUnit) and d.unit == unit for d in self._in_force):
             return "has failed"
@@ -188,7 +201,7 @@ class Causes:
             if order and order.trip != now[same]:
                 back = names[self._trips[now[same]].destination].name
                 return f"goes back to {back} with {order.train} ({self.stranded(order)})"
-            if missed.id in self._after.blocked:
+            if missed.id in self._after.blocked and missed.origin != wanted_at:
                 return (
                     f"gets no further than {names[missed.origin].name} ({self.blocked(missed.id)})"
                 )

@@ -75,6 +75,15 @@ class Comparison:
     def name(self, station: str) -> str:
         return self.day.network.stations[station].name
 
+    def heading(self, trip: Trip) -> str:
+        """A trip's train and the station up to which that runs, as in "557 to GN"."""
+        own = self.day.timetable.of_train(trip.train)
+        for later in own[[t.id for t in own].index(trip.id) + 1 :]:
+            if later.origin != trip.destination or not self.after.units(later.id):
+                break
+            trip = later
+        return f"{trip.train} to {trip.destination}"
+
     def retimed_with(self, trip: Trip) -> list[Trip]:
         """A retimed trip, and those that its units pass the change of times on to."""
         before, after = self.before, self.after

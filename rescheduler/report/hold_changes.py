@@ -19,7 +19,7 @@ def holds(plans: Comparison, causes: Causes) -> Iterator[Order]:
             continue
         trip, was, until = plans.trips[name], before.holds.get(name), after.holds.get(name)
         planned, retimed = trip.departure - trip.late[0], plans.retimed_with(trip)
-        text = f"{trip.train} to {trip.destination}"
+        text = plans.heading(trip)
         if until is not None:
             awaited = causes.awaited(trip)
             text += f" is held {minutes(until - planned)}, until {by_the_minute(until)}"

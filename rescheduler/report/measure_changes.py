@@ -67,11 +67,11 @@ def swaps(plans: Comparison, causes: Causes) -> Iterator[Change]:
         units = after.units(trip.id)
         if now and (now != was or units != before.units(trip.id)):
             old = _joined([unit for name in now for unit in after.units(name)])
-            text = f"{trip.train} to {trip.destination} changes sets"
+            text = f"{plans.heading(trip)} changes sets"
             text += f", and its passengers change from {old} to {_joined(units)}"
             cause = causes.stock_for(trip)
         elif not now and any(map(after.units, was)):
-            text = f"{trip.train} to {trip.destination} no longer changes sets"
+            text = f"{plans.heading(trip)} no longer changes sets"
             cause = causes.trigger
         else:
             continue

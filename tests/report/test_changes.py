@@ -119,10 +119,10 @@ def test_a_hold_has_the_delay_that_it_passes_on_and_can_be_lifted(line):
     (change,) = describe_changes(line, before, held)
     assert (change.kind, change.trains, change.cause) == ("held", ("8", "7"), "3 is late")
     assert change.text == (
-        "8 to B is held 5 min, until 10:05, for S2 off 3 (in at 10:00); "
+        "8 to A is held 5 min, until 10:05, for S2 off 3 (in at 10:00); "
         "it reaches A 3 min late; 7 leaves A 1 min late"
     )
-    assert told(line, held, before) == ["8 to B is no longer held until 10:05, and leaves at 10:00"]
+    assert told(line, held, before) == ["8 to A is no longer held until 10:05, and leaves at 10:00"]
     assert told(line, held, replace(held, holds={})) == []
 
 
@@ -153,6 +153,12 @@ def test_a_unit_that_comes_off_or_goes_on_at_a_split(line):
         "S2 comes off 5 at its split",
         "L1 goes on 7 at its split",
     ]
+
+
+def test_a_unit_that_rides_along_is_put_down_to_the_train_that_needs_it(line):
+    plan = revised(line.reference, {"5-B": "S1 L1", "6-C": "L1"})
+    causes = {c.trains[0]: c.cause for c in describe_changes(line, line.reference, plan)}
+    assert causes["5"] == "it takes along L1, which is needed for 6 at Cee-on-Sea"
 
 
 def test_the_new_key_figures_are_shown_where_they_are_not_zero():
