@@ -130,10 +130,14 @@ class Causes:
         """Why a trip needs a measure to get its units."""
         if self._before.units(trip.id) == self._after.units(trip.id):
             return self.trigger
-        return self.train(trip)
+        return self.train(trip, by_number=True)
 
-    def taken_off(self, unit: str) -> str:
-        return f"it {self._fate(unit)}"
+    def taken_off(self, unit: str, trip: Trip) -> str:
+        """Why a unit leaves its train after this trip."""
+        return "it has failed" if self._has_failed(unit) else f"it {self._purpose(unit, trip)}"
+
+    def _has_failed(self, unit: str) -> bool:
+        return any(isinstance(d, FailedUnit) and d.unit == unit for d in self._in_force)
 
     def late(self, trip: Trip) -> str:
         if (order := self._stranded.get(trip.id)) and order.until is not None:
@@ -153,8 +157,9 @@ class Causes:
             return "it was reported late, or followed a late train"
         return "it follows a late train" if any(trip.late) else self.trigger
 
-    def train(self, trip: Trip) -> str:
-        """Why a trip has other units than it had."""
+    def train(self, trip: Trip, by_number: bool = False) -> str:
+        """Why a trip has other units than it had. Its train is "it", or else named by number."""
+        it, its = (trip.train, f"{trip.train}'s") if by_number else ("it", "its")
         if pin := next((pin for pin in self._after.pins if trip.id in pin.trips), None):
             return f"pin {pin.id}: {pin}"
         had, has = self._before.units(trip.id), self._after.units(trip.id)
@@ -167,13 +172,13 @@ class Causes:
         for k, unit in enumerate(had):
             if unit not in has:
                 place = f"{_PLACES[k]} " if 1 < len(had) <= len(_PLACES) else ""
-                return f"its {place}unit, {unit}, {self._fate(unit, trip.origin)}"
+                return f"{its} {place}unit, {unit}, {self._fate(unit, trip.origin)}"
         if added := [unit for unit in has if unit not in had]:
-            return f"it takes along {added[0]}, which {self._purpose(added[0], trip)}"
-        return "its units come in another order"
+            return f"{it} takes along {added[0]}, which {self._purpose(added[0], trip)}"
+        return f"{its} units come in another order"
 
     def _purpose(self, unit: str, trip: Trip) -> str:
-        """Why a unit rides along on a trip: for a later train that lacks a unit of its own."""
+        """What a unit is wanted for after a trip, such as a train that lacks a unit of its own."""
         before, after = self._before, self._after
         was, duty = (duties[unit] for duties in self._plans.duties)
         for later in map(self._trips.__getitem__, duty[duty.index(trip.id) + 1 :]):
@@ -187,7 +192,7 @@ class Causes:
 
     def _fate(self, unit: str, wanted_at: str = "") -> str:
         """What happens to a unit where its duty first changes."""
-        if any(isinstance(d, FailedUnit) and d.unit == unit for d in self._in_force):
+        if self._has_failed(unit):
             return "has failed"
         was, now = (duties[unit] for duties in self._plans.duties)
         same = next(

@@ -31,7 +31,7 @@ def empty_runs(plans: Comparison, causes: Causes) -> Iterator[Change]:
         start, end = run.stops[0], run.stops[-1]
         way = f"{start.station} {clock(start.departure)}"
         way += f" to {end.station} {by_the_minute(end.arrival)}"
-        return f"{run.train} takes {_joined(units)} empty from {way}"
+        return f"run {_joined(units)} empty from {way} as {run.train}"
 
     was, now = runs(plans.before), runs(plans.after)
     for run, units in now.items():
@@ -97,5 +97,5 @@ def _at_split_or_combine(
             )
             text = f"{_joined(units)} {verb} {trip.train} at its {connection.kind}"
             time = trip.arrival if arriving else trip.departure
-            cause = causes.taken_off(units[0]) if arriving else causes.stock_for(trip)
+            cause = causes.taken_off(units[0], trip) if arriving else causes.stock_for(trip)
             yield Change(ChangeKind.SWAP, time, station, (trip.train,), text, cause)

@@ -30,7 +30,7 @@ def test_a_train_that_goes_back_comes_first_and_its_way_back_is_no_other_change(
         ("cut", "3 M-C does not run"),
         ("cut", "8 C-B does not run"),
         ("cut", "5 B-C does not run"),
-        ("empty_run", "E1 takes S1 empty from B 10:35 to C 10:51, for 6 at 11:00"),
+        ("empty_run", "run S1 empty from B 10:35 to C 10:51 as E1, for 6 at 11:00"),
         ("turnaround", "3R from M turns onto 8 to A, leaving 10:20"),
         ("turnaround", "E1 from B turns onto 6 to B, leaving 11:00"),
         ("shunting_new", "bring S1 from the yard to form E1"),
@@ -53,7 +53,7 @@ def test_the_plan_before_may_have_trips_that_the_new_day_lacks(line):
     after = revised(line.reference, disruptions=())
     assert told(line, before, after, "stranded", "empty_run", "shunting_dropped") == [
         "3 may go on again, and no longer goes back from Middle",
-        "called off: E1 takes S1 empty from B 10:35 to C 10:51",
+        "called off: run S1 empty from B 10:35 to C 10:51 as E1",
         "no longer: bring S1 from the yard to form E1",
     ]
 
