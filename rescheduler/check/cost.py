@@ -138,7 +138,7 @@ def price(
     parts = {name: getattr(costs, name) * quantity for name, quantity in charged.items()}
     figures = Figures(
         trains=len(timetable.trains) - len(plan.workings.runs),
-        trips=len(timetable.trips) - len(plan.workings.runs),
+        trips=len(timetable.trips) - len(plan.workings.runs) - len(plan.workings.divisions),
         units=len(used),
         blocked_trips=len(plan.blocked),
         cancelled_trips=round(breakdown.whole_day("cancelled_trip")),

@@ -110,7 +110,7 @@ class HoldOffers:
                 not families or fleet.type_of(unit).family in families
             ):
                 yield place.ready
-        for arrival in self._arrivals(trip):
+        for arrival in self._arrivals(trip, held=thorough):
             if (
                 trip.families
                 and arrival.families
@@ -125,8 +125,8 @@ class HoldOffers:
             if thorough and trip.id in runs_on:
                 yield arrival.arrival + station.coupling_time
 
-    def _arrivals(self, trip: Trip) -> Iterator[Trip]:
-        """The trips, in all their timings, that come to its station at about its time."""
+    def _arrivals(self, trip: Trip, held: bool) -> Iterator[Trip]:
+        """The trips that come to its station at about its time, and their `held` timings too."""
         station, closed = (
             self._day.network.stations[trip.origin],
             self._problem.past.closed_arrivals,
@@ -136,4 +136,4 @@ class HoldOffers:
             if time in period and movement is Movement.ARRIVE and name not in closed:
                 arrival = self._trips[name]
                 if arrival.destination == station.code and name not in self._problem.blocked:
-                    yield from (arrival, *self._later.get(name, {}).values())
+                    yield from (arrival, *(self._later.get(name, {}).values() if held else ()))

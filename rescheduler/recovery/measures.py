@@ -2,7 +2,7 @@
 
 Offering all of them everywhere would make the model many times larger. So they are offered where
 the news is, and then wherever a solution still lacks stock, in the manner of column generation.
-A small problem gets all holds and substitutes at once.
+A very small problem gets all holds and substitutes at once.
 """
 
 from collections import Counter
@@ -35,8 +35,7 @@ class Measures:
         """With the swaps, the holds for late turnarounds, and the measures of the plan in force."""
         params, trips = self._params, problem.scenario.timetable.trips
         offers = Offers(swaps=Measure.SWAP in self._allowed, unusable=self._unusable(problem))
-        is_small = len(problem.open_trips) <= params.small_problem_trips
-        if not is_small:
+        if len(problem.open_trips) > params.small_problem_trips:
             offers = replace(offers, most_units=params.max_substitute_units)
         elif Measure.SUBSTITUTE in self._allowed:
             offers = replace(offers, substitutes=frozenset(trips))
@@ -47,7 +46,8 @@ class Measures:
                 holds.offer(trip, trip.departure - trip.late[0] + late, agreed=True)
             for name in problem.delays.keys() - problem.past.closed_arrivals - problem.blocked:
                 holds.for_turnaround(trips[name])
-            for trip in problem.open_trips if is_small else ():
+            is_tiny = len(problem.open_trips) <= params.tiny_problem_trips
+            for trip in problem.open_trips if is_tiny else ():
                 holds.for_stock(trip, None)
             offers = holds.added_to(offers)
         return problem.with_offers(offers)
@@ -71,7 +71,7 @@ class Measures:
         if self._limit:
             holds, steps = HoldOffers(wider, self._limit), self._params.hold_steps
             for trip in self._rivals(problem, short):
-                holds.for_stock(trip, steps if offers.most_units else None)
+                holds.for_stock(trip, steps)
             for name in self._waiting_for_moves(problem, incumbent):
                 holds.for_shunting(trips[name], steps)
             offers = holds.added_to(offers)

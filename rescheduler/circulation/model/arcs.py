@@ -91,20 +91,18 @@ def list_arcs(problem: Problem, catalogue: Catalogue, timings: Timings, deadline
                 (rules.link(link, trips, allowed), (ArcKind.LINK, k, ABSENT, held, *ports))
             )
         deadline.raise_if_expired()
-    # The sweep takes a trip's arcs to or from the yard as one range, over all its timings.
-    timed = timings.trips
-    for timings_of_trip in timings.of_trip.values():
-        for k in timings_of_trip:
-            add(rules.finish(timed[k], timings.allowed[k]), ArcKind.FINISH, k)
-        for k in timings_of_trip:
-            for pair in pairs(timed[k], 0):
-                add(rules.to_pool(timed[k], timings.allowed[k]), ArcKind.TO_POOL, k, pair)
-    for trip in problem.open_trips:
-        for k in (departures := timings.departures(trip.id)):
-            add(rules.start(timed[k], timings.allowed[k]), ArcKind.START, k)
-        for k in departures:
-            for pair in pairs(trip, 1):
-                add(rules.from_pool(timed[k], timings.allowed[k]), ArcKind.FROM_POOL, k, pair)
+    # The repair relies on the arcs of one kind and trip lying together.
+    leaving = [k for trip in problem.open_trips for k in timings.departures(trip.id)]
+    for k, trip in enumerate(timings.trips):
+        add(rules.finish(trip, timings.allowed[k]), ArcKind.FINISH, k)
+    for k in leaving:
+        add(rules.start(timings.trips[k], timings.allowed[k]), ArcKind.START, k)
+    for k, trip in enumerate(timings.trips):
+        for pair in pairs(trip, 0):
+            add(rules.to_pool(trip, timings.allowed[k]), ArcKind.TO_POOL, k, pair)
+    for k in leaving:
+        for pair in pairs(timings.trips[k], 1):
+            add(rules.from_pool(timings.trips[k], timings.allowed[k]), ArcKind.FROM_POOL, k, pair)
 
     heads = np.array([head for _, head in groups], dtype=np.int64).reshape(-1, 8)
     heads = np.repeat(heads, [len(table) for table, _ in groups], axis=0)

@@ -196,8 +196,10 @@ class SearchParameters:
     """They grow by no more than this factor."""
 
     # Measures
+    tiny_problem_trips: Count = 8
+    """A problem with no more open trips than this has every hold on offer that can be of use."""
     small_problem_trips: Count = 40
-    """A problem with no more open trips than this has all holds and substitutes on offer."""
+    """One with no more than this has all substitutes on offer, in sets of any size."""
     max_substitute_units: PositiveCount = 2
     """In a larger one, the most units in a substitute set or an empty run."""
     max_shortages: PositiveCount = 12
