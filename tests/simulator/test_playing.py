@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from click.testing import CliRunner
 
-from rescheduler.api import Client, clock
+from rescheduler.api import Client, SolveOptions, clock
 from rescheduler.cli.main import main as rescheduler
 from simulator.cli import main
 
@@ -154,7 +154,7 @@ def test_a_replay_keeps_to_its_speed(address, client, tmp_path, monkeypatch):
 
 
 def test_the_departures_of_a_period_and_the_exports_of_a_live_server(address, client, tmp_path):
-    *_, best = client.report("B-C@9:00-10:00", now="8:30")
+    *_, best = client.report("B-C@9:00-10:00", now="8:30", options=SolveOptions(measures=()))
     board = client.departures(9 * 3600, 9 * 3600 + 24 * 60)
     assert [(d.trip, d.blocked) for d in board.departures] == [
         ("2-C", True),
