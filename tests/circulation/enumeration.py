@@ -45,6 +45,11 @@ def cheapest(scenario, at_most, problem=None, may_pool=lambda a, d: False, terms
                 )
                 short = trip.demand_second - sum(kind.seats_second for kind in types)
                 total += costs.seat_shortage_km * trip.km * max(0, short)
+                if reference and types and (had := reference.units(trip.id)):
+                    same = [kind.name for kind in types] == [*scenario.fleet.composition(had)]
+                    total += costs.changed_trip * (not same)
+                if trip.empty and types:
+                    total += costs.empty_run + costs.empty_km * trip.km
         return total > min(best, at_most)
 
     for formations, starts in _formations(day, trips, reference, now, hopeless, measures):
