@@ -117,7 +117,7 @@ def test_a_move_that_does_not_fit_is_traded_for_a_dearer_plan(line):
 def test_when_nothing_is_clean_the_conflict_is_named(line):
     routes = {key: frozenset({"throat"}) for key in line.network.routes if key[0] == "B"}
     scenario = replace(line, network=replace(line.network, routes=routes))
-    best = solve(with_station(scenario, "B", headway=25 * 60), "B-C@11:05-12:00")
+    best = solve(with_station(scenario, "B", headway=25 * 60), "B-C@11:09-12:00")
     assert best.status == "conflicts"
     assert [(v.rule, v.trips) for v in best.verdict.violations] == [("move_window", ("7-A",))]
     assert best.shunting.unplaced == 1
