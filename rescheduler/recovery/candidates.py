@@ -43,7 +43,7 @@ def candidates(
     measures = Measures(selection.scenario, options, params)
     scopes = stages(problem, retimed, options, deadline, selection.recorder, params, measures)
     for number, stage in enumerate(scopes):
-        incumbent, solution = stage.incumbent, stage.incumbent.best
+        incumbent, solution = stage.incumbent, stage.seen
         selection.note_bound(incumbent)
         if number == 0:
             refuse_conflicting_pins(incumbent.model)

@@ -46,8 +46,7 @@ class Measures:
                 holds.offer(trip, trip.departure - trip.late[0] + late, agreed=True)
             for name in problem.delays.keys() - problem.past.closed_arrivals - problem.blocked:
                 holds.for_turnaround(trips[name])
-            is_tiny = len(problem.open_trips) <= params.tiny_problem_trips
-            for trip in problem.open_trips if is_tiny else ():
+            for trip in problem.open_trips if self._is_tiny(problem) else ():
                 holds.for_stock(trip, None)
             offers = holds.added_to(offers)
         return problem.with_offers(offers)
@@ -71,12 +70,16 @@ class Measures:
         if self._limit:
             holds, steps = HoldOffers(wider, self._limit), self._params.hold_steps
             for trip in self._rivals(problem, short):
-                holds.for_stock(trip, steps)
+                holds.for_stock(trip, None if self._is_tiny(problem) else steps)
             for name in self._waiting_for_moves(problem, incumbent):
                 holds.for_shunting(trips[name], steps)
             offers = holds.added_to(offers)
         offers = replace(offers, shortages=offers.shortages | incumbent.cancelled)
         return wider.with_offers(offers)
+
+    def _is_tiny(self, problem: Problem) -> bool:
+        size = len(problem.open_trips) - len(problem.workings.runs)
+        return size <= self._params.tiny_problem_trips
 
     def _unusable(self, problem: Problem) -> frozenset[str]:
         """The empty runs in force that are switched off, or have lost their path."""

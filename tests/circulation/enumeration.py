@@ -65,7 +65,7 @@ def cheapest(scenario, at_most, problem=None, may_pool=lambda a, d: False, terms
             if "swap" not in measures and any(_shunts_a_portion(day, plan, c) for c in connections):
                 continue
             plan = without_unused_runs(plan, frozenset())
-            if "hold" in measures and not (plan := _held(scenario, day, plan)):
+            if "hold" in measures and not (plan := _held(scenario, problem, plan)):
                 continue
             timed = day_of(scenario, plan)
             if any(check_connections(timed, plan, connections)):
@@ -92,9 +92,9 @@ def _shunts_a_portion(day, plan, connection):
     )
 
 
-def _held(scenario, unheld, plan):
+def _held(scenario, problem, plan):
     """With the shortest holds that let every train have its units. None if one is too long."""
-    timed, holds = plan, {}
+    timed = plan
     while True:
         day = day_of(scenario, timed)
         short = (
@@ -106,11 +106,16 @@ def _held(scenario, unheld, plan):
         trip, ready = next(short, (None, 0))
         if trip is None:
             return timed
-        too_long = ready > unheld.timetable.trips[trip.id].departure + LONGEST_HOLD
-        if too_long or trip.empty or not day.network.stations[trip.origin].turn:
-            return None
-        holds[trip.id] = ready
-        timed = with_held_trains(scenario, plan, holds)
+        timed = with_held_trains(scenario, plan, {**timed.holds, trip.id: ready})
+        for name, until in timed.holds.items():
+            own = problem.scenario.timetable.trips[name]
+            fixed = own.empty or name in problem.past.formations
+            if (
+                fixed
+                or until > own.departure + LONGEST_HOLD
+                or not day.network.stations[own.origin].turn
+            ):
+                return None
 
 
 def _ready(day, plan, trip):

@@ -118,7 +118,17 @@ class FastSearch:
                 # The guided repair replaces a large day plan's first solution, and any work on it.
                 if not (incumbent.model.plans_afresh and presolved.is_large):
                     self._handed_over.set()
+                if incumbent.cancelled and not incumbent.model.plans_afresh:
+                    self._repair_by(presolved, dual)
         return dual
+
+    def _repair_by(self, presolved: PresolvedGraph, dual: DualSolution) -> None:
+        """The reduced costs tell the repair where units are short, and what brings them."""
+        incumbent, model = self._incumbent, self._incumbent.model
+        with incumbent.recorder.phase("repair"):
+            guided = repair(model, self._params, presolved.of_arcs(dual.reduced_cost))
+        if (model.inventory.levels(guided) >= 0).all():
+            incumbent.submit(guided)
 
     def _bound_by_core(
         self,

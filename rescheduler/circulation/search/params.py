@@ -59,6 +59,10 @@ class SearchParameters:
     # Scopes
     max_scope_share: Share = 0.5
     """A scope is skipped above this share of the open trips, unless it still leaves out many."""
+    near_trips: Count = 300
+    """The open trips that are searched first, if the disruption itself does not touch more."""
+    scope_gap: Share = 0.01
+    """The gap at which the search of a scope ends, if a wider one is to follow."""
     surroundings_trips: Count = 1500
     """The surroundings hold about this many open trips, unless the disruption touches more."""
     cut_station_weight: Amount = 5

@@ -125,14 +125,14 @@ class Scopes:
         }
         return self._of(problem.scope | starved) if starved else None
 
-    def with_surroundings(self, scope: frozenset[str]) -> Scope:
-        """The scope with the circuits that can best lend or swap units, unless it is large."""
+    def with_surroundings(self, scope: frozenset[str], usual: int) -> Scope:
+        """The scope with the circuits that can best lend or swap units, up to its `usual` size."""
         problem, plan = self._problem, self._problem.in_force
         assert plan
         # Empty runs may have come on offer since the scope was chosen.
         scope = scope.union(run.trip for run in problem.workings.runs)
         trips, size = set(scope), len(scope & self._open)
-        usual, cut_weight = self._params.surroundings_trips, self._params.cut_station_weight
+        cut_weight = self._params.cut_station_weight
         if size > 2 * usual:
             return scope
         stations, fleet = problem.scenario.network.stations, problem.scenario.fleet
@@ -155,7 +155,7 @@ class Scopes:
             )
             for name, places in visits.items()
         }
-        room = max(usual, size + usual // 3)
+        room = max(usual, size + usual // 3 * (usual > self._params.near_trips))
         for name in sorted(worth, key=worth.__getitem__, reverse=True):
             if not worth[name] or size >= room:
                 break

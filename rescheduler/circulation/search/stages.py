@@ -27,6 +27,8 @@ class Stage:
     incumbent: Incumbent
     searched: bool = True
     """Whether to search it. Otherwise it only gives the first solution."""
+    seen: Ints | None = None
+    """Its solution that an earlier stage has had already, if any."""
 
 
 class MeasureSource(Protocol):
@@ -72,64 +74,73 @@ def stages(
             return measures.more(problem, incumbent, taken_up) if measures else problem
 
     with suppress(TimeoutError):
+        # The sizes of the scopes still to come. The whole problem follows them.
+        sizes = [params.near_trips, params.surroundings_trips] if is_fast else []
         problem = with_more_measures(problem)
-        if is_fast and scope is not None:
-            wider = Scopes(problem, params).with_surroundings(scope)
-            if wider is not None:
-                began = time.monotonic()
-                model = _model_of(problem.within(wider), incumbent, deadline)
-                if model is not incumbent.model:
-                    seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
-                building_whole = seconds_per_trip * len(problem.open_trips)
-                until = _surroundings_deadline(deadline, building_whole, params)
-                if wide := _following(incumbent, model, until):
-                    yield Stage(incumbent := wide)
-                    deadline.raise_if_expired()
-                    problem = with_more_measures(problem)
         while True:
+            if scope is not None:
+                scopes = Scopes(problem, params)
+                scope = scopes.with_surroundings(scope, sizes[0]) if sizes else None
             began = time.monotonic()
-            model = _model_of(problem, incumbent, deadline)
-            recorder.forget_bounds()
-            round_ = _Round(problem, measures, deadline, time.monotonic() - began, params)
-            if not is_fast:
-                wide = Incumbent(model, deadline, options.gap, recorder, params)
-            elif not (wide := _following(incumbent, model, round_.deadline)):
-                return
-            round_.incumbent = wide
-            yield Stage(incumbent := wide)
+            model = _model_of(problem.within(scope), incumbent, deadline)
+            if model is not incumbent.model:
+                seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
+            until, gap = deadline, options.gap
+            if scope is None:
+                recorder.forget_bounds()
+            else:
+                following = min([*sizes[1:], len(problem.open_trips)])
+                until = _scope_deadline(deadline, seconds_per_trip * following, params)
+                gap = max(gap, params.scope_gap * (until is not deadline))
+            building = seconds_per_trip * len(model.trips)
+            round_ = _Round(problem, measures, until, deadline, building, params)
+            if is_fast:
+                wide, seen = _following(incumbent, model, round_.deadline, gap)
+            else:
+                wide, seen = Incumbent(model, deadline, gap, recorder, params), None
+            if wide:
+                round_.incumbent = incumbent = wide
+                yield Stage(incumbent, seen=seen)
             deadline.raise_if_expired()
             if measures and measures.seeks_stock(problem, incumbent.cancelled):
                 problem = with_more_measures(problem)
-            if not round_.is_over and problem.has_model_of(model.problem):
-                return
+            # A scope is searched again if that has brought new measures on offer.
+            if not wide or (
+                not round_.is_over and problem.within(scope).has_model_of(model.problem)
+            ):
+                if scope is None:
+                    return
+                sizes = sizes[1:]
+            elif until.expired:
+                sizes = sizes[1:]
 
 
 class _Round:
-    """A search of the whole problem, which ends early if its best lacks stock in a new place."""
+    """The search of one model, which ends early if its best lacks stock in a new place."""
 
     def __init__(
         self,
         problem: Problem,
         measures: MeasureSource | None,
+        until: Deadline,
         end: Deadline,
         building: float,
         params: SearchParameters,
     ) -> None:
-        self._problem, self._measures, self._end = problem, measures, end
+        self._problem, self._measures, self._until, self._end = problem, measures, until, end
         self._least = params.whole_time_factor * building + params.min_round_seconds
         """The seconds that another round needs, to be of any use."""
         self._due = time.monotonic() + max(self._least, params.round_time_share * end.remaining)
         self.is_over = False
         self.incumbent: Incumbent | None = None
-        self.deadline = Deadline(end.at, self._interrupted)
+        self.deadline = Deadline(until.at, self._interrupted)
 
     def _interrupted(self) -> bool:
         if self._measures and self.incumbent and not self.is_over:
             in_time = time.monotonic() > self._due and self._end.remaining > self._least
-            self.is_over = in_time and self._measures.seeks_stock(
-                self._problem, self.incumbent.cancelled
-            )
-        return self.is_over or self._end.expired
+            cancelled = self.incumbent.cancelled
+            self.is_over = in_time and self._measures.seeks_stock(self._problem, cancelled)
+        return self.is_over or self._until.expired
 
 
 def _model_of(problem: Problem, incumbent: Incumbent, deadline: Deadline) -> Model:
@@ -152,15 +163,16 @@ def _build(problem: Problem, recorder: Recorder, deadline: Deadline | None = Non
         return Model(problem, deadline)
 
 
-def _surroundings_deadline(
-    deadline: Deadline, building_whole: float, params: SearchParameters
-) -> Deadline:
-    """The surroundings get all the time if too little would be left for the whole problem."""
+def _scope_deadline(deadline: Deadline, building_next: float, params: SearchParameters) -> Deadline:
+    """A scope gets all the time if too little would be left for the next."""
     least, most = (
         min(share * deadline.remaining, params.max_surroundings_seconds)
         for share in params.surroundings_time_share
     )
-    seconds = min(most, deadline.remaining - params.whole_time_factor * building_whole)
+    seconds = min(
+        most,
+        deadline.remaining - params.whole_time_factor * building_next - params.min_round_seconds,
+    )
     return deadline.within(seconds) if seconds >= least else deadline
 
 
@@ -169,18 +181,24 @@ def _starves_none(model: Model, chosen: Ints) -> bool:
     return bool((model.inventory.levels(chosen) >= 0).all())
 
 
-def _following(incumbent: Incumbent, model: Model, deadline: Deadline) -> Incumbent | None:
-    """The incumbent of the next stage, or None if its model gets no feasible start."""
+def _following(
+    incumbent: Incumbent, model: Model, deadline: Deadline, gap: float
+) -> tuple[Incumbent | None, Ints | None]:
+    """The next stage's incumbent, unless it gets no feasible start, and its warm start, if any."""
     assert incumbent.best is not None
     first: Ints | None = incumbent.best
     if model is not incumbent.model:
         first = warm_start(incumbent.model, incumbent.best, model)
+    seen = first
     if first is None:
         with incumbent.recorder.phase("repair"):
             first = repair(model, incumbent.params)
         if not _starves_none(model, first):
-            return None
-    wide = Incumbent(model, deadline, incumbent.gap, incumbent.recorder, incumbent.params)
+            return None, None
+    wide = Incumbent(model, deadline, gap, incumbent.recorder, incumbent.params)
     wide.penalise(incumbent.penalised)
     wide.submit(first)
-    return wide
+    # With more measures on offer, the repair may find stock where it found none before.
+    if wide.cancelled and model.problem.offers != incumbent.model.problem.offers:
+        repair_again(wide)
+    return wide, seen
