@@ -5,13 +5,14 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 from click.testing import CliRunner
 
+from rescheduler.check.checker import check
 from rescheduler.api import Blockage, InputError, SolveOptions, clock
 from rescheduler.cli.main import main
 from rescheduler.formats.scenario.feed_table import parse_feed
 from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_files
 from rescheduler.importing.gtfs.trips import read_gtfs
 from rescheduler.railway.amended import day_of
-from rescheduler.recovery.absorption import wait_out
+from rescheduler.recovery.absorption import absorb
 from rescheduler.recovery.pipeline import plan_day, recover
 from simulator.events import merged
 from simulator.sources.realtime import read_realtime
@@ -159,7 +160,7 @@ def test_real_trip_updates(real):
     assert (recording.rows, recording.applied) == (19, 19)
     first = merged(recording.events)[0]
     news = state_after(scenario, *first.news, now=first.at)
-    plan, _ = wait_out(scenario, scenario.reference, news)
+    plan, _ = absorb(scenario, scenario.reference, check(scenario, scenario.reference), news, 3600)
     late = day_of(scenario, plan).timetable
     assert first.news and not news.notes
     for delay in first.news:

@@ -9,7 +9,7 @@ from rescheduler.api import CancelledTrain, Delay, SolveOptions
 from rescheduler.check.checker import check
 from rescheduler.formats.plan_file import dump_plan, parse_plan
 from rescheduler.railway.timetable import Call, Timetable, route_trip
-from rescheduler.recovery.absorption import absorb, wait_out
+from rescheduler.recovery.absorption import absorb
 from rescheduler.recovery.pipeline import recover
 from rescheduler.service.wire.plan import Wire
 from rescheduler.synthetic.layout import with_layouts
@@ -103,10 +103,10 @@ def test_a_violation_that_is_past_is_no_reason_to_solve():
     plan = replace(plan, moves=tuple(moves))
     verdict = check(scenario, plan)
     news = state_after(scenario, Delay(last.train, last.origin, 60), now=last.departure, plan=plan)
-    for _, after in absorb(scenario, plan, verdict, news, 300), wait_out(scenario, plan, news):
-        # The window of a move to the yard grows with the day, and the message names it.
-        assert [(v.rule, v.time) for v in after.violations] == [("move_window", early.earliest - 1)]
-        assert after.violations != verdict.violations
+    _, after = absorb(scenario, plan, verdict, news, 300)
+    # The window of a move to the yard grows with the day, and the message names it.
+    assert [(v.rule, v.time) for v in after.violations] == [("move_window", early.earliest - 1)]
+    assert after.violations != verdict.violations
     assert absorb(scenario, plan, check(scenario, scenario.reference), news, 300) is None
 
 
