@@ -52,7 +52,7 @@ def schrijver(folder, types, max_carriages):
         if (name := r["type"]) in types
     }
     units = {f"{name}-{k}": Unit(f"{name}-{k}", name) for name in kinds for k in range(30)}
-    free = Costs(**{f.name: 0 for f in fields(Costs) if f.name != "cancelled_trip"})
+    free = Costs(**{f.name: 0 for f in fields(Costs)} | {"cancelled_trip": 1_000_000})
     timetable = Timetable({t.id: t for t in trips}, ())
     assert len(timetable.trips) == 99
     return Scenario(

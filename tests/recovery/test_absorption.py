@@ -31,12 +31,12 @@ def test_a_turnaround_waits_as_long_as_the_hold_and_no_longer(line):
     assert (plan.delays["2-C"][0], plan.waits) == (240, {("1-B", "2-C")})
 
 
-def test_a_longer_wait_is_the_first_plan_and_gives_way_to_a_cheaper_one(line):
+def test_a_wait_beyond_the_limit_gives_way_to_other_stock(line):
     scenario = planned(replace(line, fleet=fleet("S1@A", "S2@C", "S3@C")))
     news = state_after(scenario, "delay 1@C+55", now="8:10")
-    first, *_, best = recover(scenario, scenario.reference, news, SolveOptions(hold=300))
-    assert first.plan.units("2-C") == ("S1",) != best.plan.units("2-C")
-    assert (best.cost < first.cost, best.bound, best.verdict.violations) == (True, None, ())
+    *_, best = recover(scenario, scenario.reference, news, SolveOptions(hold=300))
+    assert (best.plan.units("2-C") in [("S2",), ("S3",)], best.plan.holds) == (True, {})
+    assert (best.status, best.plan.cancelled) == ("optimal", [])
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,8 @@ def test_a_late_train_waits_for_its_coupling(coupling):
     )
 
 
-def test_without_a_hold_a_train_waits_for_a_move_that_no_plan_can_do_without(line):
+@pytest.mark.parametrize("measures", [(), ("hold",)])
+def test_even_without_leave_a_train_waits_for_a_move_that_no_plan_can_do_without(line, measures):
     # Train 1 is restored five minutes ahead, just as another leaves over the yard's lead.
     calls = [Call(code, time, time) for code, time in (("A", 475 * 60), ("B", 495 * 60))]
     trips = {**line.timetable.trips, "9": route_trip(line.network, "9", "9", "900", calls)}
@@ -89,7 +90,7 @@ def test_without_a_hold_a_train_waits_for_a_move_that_no_plan_can_do_without(lin
         ("7:55", [], {"withdraw": ("x",)}),
     ):
         state = state_after(scenario, *news, now=now, plan=plan, **more)
-        *_, best = recover(scenario, plan, state, SolveOptions())
+        *_, best = recover(scenario, plan, state, SolveOptions(measures=measures))
         plan = best.plan
     assert (best.verdict.violations, plan.cancelled) == ((), [])
     assert plan.delays["1-A"][0] == scenario.network.stations["A"].headway

@@ -146,7 +146,7 @@ def test_a_broken_turnaround_waits_or_takes_other_stock_whichever_is_cheaper(lin
     assert (waits.plan.waits, waits.plan.units("2-C")) == ({("1-B", "2-C")}, ("S1",))
     assert (swaps.plan.waits, swaps.plan.units("2-C")) == (set(), ("L1",))
     assert "2-C" in waits.plan.delays and "2-C" not in swaps.plan.delays
-    assert "it waits for 1, which is late" in [change.cause for change in waits.changes]
+    assert [change.cause for change in waits.changes if change.kind == "held"] == ["1 is late"]
 
 
 def test_messages_that_are_repeated_late_or_about_an_unknown_train(line):
@@ -172,20 +172,18 @@ def test_a_pinned_composition_and_a_forbidden_one(line):
 
 
 def test_a_pinned_turnaround_and_a_forbidden_one(line):
-    blockage = "B-C@9:00-12:00"
-    usual = clean(line, blockage, now="8:50").plan.after["3-A"].departures
-    assert usual == ("8-B",)
-    assert clean(line, blockage, "pin-turn 3@B=6", now="8:50").plan.after["3-A"].departures == (
-        "6-B",
-    )
-    assert (
-        clean(line, blockage, "forbid-turn 3@B=8", now="8:50").plan.after["3-A"].departures != usual
-    )
+    def onto(*pins):
+        return clean(line, "B-C@9:00-12:00", *pins, now="8:50").plan.after["3-A"].departures
+
+    # Left to itself, the solve holds train 2 for five minutes, so that 3 can turn onto it.
+    assert (onto(), onto("pin-turn 3@B=6")) == (("2-B",), ("6-B",))
+    assert onto("forbid-turn 3@B=2") != ("2-B",)
 
 
 def test_a_locked_unit_is_not_borrowed(line):
     best = clean(line, "B-C@9:00-11:00", "lock L1", now="8:50")
-    assert (best.plan.duties(line.timetable)["L1"], bool(best.plan.cancelled)) == ([], True)
+    # Train 2 would have taken it. Now it waits for the unit of train 3.
+    assert (best.plan.duties(line.timetable)["L1"], "2-B" in best.plan.holds) == ([], True)
 
 
 def test_pins_that_conflict_are_named_and_no_others(line):

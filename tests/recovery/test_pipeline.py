@@ -7,7 +7,9 @@ import pytest
 
 from rescheduler.check.checker import check
 from rescheduler.formats.scenario.folder import dump_scenario, read_files, read_scenario
+from rescheduler.railway.clock import parse_clock
 from rescheduler.railway.costs import Costs
+from rescheduler.railway.disruption import Blockage
 from rescheduler.railway.errors import RunError
 from rescheduler.railway.network import Movement
 from rescheduler.railway.request import SolveOptions
@@ -35,7 +37,7 @@ def test_cut_trains_turn_short(line, method, turning):
     # From 9:00 to 11:00 nothing runs between B and C. The unit at C waits there for train 6, at
     # 11:00. Trains 3 and 5 reach B at 9:20 and 10:20, too late for 2 and 8 at that very minute.
     # So the spare L takes 2 and then 5, train 3 turns onto 8, and 5 onto nothing.
-    best = solve(line, "B-C@9:00-11:00", now="8:50", method=method, turning=turning)
+    best = solve(line, "B-C@9:00-11:00", now="8:50", method=method, turning=turning, max_hold=300)
     assert best.blocked_trains == ("2", "3", "5", "8")
     assert turnarounds(best.plan) >= {("3-A", "8-B")}
     assert (best.status, best.verdict.figures.cancelled_trips) == ("optimal", 0)
@@ -43,15 +45,17 @@ def test_cut_trains_turn_short(line, method, turning):
 
 
 def test_the_cost_of_a_short_turn(line):
-    best = solve(with_station(line, "C", pool_tracks=0), "B-C@11:05-12:00")
-    # Train 7 is stabled at B, a new move at 100, and ends the day there instead of at C, at 500.
-    # What is left to run is 6 from B, and two finishers.
+    blockage = Blockage("B", "C", parse_clock("11:05"), parse_clock("12:00"), let_clear=("6",))
+    best = solve(with_station(line, "C", pool_tracks=0), blockage)
+    # Train 7 is stabled at B, a new move at 100 and a change at 50, and ends the day there
+    # instead of at C, at 500. What is left to run is 6 from B, and two finishers.
     assert best.verdict.cost_parts == pytest.approx(
         {
             "carriage_km": 9,
             "empty_seat_km": 0.9,
             "shunting": 20,
             "new_shunting": 100,
+            "changed_move": 50,
             "end_deviation": 500,
         }
     )
@@ -78,7 +82,7 @@ def test_a_trip_without_stock_is_cancelled_and_counted_apart_from_the_blocked(li
         reference=replace(line.reference, starts=starts),
         costs=Costs(blocked_trip=7),
     )
-    best = solve(scenario, "B-C@9:00-9:10")
+    best = solve(scenario, "B-C@9:00-9:10", measures=())
     assert best.verdict.violations == ()
     assert best.plan.blocked == {"2-C"}
     assert "2-B" in best.plan.cancelled
@@ -96,7 +100,7 @@ def test_undoing_an_announced_change_has_a_price(line):
     first = solve(line, "B-C@9:00-11:00", now="8:50")
     again = solve(line, "B-C@9:00-11:00", now="8:51", plan=first.plan)
     assert (again.plan.formations, again.changes) == (first.plan.formations, ())
-    second = solve(line, "A-B@9:10-9:50", plan=first.plan)
+    second = solve(line, "A-B@9:10-9:50", plan=first.plan, measures=())
     assert second.verdict.cost_parts["undone_change"] > 0
 
 
@@ -125,6 +129,9 @@ def test_when_nothing_is_clean_the_conflict_is_named(line):
 
 def test_a_blockage_after_the_last_train_changes_nothing(line):
     best = solve(line, "A-C@20:00-21:00")
+    # Nothing calls for a search, so there is no bound unless one is asked for.
+    assert (best.status, best.cost, best.changes) == ("feasible", 0, ())
+    best = solve(line, "A-C@20:00-21:00", improve=True)
     assert (best.status, best.cost, best.changes) == ("optimal", 0, ())
 
 

@@ -3,14 +3,13 @@
 import pytest
 
 from rescheduler.check.checker import check
-from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.stages import stages
+from rescheduler.circulation.statistics import Recorder
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.request import SolveOptions, Turning
-from rescheduler.recovery.builder import with_units
+from rescheduler.recovery.builder import PlanBuilder
 from rescheduler.recovery.formulation import build_problem
-from rescheduler.shunting.replan import ShuntingReplanner
 from rescheduler.solver.deadline import Deadline
 from tests.railways import state_after
 
@@ -29,13 +28,11 @@ def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, blo
     problem = build_problem(
         noordoost, reference, state_after(noordoost, block), SolveOptions(turning=Turning.FLEXIBLE)
     )
-    shunter = ShuntingReplanner(noordoost, noordoost, reference, problem.past.moves)
+    builder = PlanBuilder(noordoost, problem, Deadline(), Recorder())
     sizes, costs = [], []
     for stage in stages(problem, set(), SolveOptions(), Deadline(), params=params):
         model = stage.incumbent.model
-        plan = shunter.replan(
-            with_units(noordoost, model.problem, decode(model, stage.incumbent.best))
-        )
+        plan = builder.plan_shunting(builder.assign_units(model, stage.incumbent.best), 0)
         verdict = check(noordoost, plan, reference)
         assert verdict.violations == ()
         for trip in problem.open_trips:
