@@ -56,11 +56,11 @@ class HoldOffers:
                     ready = arrival.arrival + station.min_turn + k * station.coupling_time
                     self.offer(self._trips[c.departures[0]], ready)
 
-    def for_stock(self, trip: Trip, most: int | None) -> None:
+    def for_stock(self, trip: Trip, most: int | None, from_yard: bool = True) -> None:
         """Let a trip wait for the units that become ready soon after it should have left."""
         if not self._can_hold(trip):
             return
-        ready = self._ready_times(trip, thorough=most is None)
+        ready = self._ready_times(trip, most is None, from_yard)
         times = sorted({time for time in ready if trip.departure < time <= self._latest(trip)})
         # The last of them lets it have any of those units.
         for until in times if most is None else (*times[: most - 1], *times[-1:]):
@@ -96,7 +96,7 @@ class HoldOffers:
         names = connection.departures if connection and connection.carries_passengers else ()
         return [name for name in names if name not in self._problem.blocked]
 
-    def _ready_times(self, trip: Trip, thorough: bool) -> Iterator[int]:
+    def _ready_times(self, trip: Trip, thorough: bool, from_yard: bool) -> Iterator[int]:
         """When units that may run a trip could leave with it, from the yard or from a platform."""
         problem, fleet = self._problem, self._day.fleet
         station, plan = self._day.network.stations[trip.origin], problem.in_force
@@ -106,8 +106,10 @@ class HoldOffers:
             yield time + fetching
         families = trip.families | trip.substitutes
         for unit, place in problem.stabled.items():
-            if place.station == station.code and (
-                not families or fleet.type_of(unit).family in families
+            if (
+                from_yard
+                and place.station == station.code
+                and (not families or fleet.type_of(unit).family in families)
             ):
                 yield place.ready
         for arrival in self._arrivals(trip, held=thorough):
@@ -118,7 +120,7 @@ class HoldOffers:
             ):
                 continue
             runs_on = self._runs_on_as(self._day.timetable.after.get(arrival.id))
-            if thorough or not runs_on or len(plan.units(arrival.id)) > 1:
+            if from_yard and (thorough or not runs_on or len(plan.units(arrival.id)) > 1):
                 yield problem.reusable(arrival)
             for shunts in range(3 if thorough else 0 if runs_on else 1):
                 yield arrival.arrival + station.min_turn + shunts * station.coupling_time

@@ -71,6 +71,8 @@ class Measures:
             holds, steps = HoldOffers(wider, self._limit), self._params.hold_steps
             for trip in self._rivals(problem, short):
                 holds.for_stock(trip, None if self._is_tiny(problem) else steps)
+            for trip in self._restarts(problem, {trip.origin for trip in short}):
+                holds.for_stock(trip, 1, from_yard=False)
             for name in self._waiting_for_moves(problem, incumbent):
                 holds.for_shunting(trips[name], steps)
             offers = holds.added_to(offers)
@@ -148,6 +150,14 @@ class Measures:
             )
             if rival := next(before, None):
                 yield rival
+
+    def _restarts(self, problem: Problem, stations: AbstractSet[str]) -> Iterator[Trip]:
+        """The trains that have lost their stock at these stations. One hold calls for the next."""
+        timetable = problem.scenario.timetable
+        for name in sorted(problem.blocked):
+            onward = timetable.after[name].departures if name in timetable.after else ()
+            trips = map(timetable.trips.__getitem__, onward)
+            yield from (trip for trip in trips if trip.origin in stations)
 
     def _waiting_for_moves(self, problem: Problem, incumbent: Incumbent) -> set[str]:
         """The trips whose moves from the yard did not fit."""

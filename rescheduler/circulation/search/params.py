@@ -77,6 +77,12 @@ class SearchParameters:
     # Repair
     deviation_penalty: Amount = 30_000.0
     """What the repair charges for each unit borrowed, or hour run, against the plan in force."""
+    shortage_rounds: Count = 15
+    """The most repairs that are made in a row, to be rid of cancellations."""
+    shortage_deviation: Amount = 200.0
+    """The deviation penalty in those."""
+    shortage_price: PositivePair = (3000.0, 80_000.0)
+    """The first price of a unit where one is lacking, which then doubles, and the highest."""
     reserve_share: Share = 0.05
     """A day plan's guided repair keeps this share of the fleet back, to avoid cancellations."""
 

@@ -13,6 +13,7 @@ from rescheduler.circulation.search.incumbent import Incumbent
 from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
 from rescheduler.circulation.search.repair import repair
 from rescheduler.circulation.search.scope import Scopes
+from rescheduler.circulation.search.shortages import relieve_shortages
 from rescheduler.circulation.search.warm_start import warm_start
 from rescheduler.circulation.statistics import Recorder
 from rescheduler.railway.request import Method, SolveOptions
@@ -198,7 +199,7 @@ def _following(
     wide = Incumbent(model, deadline, gap, incumbent.recorder, incumbent.params)
     wide.penalise(incumbent.penalised)
     wide.submit(first)
-    # With more measures on offer, the repair may find stock where it found none before.
-    if wide.cancelled and model.problem.offers != incumbent.model.problem.offers:
-        repair_again(wide)
+    if not model.plans_afresh:
+        with wide.recorder.phase("repair"):
+            relieve_shortages(wide)
     return wide, seen
