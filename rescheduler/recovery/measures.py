@@ -62,7 +62,7 @@ class Measures:
             return problem
         offers, wider, trips = problem.offers, problem, problem.scenario.timetable.trips
         if Measure.SUBSTITUTE in self._allowed:
-            standing_in = {name for name in hit if trips[name].substitutes}
+            standing_in = {name for name in hit & trips.keys() if trips[name].substitutes}
             offers = replace(offers, substitutes=offers.substitutes | standing_in)
         short = self._most_urgent(problem, incumbent.cancelled - offers.shortages)
         if short and Measure.EMPTY in self._allowed:
