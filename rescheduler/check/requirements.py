@@ -17,10 +17,12 @@ def check_failed_units(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
         since = failure.effect.start
         for trip in (trips[name] for name in plan.duties(scenario.timetable)[failure.unit]):
             if trip.departure in failure.effect and scenario.network.stations[trip.origin].turn:
+                # The portions of a split are made up together, so each binds or frees the other.
+                portions = plan.before[trip.id].departures
                 fetched = any(
-                    m.trip == trip.id and m.kind.from_yard and m.time < since for m in plan.moves
+                    m.trip in portions and m.kind.from_yard and m.time < since for m in plan.moves
                 )
-                split = any(trips[t].departure < since for t in plan.before[trip.id].departures)
+                split = any(trips[t].departure < since for t in portions)
                 if not (fetched or split):
                     message = f"{trip} runs with unit {failure.unit}, which has failed"
                     yield Violation(
@@ -28,7 +30,7 @@ def check_failed_units(scenario: Scenario, plan: Plan) -> Iterator[Violation]:
                         message,
                         trip.origin,
                         trip.departure,
-                        (trip.id,),
+                        (trip.id, *(t for t in portions if t != trip.id)),
                         (failure.unit,),
                     )
 

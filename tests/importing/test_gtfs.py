@@ -5,8 +5,8 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 from click.testing import CliRunner
 
-from rescheduler.check.checker import check
 from rescheduler.api import Blockage, InputError, SolveOptions, clock
+from rescheduler.check.checker import check
 from rescheduler.cli.main import main
 from rescheduler.formats.scenario.feed_table import parse_feed
 from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario, read_files

@@ -6,6 +6,7 @@ from rescheduler.formats.scenario.folder import dump_scenario, parse_scenario
 from rescheduler.importing.build import build_scenario
 from rescheduler.importing.geography import Geography, read_geography
 from rescheduler.importing.services import read_services
+from rescheduler.railway.amended import day_of
 from rescheduler.railway.clock import ServiceDay, clock
 from rescheduler.railway.errors import InputError
 from tests.railways import planned, solve
@@ -114,7 +115,7 @@ def test_the_real_timetable(real_data, with_geography):
     def cut(block):
         answer = solve(scenario, block, time_limit=0.01)
         assert not [v for v in answer.verdict.violations if not v.rule.is_timing]
-        return [scenario.timetable.trips[trip] for trip in answer.plan.blocked]
+        return [day_of(scenario, answer.plan).timetable.trips[t] for t in answer.plan.blocked]
 
     whole, middle = cut("AMF-ZL@16:00-19:00"), cut("NKK-PT@16:00-19:00")
     intercities = [

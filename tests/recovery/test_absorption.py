@@ -93,7 +93,8 @@ def test_even_without_leave_a_train_waits_for_a_move_that_no_plan_can_do_without
         *_, best = recover(scenario, plan, state, SolveOptions(measures=measures))
         plan = best.plan
     assert (best.verdict.violations, plan.cancelled) == ((), [])
-    assert plan.delays["1-A"][0] == scenario.network.stations["A"].headway
+    # The move has to keep a headway of two minutes. The search holds in steps of five.
+    assert 120 <= plan.delays["1-A"][0] <= (300 if measures else 120)
 
 
 def test_a_violation_that_is_past_is_no_reason_to_solve():

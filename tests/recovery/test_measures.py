@@ -7,6 +7,7 @@ import pytest
 
 from rescheduler.railway.clock import MINUTE, parse_clock
 from rescheduler.railway.costs import HARM
+from rescheduler.railway.disruption import FailedUnit
 from rescheduler.railway.request import Measure
 from rescheduler.railway.scenario import Rules
 from rescheduler.railway.terms import Terms
@@ -243,3 +244,20 @@ def test_a_unit_goes_on_at_a_combine():
     assert best.plan.units("2-B") == ("S4", *scenario.reference.units("2-B"))
     # Without it, 100 people stand for 30 km, at 0.5.
     assert [charged(own, "seat_shortage_km") for own in (best, off)] == [[0], [1500]]
+
+
+def test_a_portion_does_not_keep_a_failed_unit_because_the_other_is_about_to_leave():
+    scenario = replace(splitting(200, 100, 100), rules=Rules(notice=25 * MINUTE))
+    _, rear = scenario.reference.units("1-A")
+    best = answer(scenario, f"fail {rear}@8:10")
+    assert best.plan.duties(scenario.timetable)[rear] == ["1-A"]
+    # The sound unit and the spare one take a portion each.
+    assert best.plan.cancelled == []
+
+
+def test_a_split_for_which_a_unit_has_been_fetched_is_made_up():
+    scenario = splitting(200, 100, 100)
+    plan = answer(scenario, "demand C-D@8:00-9:00x2", now="7:58").plan
+    (fetch,) = (move for move in plan.moves if move.kind == "couple")
+    best = answer(scenario, FailedUnit(plan.units("11-B")[0], fetch.time + 1), plan=plan)
+    assert best.plan.formations == plan.formations
