@@ -56,15 +56,21 @@ class Measures:
         can_seek = bool(problem.in_force) and (bool(self._limit) or Measure.EMPTY in self._allowed)
         return can_seek and not cancelled <= problem.offers.shortages
 
-    def more(self, problem: Problem, incumbent: Incumbent, hit: AbstractSet[str]) -> Problem:
-        """With substitutes for the trips `hit`, and what could save those that are cancelled."""
+    def more(
+        self,
+        problem: Problem,
+        incumbent: Incumbent,
+        hit: AbstractSet[str],
+        cancelled: AbstractSet[str],
+    ) -> Problem:
+        """With substitutes for the trips `hit`, and what could save those `cancelled`."""
         if problem.in_force is None or incumbent.best is None:
             return problem
         offers, wider, trips = problem.offers, problem, problem.scenario.timetable.trips
         if Measure.SUBSTITUTE in self._allowed:
             standing_in = {name for name in hit & trips.keys() if trips[name].substitutes}
             offers = replace(offers, substitutes=offers.substitutes | standing_in)
-        short = self._most_urgent(problem, incumbent.cancelled - offers.shortages)
+        short = self._most_urgent(problem, cancelled - offers.shortages, incumbent.cancelled)
         if short and Measure.EMPTY in self._allowed:
             wider = self._with_empty_runs(problem, incumbent, short)
         if self._limit:
@@ -76,7 +82,7 @@ class Measures:
             for name in self._waiting_for_moves(problem, incumbent):
                 holds.for_shunting(trips[name], steps)
             offers = holds.added_to(offers)
-        offers = replace(offers, shortages=offers.shortages | incumbent.cancelled)
+        offers = replace(offers, shortages=offers.shortages | cancelled)
         return wider.with_offers(offers)
 
     def _is_tiny(self, problem: Problem) -> bool:
@@ -96,13 +102,16 @@ class Measures:
             runs = [trip for trip in runs if not paths.is_clear(trip)]
         return frozenset(trip.id for trip in runs)
 
-    def _most_urgent(self, problem: Problem, cancelled: AbstractSet[str]) -> list[Trip]:
-        """A few of these trips at each station, first those at which a cancellation begins."""
+    def _most_urgent(
+        self, problem: Problem, cancelled: AbstractSet[str], still: AbstractSet[str]
+    ) -> list[Trip]:
+        """A few of these trips at each station, first those where a cancellation `still` begins."""
         timetable, stations = problem.scenario.timetable, problem.scenario.network.stations
 
-        def urgency(trip: Trip) -> tuple[bool, int, str]:
+        def urgency(trip: Trip) -> tuple[bool, bool, int, str]:
             feed = timetable.before.get(trip.id)
-            return bool(feed and not cancelled.isdisjoint(feed.arrivals)), trip.departure, trip.id
+            follows = bool(feed and not cancelled.isdisjoint(feed.arrivals))
+            return trip.id not in still, follows, trip.departure, trip.id
 
         found, at = [], Counter[str]()
         for trip in sorted(map(timetable.trips.__getitem__, cancelled), key=urgency):

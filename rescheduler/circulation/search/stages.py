@@ -37,7 +37,13 @@ class MeasureSource(Protocol):
 
     def seeks_stock(self, problem: Problem, cancelled: AbstractSet[str]) -> bool: ...
 
-    def more(self, problem: Problem, incumbent: Incumbent, hit: AbstractSet[str]) -> Problem: ...
+    def more(
+        self,
+        problem: Problem,
+        incumbent: Incumbent,
+        hit: AbstractSet[str],
+        cancelled: AbstractSet[str],
+    ) -> Problem: ...
 
 
 def stages(
@@ -65,19 +71,24 @@ def stages(
     seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
     incumbent = Incumbent(model, deadline, options.gap, recorder, params)
     incumbent.submit(first)
+    # A measure can be the better way to save a trip, also where the next repair saves it without.
+    lacking = incumbent.cancelled
+    if lacking and not model.plans_afresh:
+        with recorder.phase("repair"):
+            relieve_shortages(incumbent)
     # The textbook method takes only its measures from the first solution.
     if is_fast:
         yield Stage(incumbent, searched=False)
 
-    def with_more_measures(problem: Problem) -> Problem:
+    def with_more_measures(problem: Problem, cancelled: frozenset[str]) -> Problem:
         with recorder.phase("measures"):
-            taken_up = hit | scopes.circuits_of(incumbent.cancelled)
-            return measures.more(problem, incumbent, taken_up) if measures else problem
+            taken_up = hit | scopes.circuits_of(cancelled)
+            return measures.more(problem, incumbent, taken_up, cancelled) if measures else problem
 
     with suppress(TimeoutError):
         # The sizes of the scopes still to come. The whole problem follows them.
         sizes = [params.near_trips, params.surroundings_trips] if is_fast else []
-        problem = with_more_measures(problem)
+        problem = with_more_measures(problem, lacking | incumbent.cancelled)
         while True:
             if scope is not None:
                 scopes = Scopes(problem, params)
@@ -104,7 +115,7 @@ def stages(
                 yield Stage(incumbent, seen=seen)
             deadline.raise_if_expired()
             if measures and measures.seeks_stock(problem, incumbent.cancelled):
-                problem = with_more_measures(problem)
+                problem = with_more_measures(problem, incumbent.cancelled)
             # A scope is searched again if that has brought new measures on offer.
             if not wide or (
                 not round_.is_over and problem.within(scope).has_model_of(model.problem)
