@@ -160,7 +160,8 @@ def play(seed, trains=10, units=7, yards=False, params=DEFAULT_PARAMETERS):
     return seen
 
 
-@pytest.mark.parametrize("seed", range(20))
+# With seed 123, a held train takes over from one whose own units are chosen late.
+@pytest.mark.parametrize("seed", [*range(20), 123])
 def test_the_past_stays_no_unit_is_lost_and_every_conflict_is_named(seed):
     assert play(seed)["clean"]
 

@@ -171,6 +171,7 @@ def _list_steps(model: Model, pairs: Ints, pair_arcs: Ints, nodes: Ints) -> Step
     alone[: len(ending), Field.ARRIVES], alone[len(ending) :, Field.DEPARTS] = ending, beginning
     trips = np.concatenate([joined, alone])
     time = np.concatenate([time[kept], departs[pairs[:, 1]], arrives[ending], latest[beginning]])
+    time = _after_their_feeders(trips, time, count)
     order = np.lexsort(((trips[:, 2:] != ABSENT).sum(axis=1), time))
     return Steps(
         trips=trips[order],
@@ -180,6 +181,22 @@ def _list_steps(model: Model, pairs: Ints, pair_arcs: Ints, nodes: Ints) -> Step
         together=np.pad(together[kept], (0, len(pairs) + len(alone)))[order].astype(np.int64),
         nodes=np.ascontiguousarray(nodes),
     )
+
+
+def _after_their_feeders(trips: Ints, time: Ints, count: int) -> Ints:
+    """The times of the steps, such that no train is passed on before it has been given units.
+
+    A train that can be held may take over from one that leaves later than it should itself.
+    """
+    formed = np.full(count + 1, -(2**40))
+    for _ in range(count):
+        formed[trips[:, 2:]] = time[:, None]
+        formed[ABSENT] = -(2**40)
+        later = np.maximum(time, formed[trips[:, :2]].max(axis=1) + 1)
+        if (later == time).all():
+            break
+        time = later
+    return time
 
 
 def biased_costs(

@@ -1,5 +1,7 @@
 """A solve takes up the trains that are hit, then their surroundings, and only then all."""
 
+from itertools import pairwise
+
 import pytest
 
 from rescheduler.check.checker import check
@@ -34,11 +36,11 @@ def test_each_stage_is_wider_and_starts_from_the_plan_of_the_last(noordoost, blo
         model = stage.incumbent.model
         plan = builder.plan_shunting(builder.assign_units(model, stage.incumbent.best), 0)
         verdict = check(noordoost, plan, reference)
-        assert verdict.violations == ()
+        assert (verdict.violations, verdict.cost) == ((), pytest.approx(stage.incumbent.score))
         for trip in problem.open_trips:
             same = len({noordoost.fleet.composition(p.units(trip.id)) for p in (plan, reference)})
             assert trip.id in model.position or same == 1
         sizes.append(len(model.trips))
         costs.append(verdict.cost)
     assert len(sizes) > 1 and sizes == sorted(set(sizes))
-    assert costs == pytest.approx([stage.incumbent.score] * len(costs))
+    assert all(later <= earlier + 1e-6 for earlier, later in pairwise(costs))
