@@ -119,7 +119,9 @@ def price(
         if reference and timetable.trips[name].departure >= now and name not in plan.blocked
     )
     late = [timetable.trips[name] for name in plan.delays if name not in plan.blocked]
-    charged["delay_minute"] = sum(trip.late[1] for trip in late if trip.arrival >= now) / 60
+    charged["delay_minute"] = (
+        sum(trip.late[1] for trip in late if trip.arrival >= now and not trip.empty) / 60
+    )
     held = sum(time >= now and bool(plan.units(name)) for name, time in plan.holds.items())
     charged["held_train"] = held
 

@@ -15,7 +15,7 @@ Item = tuple[str, float]
 
 def running_items(scenario: Scenario, plan: Plan, trip: Trip) -> Iterator[Item]:
     if trip.id in plan.blocked:
-        yield "blocked_trip", 1
+        yield "blocked_trip", not trip.empty
         return
     types = [scenario.fleet.type_of(unit) for unit in plan.units(trip.id)]
     if trip.empty:

@@ -140,8 +140,9 @@ class Objective:
         coming = [trips[trip] for trip in problem.frozen_to_come]
         numbers = [self._number(formations[trip.id]) for trip in coming]
         total = float(self.running(coming)[np.arange(len(coming)), numbers].sum())
-        total += self._costs.blocked_trip * sum(trips[t].departure >= now for t in problem.blocked)
-        late = [trips[t] for t in problem.delays if t not in problem.blocked]
+        blocked = (trips[t] for t in problem.blocked if not trips[t].empty)
+        total += self._costs.blocked_trip * sum(trip.departure >= now for trip in blocked)
+        late = [trips[t] for t in problem.delays if t not in problem.blocked and not trips[t].empty]
         total += (
             self._costs.delay_minute * sum(t.late[1] for t in late if t.arrival >= now) / MINUTE
         )
