@@ -18,7 +18,7 @@ from rescheduler.circulation.graph.subproblem import restrict
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.problem import Problem
 from rescheduler.circulation.search.repair import repair
-from rescheduler.railway.request import SolveOptions, Turning
+from rescheduler.railway.request import SolveOptions
 from rescheduler.recovery.formulation import build_problem
 from rescheduler.solver import highs
 from rescheduler.solver.deadline import Deadline
@@ -37,9 +37,9 @@ def case(seed):
         scenario = planned(scenario, gap=0.3)
         blockage, now = random_blockage(random.Random(seed), scenario)
         state = state_after(scenario, blockage, now=now)
-        problem = build_problem(
-            scenario, scenario.reference, state, SolveOptions(turning=Turning.FLEXIBLE)
-        )
+        # Swaps make the graph much larger, so only some of the revisions have the measures.
+        options = SolveOptions() if seed % 6 == 2 else SolveOptions(measures=())
+        problem = build_problem(scenario, scenario.reference, state, options)
     model = Model(problem)
     whole = ModelGraph(model)
     first = whole.columns(repair(model))
