@@ -118,12 +118,12 @@ def row(outcome: CaseResult) -> str:
     return f"| {' | '.join(cells + ['-'] * (13 - len(cells)))} |"
 
 
-def summary(outcomes: Sequence[CaseResult], cancellation: float) -> Iterator[str]:
+def summary(outcomes: Sequence[CaseResult]) -> Iterator[str]:
     firsts = [outcome.fast.first or float("inf") for outcome in outcomes]
     yield f"First checked plan: median {median(firsts):.2f} s, worst {max(firsts):.2f} s"
     gaps = [outcome.gap for outcome in outcomes]
     yield f"Gap to the best known at {LIMIT:g} s: median {median(gaps):.2%}, worst {max(gaps):.2%}"
-    own = [o.gap * o.best.cost / (o.best.cost - cancellation * o.best.cancelled) for o in outcomes]
+    own = [o.gap * o.best.cost / (o.best.cost - o.best.cancellation_cost) for o in outcomes]
     yield f"The same, as a share of the cost without cancellations: worst {max(own):.2%}"
     extra = sum(outcome.answer.cancelled > outcome.best.cancelled for outcome in outcomes)
     faulty = sum(bool(outcome.answer.violations) for outcome in outcomes)

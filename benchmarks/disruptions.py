@@ -61,10 +61,10 @@ def main(
         for outcome in run_textbook(source, left, textbook_limit, jobs):
             keep(outcome)
 
-    for name, scenario in scenarios.items():
+    for name in scenarios:
         click.echo(f"\n## {name}\n\n{HEADING}")
         click.echo("\n".join(map(row, outcomes[name])) + "\n")
-        for line in summary(outcomes[name], scenario.costs.cancelled_trip):
+        for line in summary(outcomes[name]):
             click.echo(f"- {line}")
     plot(outcomes, out / "cost-against-time.svg")
 

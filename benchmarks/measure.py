@@ -16,6 +16,7 @@ from rescheduler.api import (
     SolveOptions,
     local_server,
 )
+from rescheduler.railway.costs import HARM
 
 SMALL_HOURS = "25:00"
 
@@ -29,6 +30,7 @@ class TimedAnswer:
     bound: float | None
     cancelled: int
     violations: int
+    cancellation_cost: float = 0
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ class Bench:
 
     def warm_up(self, method: Method) -> None:
         """Have the server import what a method needs, by solving the few trips left at night."""
-        options = SolveOptions(method=method, time_limit=60, gap=0.5)
+        options = SolveOptions(method=method, time_limit=60, gap=0.5, improve=True)
         what_if = Acceptance.WHAT_IF
         list(
             self._client.report(
@@ -93,9 +95,9 @@ class Bench:
         with suppress(RunError) if options.method is Method.TEXTBOOK else nullcontext():
             for p in self._client.report(news, options=options, include_plan=False):
                 cancelled, violations = p.verdict.figures.cancelled_trips, len(p.verdict.violations)
-                steps.append(
-                    TimedAnswer(time.monotonic() - started, p.cost, p.bound, cancelled, violations)
-                )
+                harm = sum(p.verdict.cost_parts.get(name, 0) for name in ("cancelled_trip", *HARM))
+                seconds = time.monotonic() - started
+                steps.append(TimedAnswer(seconds, p.cost, p.bound, cancelled, violations, harm))
                 if p.cost <= enough and not violations:
                     break
         return TimedSolve(options.time_limit, steps, self._peak_megabytes())

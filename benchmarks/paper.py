@@ -6,7 +6,7 @@ import click
 
 from rescheduler.api import Blockage, Client, SolveOptions, Terms, Turning, local_server
 
-BLOCKAGE = Blockage("AMF", "ZL", 16 * 3600, 19 * 3600)
+BLOCKAGE = Blockage("AMF", "ZL", 16 * 3600, 19 * 3600, let_clear=("all",))
 POOL_COSTS = ("to_pool", "to_pool_shunting", "from_pool", "from_pool_shunting")
 FREE = Terms(costs=dict.fromkeys(POOL_COSTS, 0))
 
@@ -25,7 +25,9 @@ def main(time_limit: float) -> None:
     with local_server() as address, Client(address) as client:
         for name, options in RUNS.items():
             client.load_scenario("noordoost")
-            *_, best = client.report([BLOCKAGE], options=replace(options, time_limit=time_limit))
+            terms = replace(options.terms, paper_costs=True)
+            paper = replace(options, time_limit=time_limit, measures=(), terms=terms)
+            *_, best = client.report([BLOCKAGE], options=paper)
             found = client.indicators()
             turns = {
                 code: found.flexible_turnarounds.get(code, (0, 0))[0] for code in ("AMF", "ZL")

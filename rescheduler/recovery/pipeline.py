@@ -28,6 +28,7 @@ from rescheduler.recovery.yards import reshunt, seconds_for
 from rescheduler.shunting.yard_replan import find_routes
 from rescheduler.solver.deadline import Deadline
 from rescheduler.traffic.intake import DisruptionState
+from rescheduler.traffic.ways import Ways
 
 Interrupted = Callable[[], bool] | None
 
@@ -44,7 +45,10 @@ def prepare(scenario: Scenario) -> None:
         # The day from its last departure on fills the same caches as any solve.
         over = DisruptionState(scenario.timetable.in_order[-1].departure, ())
         with suppress(InputError, RunError):
-            next(recover(scenario, reference, over, SolveOptions()))
+            problem = build_problem(scenario, reference, over, SolveOptions())
+            selection = Selection(scenario, reference, SolveOptions(), time.monotonic())
+            next(solve(problem, selection, Deadline(), DEFAULT_PARAMETERS))
+            Ways.of(scenario)
 
 
 def recover(

@@ -110,7 +110,7 @@ PAYS = {
     (Measure.HOLD,): (1, 4, 7, 8, 15, 22),
     (Measure.EMPTY,): (1, 14, 19),
     (Measure.SUBSTITUTE,): (15, 17, 30),
-    (Measure.SWAP,): (4,),
+    (Measure.SWAP,): (4, 73),
     tuple(Measure): (8, 12, 17),
 }
 """Seeds on which these measures lower the optimum."""
