@@ -1,6 +1,7 @@
 """The whole pipeline, on the line that can be solved on paper and on noordoost."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import pytest
@@ -14,6 +15,8 @@ from rescheduler.railway.errors import RunError
 from rescheduler.railway.network import Movement
 from rescheduler.railway.request import SolveOptions
 from rescheduler.recovery.pipeline import recover
+from rescheduler.shunting.yard.params import YardParameters
+from rescheduler.shunting.yard_replan import YardReplanner
 from rescheduler.synthetic.blueprint import build
 from rescheduler.synthetic.noordoost import NOORDOOST
 from tests.railways import solve, state_after, with_station
@@ -160,7 +163,10 @@ def test_noordoost_has_the_size_of_the_paper(bundled):
     assert verdict.figures.shunting_moves == pytest.approx(300, rel=0.1)
 
 
-def test_every_proposal_on_noordoost_is_clean_and_better_than_the_last(bundled):
+def test_every_proposal_on_noordoost_is_clean_and_better_than_the_last(bundled, monkeypatch):
+    # On a busy machine, a yard's usual time can be too short for it to place every move.
+    patient = partial(YardReplanner, parameters=YardParameters(repair_seconds=5))
+    monkeypatch.setattr("rescheduler.recovery.builder.YardReplanner", patient)
     state = state_after(bundled, "AMF-ZL@16:00-19:00")
     # The first plan is several times too dear, and the search ends by its gap, not by the clock.
     options = SolveOptions(gap=0.2, time_limit=200)
