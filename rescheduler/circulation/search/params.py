@@ -68,11 +68,11 @@ class SearchParameters:
     cut_station_weight: Amount = 5
     """In choosing the surroundings, a station where trains are cut counts this many times."""
     surroundings_time_share: SharePair = (0.3, 0.45)
-    """The share of the time that the surroundings get before the whole problem is taken up."""
+    """The share of the time left that a scope gets before the next is taken up."""
     max_surroundings_seconds: Positive = 20.0
-    """The surroundings get no more time than this, if the whole problem follows."""
+    """A scope gets no more time than this, if another follows."""
     whole_time_factor: Amount = 3
-    """The whole problem is taken up only with this many times the time that it takes to build."""
+    """The next model is taken up only with this many times the time that it takes to build."""
 
     # Repair
     deviation_penalty: Amount = 30_000.0
