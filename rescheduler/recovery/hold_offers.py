@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
 
 from rescheduler.circulation.offers import Offers
 from rescheduler.circulation.problem import Problem
+from rescheduler.railway.clock import MINUTE
 from rescheduler.railway.network import Movement
 from rescheduler.railway.timetable import Connection, ConnectionKind, Trip
 from rescheduler.traffic.holds import Closures, leaving_at, ready_to_run_on
@@ -67,9 +69,10 @@ class HoldOffers:
             self.offer(trip, until)
 
     def for_shunting(self, trip: Trip, steps: int) -> None:
-        """Let a trip wait for a move that did not fit."""
+        """Let a trip wait for a move that did not fit. A few minutes mostly do, so the steps grow."""
         for k in range(1, steps + 1):
-            self.offer(trip, trip.departure + self._limit * k // steps)
+            minutes = ceil(self._limit * (k / steps) ** 2 / MINUTE)
+            self.offer(trip, trip.departure + min(self._limit, minutes * MINUTE))
 
     def _can_hold(self, trip: Trip) -> bool:
         turn = self._day.network.stations[trip.origin].turn

@@ -14,7 +14,7 @@ from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.presolve import usable_arcs
 from rescheduler.circulation.search.incumbent import Incumbent
-from rescheduler.circulation.search.params import DEFAULT_PARAMETERS, SearchParameters
+from rescheduler.circulation.search.params import SearchParameters
 from rescheduler.circulation.search.repair import repair
 from rescheduler.formats.scenario.folder import read_scenario
 from rescheduler.railway.amended import day_of
@@ -80,14 +80,14 @@ def disrupted(seed, trains, units):
 def optimum_and_answers(scenario, state, measures, **options):
     """The least cost by enumeration, and the answers of the textbook and the fast method."""
     options = SolveOptions(**{"gap": 0, "measures": measures, "improve": True} | options)
-    problems, answers = [], []
+    params, problems, answers = SearchParameters(tiny_problem_trips=8), [], []
     for method in ("textbook", "fast"):
         own = replace(options, method=method)
-        problem = build_problem(scenario, scenario.reference, state, own)
+        problem = build_problem(scenario, scenario.reference, state, own, params)
         selection = Selection(scenario, scenario.reference, own, time.monotonic())
-        found = candidates(problem, set(problem.delays), selection, Deadline(), DEFAULT_PARAMETERS)
+        found = candidates(problem, set(problem.delays), selection, Deadline(), params)
         problems.append([*found][-1].incumbent.model.problem)
-        answers.append([*recover(scenario, scenario.reference, state, own)][-1])
+        answers.append([*recover(scenario, scenario.reference, state, own, params=params)][-1])
     # The pools, and the paths for empty runs, are those that the search has had on offer.
     problem = problems[0]
     links = problem.links

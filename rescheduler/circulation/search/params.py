@@ -206,7 +206,7 @@ class SearchParameters:
     """They grow by no more than this factor."""
 
     # Measures
-    tiny_problem_trips: Count = 8
+    tiny_problem_trips: Count = 4
     """A problem with no more open trips than this has every hold on offer that can be of use."""
     small_problem_trips: Count = 40
     """One with no more than this has all substitutes on offer, in sets of any size."""
