@@ -69,7 +69,7 @@ class HoldOffers:
             self.offer(trip, until)
 
     def for_shunting(self, trip: Trip, steps: int) -> None:
-        """Let a trip wait for a move that did not fit. A few minutes mostly do, so the steps grow."""
+        """Let a trip wait for a move that did not fit. The first steps are the smallest."""
         for k in range(1, steps + 1):
             minutes = ceil(self._limit * (k / steps) ** 2 / MINUTE)
             self.offer(trip, trip.departure + min(self._limit, minutes * MINUTE))
