@@ -5,11 +5,14 @@ import time
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
 import pytest
 
+from rescheduler.api import Blockage
 from rescheduler.check.checker import check
 from rescheduler.circulation.graph.build import ModelGraph
 from rescheduler.circulation.graph.core import cost
+from rescheduler.circulation.model.arcs import ArcKind
 from rescheduler.circulation.model.decode import decode
 from rescheduler.circulation.model.model import Model
 from rescheduler.circulation.model.presolve import usable_arcs
@@ -168,6 +171,7 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
         previous = plan
         for chosen in (repair(model), whole.arcs(any_solution(whole.graph, seed))):
             assert usable_arcs(model)[chosen].all()
+            assert model.is_feasible(chosen) and not model.is_feasible(chosen[1:])
             circulation = decode(model, chosen)
             plan, was = with_units(scenario, problem, circulation), problem.in_force
             days = day_of(scenario, plan), day_of(scenario, was)
@@ -182,6 +186,21 @@ def test_any_solution_is_clean_and_priced_as_the_checker_does(seed):
             else:
                 assert verdict.cost == same(circulation.cost)
             assert check(scenario, plan) == verdict
+
+
+def test_a_train_left_standing_in_a_pool_is_no_solution():
+    scenario = read_scenario("noordoost")
+    state = state_after(scenario, Blockage("AMF", "ZL", 21 * 3600, 22 * 3600), now="21:00")
+    model = Model(build_problem(scenario, scenario.reference, state, SolveOptions()))
+    chosen, arcs = repair(model), model.arcs
+    finishes = chosen[arcs.kind[chosen] == ArcKind.FINISH].tolist()
+    finish_of = {model.arc_nodes[arc, 0]: arc for arc in finishes}
+    into_pool = np.flatnonzero(arcs.kind == ArcKind.TO_POOL)
+    stands = [arc for arc in into_pool if model.arc_nodes[arc, 0] in finish_of]
+    assert stands and model.is_feasible(chosen)
+    for arc in stands:
+        instead = finish_of[model.arc_nodes[arc, 0]]
+        assert not model.is_feasible(np.where(chosen == instead, arc, chosen))
 
 
 def test_the_first_plan_is_the_plan_in_force_where_that_still_holds():

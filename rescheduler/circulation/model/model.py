@@ -208,6 +208,20 @@ class Model:
         costs = self.problem.scenario.costs
         return trips, sum(costs.cancellation(trip.km, trip.passengers) for trip in trips)
 
+    def is_feasible(self, chosen: Ints) -> bool:
+        """Whether arcs are a solution. In a day planned afresh, the morning's stock is free."""
+        left, entered = (ends[:, chosen].sum(axis=1) for ends in (self.leaves, self.enters))
+        if (self.of_trip @ left != 1).any() or (left != entered)[self.is_open].any():
+            return False
+        pool = self.pool.levels(chosen)
+        return bool(
+            (pool >= 0).all()
+            and not pool[self.pool.closes].any()
+            and (self.platforms.levels(chosen) >= 0).all()
+            and (self.plans_afresh or (self.inventory.levels(chosen) >= 0).all())
+            and self.keeps_together(chosen)
+        )
+
     def keeps_together(self, chosen: Ints) -> bool:
         """Whether no train changes its set where it may not."""
         links, runs = self.handovers.unused(self.arcs, chosen, self.compositions(chosen))

@@ -127,7 +127,7 @@ class FastSearch:
         incumbent, model = self._incumbent, self._incumbent.model
         with incumbent.recorder.phase("repair"):
             guided = repair(model, self._params, presolved.of_arcs(dual.reduced_cost))
-        if (model.inventory.levels(guided) >= 0).all():
+        if model.is_feasible(guided):
             incumbent.submit(guided)
 
     def _bound_by_core(

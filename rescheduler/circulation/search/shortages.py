@@ -32,7 +32,7 @@ def relieve_shortages(incumbent: Incumbent) -> None:
             repairer.costs_to_go(node_cost, arc_cost + prices.of_arcs()), lends=False
         )
         lacking = np.flatnonzero(model.inventory.levels(chosen) < 0)
-        if not len(lacking):
+        if not len(lacking) and model.is_feasible(chosen):
             incumbent.submit(chosen)
         short = list(_first_cancelled(model, chosen))
         if not (short or len(lacking)) or incumbent.deadline.expired:

@@ -56,75 +56,118 @@ def stages(
     measures: MeasureSource | None = None,
 ) -> Iterator[Stage]:
     """Each stage starts from the best of the one before. Only the first ignores the deadline."""
-    recorder, is_fast = recorder or Recorder(), options.method is Method.FAST
-    scopes = Scopes(problem, params)
-    hit = scopes.hit(retimed)
-    scope = scopes.first(hit)
-    while True:
-        began = time.monotonic()
-        model = _build(problem.within(scope), recorder)
-        with recorder.phase("repair"):
-            first = repair(model, params)
-        if (wider := scopes.with_starved_trips(model, first)) == scope:
-            break
-        scope = wider
-    seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
-    incumbent = Incumbent(model, deadline, options.gap, recorder, params)
-    incumbent.submit(first)
-    # A measure can be the better way to save a trip, also where the next repair saves it without.
-    lacking = incumbent.cancelled
-    if lacking and not model.plans_afresh:
-        with recorder.phase("repair"):
-            relieve_shortages(incumbent)
+    run = _Stages(problem, options, deadline, recorder or Recorder(), params, measures, retimed)
     # The textbook method takes only its measures from the first solution.
-    if is_fast:
-        yield Stage(incumbent, searched=False)
-
-    def with_more_measures(problem: Problem, cancelled: frozenset[str]) -> Problem:
-        with recorder.phase("measures"):
-            taken_up = hit | scopes.circuits_of(cancelled)
-            return measures.more(problem, incumbent, taken_up, cancelled) if measures else problem
-
+    if options.method is Method.FAST:
+        yield Stage(run.incumbent, searched=False)
     with suppress(TimeoutError):
-        # The sizes of the scopes still to come. The whole problem follows them.
-        sizes = [params.near_trips, params.surroundings_trips] if is_fast else []
-        problem = with_more_measures(problem, lacking | incumbent.cancelled)
+        yield from run.searched()
+
+
+class _Stages:
+    """The problem, scope and incumbent of a solve, as they pass from one stage to the next."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: SolveOptions,
+        deadline: Deadline,
+        recorder: Recorder,
+        params: SearchParameters,
+        measures: MeasureSource | None,
+        retimed: AbstractSet[str],
+    ) -> None:
+        """Repairs the plan in force, in the smallest scope that starves no other train."""
+        self._problem, self._options, self._deadline = problem, options, deadline
+        self._recorder, self._params, self._measures = recorder, params, measures
+        self._scopes = scopes = Scopes(problem, params)
+        self._hit = scopes.hit(retimed)
+        self._scope = scopes.first(self._hit)
         while True:
-            if scope is not None:
-                scopes = Scopes(problem, params)
-                scope = scopes.with_surroundings(scope, sizes[0]) if sizes else None
-            began = time.monotonic()
-            model = _model_of(problem.within(scope), incumbent, deadline)
-            if model is not incumbent.model:
-                seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
-            until, gap = deadline, options.gap
-            if scope is None:
-                recorder.forget_bounds()
-            else:
-                following = min([*sizes[1:], len(problem.open_trips)])
-                until = _scope_deadline(deadline, seconds_per_trip * following, params)
-                gap = max(gap, params.scope_gap * (until is not deadline))
-            building = seconds_per_trip * len(model.trips)
-            round_ = _Round(problem, measures, until, deadline, building, params)
+            model = self._build(Deadline())
+            with recorder.phase("repair"):
+                first = repair(model, params)
+            if (wider := scopes.with_starved_trips(model, first)) == self._scope:
+                break
+            self._scope = wider
+        self.incumbent = Incumbent(model, deadline, options.gap, recorder, params)
+        self.incumbent.submit(first)
+        self._lacking = self.incumbent.cancelled
+        """A measure may be the best way to save these, even where the next repair does without."""
+        if self._lacking and not model.plans_afresh:
+            with recorder.phase("repair"):
+                relieve_shortages(self.incumbent)
+
+    def searched(self) -> Iterator[Stage]:
+        """Ever wider scopes. Raises TimeoutError when the time is up."""
+        params, is_fast = self._params, self._options.method is Method.FAST
+        # The sizes of the scopes that are still to come. The whole problem follows them.
+        sizes = [params.near_trips, params.surroundings_trips] if is_fast else []
+        self._offer_measures(self._lacking | self.incumbent.cancelled)
+        while True:
+            if self._scope is not None:
+                scopes = Scopes(self._problem, params)
+                self._scope = scopes.with_surroundings(self._scope, sizes[0]) if sizes else None
+            model = (
+                self.incumbent.model
+                if self._has(self.incumbent.model)
+                else self._build(self._deadline)
+            )
+            until, gap = self._limits(next_size=min([*sizes[1:], len(self._problem.open_trips)]))
+            building = self._seconds_per_trip * len(model.trips)
+            round_ = _Round(self._problem, self._measures, until, self._deadline, building, params)
             if is_fast:
-                wide, seen = _following(incumbent, model, round_.deadline, gap)
+                wide, seen = _following(self.incumbent, model, round_.deadline, gap)
             else:
-                wide, seen = Incumbent(model, deadline, gap, recorder, params), None
+                wide, seen = Incumbent(model, self._deadline, gap, self._recorder, params), None
             if wide:
-                round_.incumbent = incumbent = wide
-                yield Stage(incumbent, seen=seen)
-            deadline.raise_if_expired()
-            if measures and measures.seeks_stock(problem, incumbent.cancelled):
-                problem = with_more_measures(problem, incumbent.cancelled)
-            # A scope is searched again if that has brought new measures on offer.
-            if not wide or (
-                not round_.is_over and problem.within(scope).has_model_of(model.problem)
+                round_.incumbent = self.incumbent = wide
+                yield Stage(wide, seen=seen)
+            self._deadline.raise_if_expired()
+            if self._measures and self._measures.seeks_stock(
+                self._problem, self.incumbent.cancelled
             ):
-                if scope is None:
+                self._offer_measures(self.incumbent.cancelled)
+            # A scope is searched again if it was interrupted, or has new measures on offer.
+            again = wide and (round_.is_over or not self._has(model)) and not until.expired
+            if not again:
+                if self._scope is None:
                     return
                 sizes = sizes[1:]
-            elif until.expired:
-                sizes = sizes[1:]
+
+    def _build(self, deadline: Deadline) -> Model:
+        self._recorder.count("models")
+        began = time.monotonic()
+        with self._recorder.phase("model"):
+            model = Model(self._problem.within(self._scope), deadline)
+        self._seconds_per_trip = (time.monotonic() - began) / max(len(model.trips), 1)
+        return model
+
+    def _has(self, model: Model) -> bool:
+        """Whether this is the model of the present scope and measures."""
+        return self._problem.within(self._scope).has_model_of(model.problem)
+
+    def _limits(self, next_size: int) -> tuple[Deadline, float]:
+        """The deadline and the gap of a stage. It gets all the time if too little would be left."""
+        deadline, params, gap = self._deadline, self._params, self._options.gap
+        if self._scope is None:
+            self._recorder.forget_bounds()
+            return deadline, gap
+        least, most = (
+            min(share * deadline.remaining, params.max_surroundings_seconds)
+            for share in params.surroundings_time_share
+        )
+        needed = params.whole_time_factor * self._seconds_per_trip * next_size
+        seconds = min(most, deadline.remaining - needed - params.min_round_seconds)
+        if seconds < least:
+            return deadline, gap
+        return deadline.within(seconds), max(gap, params.scope_gap)
+
+    def _offer_measures(self, cancelled: frozenset[str]) -> None:
+        if self._measures:
+            with self._recorder.phase("measures"):
+                hit = self._hit | self._scopes.circuits_of(cancelled)
+                self._problem = self._measures.more(self._problem, self.incumbent, hit, cancelled)
 
 
 class _Round:
@@ -155,42 +198,12 @@ class _Round:
         return self.is_over or self._until.expired
 
 
-def _model_of(problem: Problem, incumbent: Incumbent, deadline: Deadline) -> Model:
-    if problem.has_model_of(incumbent.model.problem):
-        return incumbent.model
-    return _build(problem, incumbent.recorder, deadline)
-
-
 def repair_again(incumbent: Incumbent) -> bool:
     """Repair without the moves that are now penalised. Says whether that is a better solution."""
     model = incumbent.model
     with incumbent.recorder.phase("repair"):
         again = repair(model, incumbent.params, penalties=incumbent.penalties.cost)
-    return (model.plans_afresh or _starves_none(model, again)) and incumbent.submit(again)
-
-
-def _build(problem: Problem, recorder: Recorder, deadline: Deadline | None = None) -> Model:
-    recorder.count("models")
-    with recorder.phase("model"):
-        return Model(problem, deadline)
-
-
-def _scope_deadline(deadline: Deadline, building_next: float, params: SearchParameters) -> Deadline:
-    """A scope gets all the time if too little would be left for the next."""
-    least, most = (
-        min(share * deadline.remaining, params.max_surroundings_seconds)
-        for share in params.surroundings_time_share
-    )
-    seconds = min(
-        most,
-        deadline.remaining - params.whole_time_factor * building_next - params.min_round_seconds,
-    )
-    return deadline.within(seconds) if seconds >= least else deadline
-
-
-def _starves_none(model: Model, chosen: Ints) -> bool:
-    """Whether the trains outside the scope still find their units."""
-    return bool((model.inventory.levels(chosen) >= 0).all())
+    return model.is_feasible(again) and incumbent.submit(again)
 
 
 def _following(
@@ -205,7 +218,7 @@ def _following(
     if first is None:
         with incumbent.recorder.phase("repair"):
             first = repair(model, incumbent.params)
-        if not _starves_none(model, first):
+        if not model.is_feasible(first):
             return None, None
     wide = Incumbent(model, deadline, gap, incumbent.recorder, incumbent.params)
     wide.penalise(incumbent.penalised)

@@ -25,12 +25,4 @@ def warm_start(narrow: Model, chosen: Ints, wide: Model) -> Ints | None:
     wanted = keys(narrow, chosen, renumbered[narrow.arcs.trips[chosen]])
     same = candidates[np.isin(keys(wide, candidates, wide.arcs.trips[candidates]), wanted)]
     found = np.union1d(same, np.flatnonzero(wide.arcs_in_force & ~ours))
-    left, entered = (ends[:, found].sum(axis=1) for ends in (wide.leaves, wide.enters))
-    joined = (wide.of_trip @ left == 1).all() and (left == entered)[wide.is_open].all()
-    joined = joined and wide.keeps_together(found)
-    balances = wide.inventory, wide.pool, wide.platforms
-    return (
-        found
-        if joined and all((balance.levels(found) >= 0).all() for balance in balances)
-        else None
-    )
+    return found if wide.is_feasible(found) else None
