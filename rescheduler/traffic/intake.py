@@ -147,6 +147,15 @@ def _now(scenario: Scenario, in_force: Plan, report: Report, awaiting: Sequence[
     return now
 
 
+def _repeats(new: Disruption, old: Disruption) -> bool:
+    """A closure that is reported again without an id keeps the orders given for its trains."""
+    if not new.id and isinstance(new, Blockage) and isinstance(old, Blockage):
+        new = replace(new, obstruction=new.obstruction or old.obstruction)
+    if not new.id and isinstance(new, Blockage | ClosedStation) and isinstance(old, type(new)):
+        new = replace(new, let_clear=new.let_clear or old.let_clear)
+    return old.says_the_same(new)
+
+
 class _Intake:
     """Applies reports one by one to the disruptions and pins of a plan."""
 
@@ -214,7 +223,7 @@ class _Intake:
         name = new.id or (f"delay-{new.train}" if isinstance(new, Delay) else "")
         in_force = [d for d in self.versions if d.until is None and d.id == (name or d.id)]
         old = self._latest(name)
-        if same := next((d for d in in_force if d.says_the_same(new)), None):
+        if same := next((d for d in in_force if _repeats(new, d)), None):
             self._ignore(new, "already in force", f" as {same.id}")
         elif (
             old

@@ -73,3 +73,9 @@ def test_an_update_of_only_the_obstruction_or_the_trains_to_let_clear_is_news(li
         assert state_after(line, update, plan=plan).changes_since(plan)
     reversed_line = blockage("AC", id="x", obstruction=("B", "M"))
     assert "already in force" in state_after(line, reversed_line, plan=plan).notes[0]
+
+
+def test_a_closure_that_is_reported_again_without_an_id_keeps_the_orders_for_its_trains(line):
+    plan = solve(line, blockage(obstruction=("B", "M"), let_clear=("3",))).plan
+    again = state_after(line, blockage(), plan=plan)
+    assert "already in force" in again.notes[0] and not again.changes_since(plan)
