@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from rescheduler.api import Departure, InputError, clock
@@ -201,10 +202,19 @@ class TrainSimulation:
         ]
         begun = next((own for leg, own in legs if stations[leg.origin].turn), legs[-1][1])
         running = list(least_times(trip, self.day.rules))[event], there.arrival - here.departure
-        section = here.station, there.station
-        return Approach(
-            trip.train, *section, here.departure, running, behind, begun[0] if begun else None
-        )
+        section, set_out = (here.station, there.station), begun[0] if begun else None
+        missed = () if behind else list(self._cancelled_way(trip))
+        return Approach(trip.train, *section, here.departure, running, behind, set_out, missed)
+
+    def _cancelled_way(self, trip: Trip) -> Iterator[SectionRun]:
+        """Yield the sections that the train would have come by with stock, the last first."""
+        feed = self.day.timetable.before.get(trip.id)
+        names = feed.arrivals if feed and feed.carries_passengers else ()
+        if name := next((name for name in names if name in self.runs), None):
+            feeder = self.day.timetable.trips[name]
+            for here, there in reversed(list(pairwise(feeder.calls))):
+                yield SectionRun(here.station, there.station, here.departure)
+            yield from self._cancelled_way(feeder)
 
     def _why_missing(self, unit: str, trip: Trip, order: Departure) -> str:
         if (position := self.positions[unit]).station != trip.origin:

@@ -40,6 +40,8 @@ class Approach:
     """The train's way so far, the last section first."""
     set_out: int | None
     """When it began its run from a turning station. It is None if that run begins here."""
+    missed: Sequence[SectionRun] = ()
+    """The timetabled way to here, the last section first, if it was cancelled for lack of stock."""
 
 
 def _spares_all(closure: Closure) -> bool:
@@ -90,8 +92,10 @@ class Signals:
     def passed(self, train: Approach, time: int) -> None:
         """Note that the train has left, and so may have used a path on a partly blocked line."""
         for own in self._guarding[train.here, train.there]:
-            if isinstance(own, Blockage) and time in own.effect and not self._on_line(own, train):
-                self._entries[own.id, self._goes_up(own, train)].append((time, train.timetabled))
+            if isinstance(own, Blockage) and not self._on_line(own, train.behind):
+                entry = self._entry(own, train, time)
+                if entry[0] in own.effect:
+                    self._entries[own.id, self._goes_up(own, train)].append(entry)
 
     def _red_until(self, closure: Closure, train: Approach, time: int) -> int:
         """Return the time at which to ask again, which is `time` if the train may go."""
@@ -101,7 +105,7 @@ class Signals:
             return self._at_station(closure, train, time)
         if time not in closure.effect or self._is_let_clear(closure, train, time):
             return time
-        on_line = self._on_line(closure, train)
+        on_line = self._on_line(closure, train.behind)
         if on_line and _spares_all(closure):
             return time
         if closure.trains_per_hour:
@@ -148,10 +152,19 @@ class Signals:
                 began = own.effect.start
         return began
 
-    def _on_line(self, blockage: Blockage, train: Approach) -> list[SectionRun]:
-        """Return the sections of the blocked line that the train has just come by."""
+    def _on_line(self, blockage: Blockage, way: Sequence[SectionRun]) -> list[SectionRun]:
+        """Return the sections of the blocked line that a train has just come by."""
         place = self._places[blockage]
-        return list(takewhile(lambda run: run.here in place and run.there in place, train.behind))
+        return list(takewhile(lambda run: run.here in place and run.there in place, way))
+
+    def _entry(self, blockage: Blockage, train: Approach, time: int) -> tuple[int, int]:
+        """Return when a train comes onto the line, and when it is timetabled to.
+
+        One that begins on the line after a cancellation runs in the path of its cancelled part.
+        """
+        missed = self._on_line(blockage, train.missed)
+        earlier = train.timetabled - missed[-1].left if missed else 0
+        return time - earlier, train.timetabled - earlier
 
     def _goes_up(self, blockage: Blockage, train: Approach) -> bool:
         return self._places[blockage][train.here] < self._places[blockage][train.there]
@@ -166,9 +179,12 @@ class Signals:
     def _next_path(self, blockage: Blockage, train: Approach, time: int) -> int:
         """Trains keep their distance, but a late one keeps the path that the timetable gave it."""
         apart = ceil(HOUR / blockage.trains_per_hour)
+        enters, due = self._entry(blockage, train, time)
+        if enters not in blockage.effect:
+            return time
         in_the_way = (
             entered + apart
             for entered, timetabled in self._entries[blockage.id, self._goes_up(blockage, train)]
-            if abs(entered - time) < apart and abs(timetabled - train.timetabled) < apart
+            if abs(entered - enters) < apart and abs(timetabled - due) < apart
         )
-        return max(in_the_way, default=time)
+        return time + max(in_the_way, default=enters) - enters

@@ -124,6 +124,23 @@ def test_a_partly_blocked_line_takes_so_many_trains_an_hour(line):
     assert stands(ignoring(closer, closure)) == {"3": "at A from 09:00 to 09:02"}
 
 
+def test_a_train_that_begins_on_a_partly_blocked_line_keeps_the_path_of_its_cancelled_part(line):
+    formations = line.reference.formations | {"1-A": (), "1-B": ("L1",)}
+    plan = replace(line.reference, formations=formations)
+
+    def standing(scenario):
+        closure = block("A", "C", "7:00", "9:30", one_way=True, trains_per_hour=1)
+        played = day_by(scenario, {None: plan}, [Event(closure.start, (closure,))])
+        assert played.server.runs["1-B"].units == ("L1",)
+        return stands(played)
+
+    assert standing(line) == {}
+    trips = dict(line.timetable.trips)
+    trips["1-A"] = replace(trips["1-A"].delayed((120, 120)), late=(0, 0))
+    closer = replace(line, timetable=replace(line.timetable, trips=trips))
+    assert standing(closer) == {"3": "at A from 09:00 to 09:02"}
+
+
 def test_a_train_that_is_late_into_a_closure_stands_but_was_not_ordered_into_it(line):
     late = Event(parse_clock("8:30"), (Delay("1", "B", 300),))
     played = ignoring(line, late, block("M", "C", "8:34", "8:45"))
