@@ -175,9 +175,9 @@ def test_a_pinned_turnaround_and_a_forbidden_one(line):
     def onto(*pins):
         return clean(line, "B-C@9:00-12:00", *pins, now="8:50").plan.after["3-A"].departures
 
-    # Left to itself, the solve holds train 2 for five minutes, so that 3 can turn onto it.
-    assert (onto(), onto("pin-turn 3@B=6")) == (("2-B",), ("6-B",))
-    assert onto("forbid-turn 3@B=2") != ("2-B",)
+    # Left to itself, the solve gives train 2 the spare unit at B, and turns 3 onto 8.
+    assert (onto(), onto("pin-turn 3@B=6")) == (("8-B",), ("6-B",))
+    assert onto("forbid-turn 3@B=8") != ("8-B",)
 
 
 def test_a_locked_unit_is_not_borrowed(line):
