@@ -94,6 +94,15 @@ def test_past_its_last_turning_station_it_goes_back_from_its_last_stop(long):
     assert runs(long, plan, "1", "1R") == ["A 08:00 Q 08:28", "Q 08:33 B 08:49", "C 08:50 D 08:58"]
 
 
+def test_a_train_that_runs_with_a_substitute_goes_back_with_it(long):
+    rules = {"families": frozenset("Y"), "substitutes": frozenset("X")}
+    trips = {name: replace(own, **rules) for name, own in long.timetable.trips.items()}
+    scenario = replace(long, timetable=Timetable(trips, long.timetable.connections))
+    plan = clean(scenario, block("Q-R", "8:15-9:30"), measures=())
+    (back,) = (run for run in plan.workings.runs if run.after == "1-A")
+    assert plan.units(back.trip) == plan.units("1-A") != ()
+
+
 def test_a_way_back_leaves_without_notice_and_still_reverses_when_it_is_late(long):
     hasty = replace(long, rules=replace(long.rules, notice=9 * MINUTE))
     # It could leave at 8:34, but has to follow train 2, which leaves P at 8:40, by 3 minutes.

@@ -8,6 +8,7 @@ import numpy as np
 from rescheduler.circulation.model.compositions import EMPTY, Catalogue
 from rescheduler.circulation.model.transitions import ABSENT, Allowed
 from rescheduler.circulation.problem import Problem
+from rescheduler.railway.fleet import Composition
 from rescheduler.railway.timetable import Connection, Trip
 from rescheduler.solver.arrays import Ints
 from rescheduler.traffic.holds import ready_to_run_on
@@ -95,10 +96,7 @@ class Timings:
 
 
 def _compositions(problem: Problem, catalogue: Catalogue, trip: Trip, under_way: bool) -> Allowed:
-    plan, offers = problem.in_force, problem.offers
-    has = (
-        catalogue.number[problem.scenario.fleet.composition(plan.units(trip.id))] if plan else EMPTY
-    )
+    offers, has = problem.offers, catalogue.number[_set_in_force(problem, trip)]
     if under_way:
         return (has,)
     if trip.id in offers.unusable:
@@ -108,3 +106,13 @@ def _compositions(problem: Problem, catalogue: Catalogue, trip: Trip, under_way:
     if has not in allowed and has in catalogue.allowed(trip, substitutes=True):
         return tuple(sorted((*allowed, has)))
     return allowed
+
+
+def _set_in_force(problem: Problem, trip: Trip) -> Composition:
+    """The composition of a trip. A new way back has that of the train which reverses."""
+    plan, day = problem.in_force, problem.scenario
+    units = plan.units(trip.id) if plan else ()
+    if plan and not units and not day.network.stations[trip.origin].turn:
+        feed = day.timetable.before.get(trip.id)
+        units = plan.units(feed.arrivals[0]) if feed and feed.arrivals else ()
+    return day.fleet.composition(units)
